@@ -1,0 +1,1 @@
+"""Monte Carlo studies of tests on CAViaR value-at-risk models."""

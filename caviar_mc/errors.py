@@ -1,0 +1,26 @@
+"""The package's exceptions."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CaviarError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(CaviarError, ValueError):
+    """A config, equation, series or argument is wrong. The command line exits with 2."""
+
+
+class NumericalError(CaviarError, ArithmeticError):
+    """A sample gave no result. The message is a short, fixed cause that a table can count."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: its nearest match, or else all the choices."""
+    names = list(choices)
+    by_lower_case = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    if close:
+        return f"did you mean '{by_lower_case[close[0]]}'?"
+    return f"choose from {', '.join(names)}"

@@ -1,0 +1,10 @@
+"""The three versions: of the package, of what it stores, and of what it computes."""
+
+__version__ = "1.0.0"
+
+# The layout of manifest.json and of the store. Raising it needs a tested migration.
+FORMAT_VERSION = 1
+
+# Part of every store key. Raise it with any change that moves a stored number, so that a
+# resumed run never mixes old replications with new ones.
+NUMERICS_VERSION = 1
