@@ -1,0 +1,249 @@
+"""Finds the table among a file's rows: titles, headers, data and footers, and what columns hold."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median, mode
+from typing import Literal
+
+from caviar_mc.errors import InputError
+from caviar_mc.series import words
+from caviar_mc.series.dates import is_date, numbers_as_dates
+from caviar_mc.series.numerals import is_missing, is_number, to_number
+from caviar_mc.series.rows import Row, Source
+
+Content = Literal["dates", "numbers", "a row counter", "text", "nothing"]
+
+# A number with something wrong about it is data to complain of, not a title or footer to skip.
+_DAMAGED_NUMBER = re.compile(
+    r"(\S{1,8} )?\S{0,20}\d[.,]\d\S{0,20}( \S{1,8})?|[-+]?[Ii]nf(inity)?|#[A-Z/0]+[!?]"
+)
+
+
+@dataclass
+class Column:
+    index: int
+    labels: list[str]  # from each header row
+    content: Content
+    date_format: str = ""  # where the dates were written as numbers
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.labels) or f"column {self.index + 1}"
+
+    def is_called(self, vocabulary: frozenset[str]) -> bool:
+        return any(words.bare_name(label) in vocabulary for label in [*self.labels, self.name])
+
+    def mentions(self, vocabulary: frozenset[str]) -> bool:
+        return not vocabulary.isdisjoint(words.fold(self.name).split())
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    columns: list[Column]
+    titles: list[Row]
+    header: list[Row]
+    rows: list[Row]
+    footers: list[Row]
+
+
+def find_table(source: Source) -> Table:
+    """The data run from the first row that looks like most of the others to the last."""
+    rows = source.rows
+    sample = [
+        row
+        for row in rows[:: len(rows) // 200 + 1]
+        if any(_content(cell) == "numbers" for cell in row.cells)
+    ] or [row for row in rows if any(map(is_number, row.cells))][:200]
+    width = mode(len(row.cells) for row in reversed(sample)) if sample else 0
+    sample = [row for row in sample if len(row.cells) == width]
+    contents = [_usual_content([row.cells[i] for row in sample]) for i in range(width)]
+
+    first = next((i for i in range(len(rows)) if _starts_data(rows, i, contents)), None)
+    if first is None or "numbers" not in contents:
+        found = f"line {rows[-1].line} is {show(rows[-1])}" if rows else "it is empty"
+        raise InputError(
+            f"{source.name} has no rows of numbers ({found}); give a table of prices or returns"
+        )
+    last = next(i for i in reversed(range(len(rows))) if _is_data(rows[i], contents))
+    header = _find_header(rows[:first], contents, source.spaced)
+    columns = []
+    for i in range(max([width, *(len(row.cells) for row in header)])):
+        labels = dict.fromkeys(" ".join(row.cell(i).split()) for row in header if row.cell(i))
+        columns.append(Column(i, list(labels), contents[i] if i < width else "nothing"))
+    titles, data = rows[: first - len(header)], rows[first : last + 1]
+    table = Table(source, columns, titles, header, data, rows[last + 1 :])
+    _check_widths(table, width)
+    _check_skipped(table, "dates" in contents)
+    _join_date_parts(table)
+    for column in columns:
+        _recognise_index(table, column)
+    return table
+
+
+def show(row: Row) -> str:
+    """The beginning of a row, in quotes."""
+    return repr(" ".join(filter(None, row.cells))[:50])
+
+
+def _content(cell: str) -> Content:
+    if is_missing(cell):
+        return "nothing"
+    if is_date(cell):
+        return "dates"
+    return "numbers" if is_number(cell) or _DAMAGED_NUMBER.fullmatch(cell) else "text"
+
+
+def _usual_content(cells: list[str]) -> Content:
+    counts = Counter(map(_content, cells))
+    choices: tuple[Content, ...] = ("dates", "numbers", "text")
+    usual = max(choices, key=counts.__getitem__)
+    return usual if counts[usual] else "nothing"
+
+
+def _cells(row: Row, contents: list[Content], wanted: Content) -> list[str]:
+    return [row.cell(i) for i, content in enumerate(contents) if content == wanted]
+
+
+def _is_data(row: Row, contents: list[Content]) -> bool:
+    dates, values = _cells(row, contents, "dates"), _cells(row, contents, "numbers")
+    if any(map(is_date, dates)):
+        return True
+    counts = Counter(map(_content, values))
+    if dates:
+        # A value beside a mistyped or missing date.
+        if dates[0]:
+            return counts["numbers"] > 0 and bool(re.search(r"^\d|\d\D+\d", dates[0][:60]))
+        return not any(_cells(row, contents, "text")) and any(
+            map(_DAMAGED_NUMBER.fullmatch, values)
+        )
+    if words.fold(row.cells[0]) in words.TOTAL:
+        return False
+    return counts["numbers"] > counts["text"] or all(map(is_missing, row.cells))
+
+
+def _starts_data(rows: list[Row], i: int, contents: list[Content]) -> bool:
+    cells = rows[i].cells
+    # pandas heads unnamed columns 0, 1, 2…
+    counted = [str(number) for number in range(len(cells))]
+    if i == 0 and len(cells) > 1 and cells in (counted, ["", *counted[:-1]]):
+        return False
+    if not _is_data(rows[i], contents):
+        return False
+    # A date on its own above the header is a title.
+    has_values = any(_cells(rows[i], contents, "numbers"))
+    return has_values or all(_is_data(row, contents) for row in rows[i + 1 : i + 2])
+
+
+def _find_header(above: list[Row], contents: list[Content], spaced: bool) -> list[Row]:
+    """The last of the rows above the data that name its columns, top to bottom."""
+    width = len(contents)
+    header: list[Row] = []
+    for line, cells in reversed(above):
+        if spaced and cells[0] == "#" and len(cells) == width + 1:
+            cells = cells[1:]
+        starts_with_date = words.bare_name(cells[0]) in words.DATE
+        if spaced and len(cells) == width - 1 and not starts_with_date:
+            cells = ["", *cells]  # R and pandas leave the row names without a header
+        is_lone = width > 1 and not any(cells[1:])
+        if is_lone and starts_with_date and not header:
+            cells = [cells[0]] + [""] * (width - 1)  # the last header row from yfinance
+        elif is_lone or (spaced and len(cells) != width):
+            break
+        if header and (line + 1 < header[0].line or len(cells) != len(header[0].cells)):
+            break
+        row = Row(line, cells)
+        header.insert(0, row)
+        names_dates = any(words.bare_name(c) in words.DATE for c in _cells(row, contents, "dates"))
+        if names_dates and all(_cells(row, contents, "numbers")):
+            break
+    return header
+
+
+def _check_widths(table: Table, width: int) -> None:
+    """Refuse rows whose cells may have slipped into the wrong columns."""
+    expected, named, model = width, width, "the other rows have"
+    if table.header:
+        expected, model = len(table.header[-1].cells), "the header has"
+        named = max(column.index + 1 for column in table.columns if column.labels)
+    numeric = [column.index for column in table.columns if column.content == "numbers"]
+    for row in table.rows:
+        count = len(row.cells)
+        if count > expected and any(row.cells[named:]):
+            remedy = "put quotes round any value that holds the separator, or name every column"
+        elif count <= numeric[-1] and any(is_number(row.cell(i)) for i in numeric):
+            remedy = "complete the row, with NA for a missing value, or delete it"
+        else:
+            continue
+        raise InputError(
+            f"{table.source.place(row)}: the row {show(row)} has {count} cells where {model} "
+            f"{expected}; {remedy}"
+        )
+
+
+def _check_skipped(table: Table, is_dated: bool) -> None:
+    """Refuse to skip what looks like data written another way, as in two files pasted together."""
+    for row in table.titles + table.footers:
+        text = " ".join(filter(None, row.cells))
+        if is_date(text) or words.fold(text.split()[0]) in words.TOTAL:
+            continue
+        only_figures = not any(map(str.isalpha, text)) and re.search(r"\d[.,;]\d", text)
+        if only_figures or (not is_dated and _DAMAGED_NUMBER.fullmatch(text)):
+            raise InputError(
+                f"{table.source.place(row)}: {show(row)} looks like data but is not written like "
+                "the other rows; correct it or delete it"
+            )
+
+
+def _join_date_parts(table: Table) -> None:
+    """Make one column of dates from those headed Year, Month and perhaps Day."""
+    numeric = {words.fold(c.name): c for c in table.columns if c.content == "numbers"}
+    if "year" not in numeric or "month" not in numeric:
+        return
+    parts = [numeric[name] for name in ("year", "month", "day") if name in numeric]
+    for part in parts:
+        part.content = "a row counter"
+    if any(column.content == "dates" for column in table.columns):
+        return
+    parts[0].content = "dates"
+    for row in table.rows:
+        if row.cell(parts[0].index):
+            row.cells[parts[0].index] = "-".join(row.cell(part.index) for part in parts)
+
+
+def _recognise_index(table: Table, column: Column) -> None:
+    """Mark a column of numbers that counts rows or time, and respell the latter as dates."""
+    if column.content != "numbers":
+        return
+    is_named = column.is_called(words.DATE)
+    if not is_named and column.is_called(words.ADJUSTED | words.CLOSE | words.PRICE | words.RETURN):
+        return
+    rows, numbers = [], []
+    for row in table.rows:
+        number = to_number(row.cell(column.index), "point")
+        if number is not None:
+            if not (is_named or number.is_integer()):
+                return
+            rows.append(row)
+            numbers.append(number)
+    steps = [after - before for before, after in pairwise(numbers)]
+    if not steps:
+        return
+    # A counter or a date may repeat now and then, but no price moves one way for so long.
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    one_way = max(rises, falls) > 0.9 * len(steps)
+    in_ones = abs(median(steps)) == 1 and (len(steps) >= 3 or min(numbers) <= 1)
+    is_counter = one_way and (in_ones or len(steps) >= 20)
+    is_first = is_named and column.index == 0 and len(table.columns) > 1
+    if not (is_counter or (is_named and one_way) or is_first):
+        return
+    if dates := numbers_as_dates(numbers):
+        column.content, column.date_format = "dates", dates[1]
+        for row, text in zip(rows, dates[0], strict=True):
+            row.cells[column.index] = text
+    else:
+        # Under a date's header these are dates in an unknown form, unless they simply count up.
+        is_undated = all(other.content != "dates" for other in table.columns)
+        column.content = "dates" if is_named and falls and is_undated else "a row counter"
