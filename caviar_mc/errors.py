@@ -1,7 +1,8 @@
 """The package's exceptions."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class CaviarError(Exception):
@@ -10,6 +11,20 @@ class CaviarError(Exception):
 
 class InputError(CaviarError, ValueError):
     """A config, equation, series or argument is wrong. The command line exits with 2."""
+
+    def __init__(self, cause: str, key: tuple[str | int, ...] = ()) -> None:
+        self.cause, self.key = cause, key
+        path = ".".join(part for part in key if isinstance(part, str))
+        super().__init__(f"{path}: {cause}" if path else cause)
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Say of any InputError raised inside that it concerns the setting `key`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, key + error.key) from None
 
 
 class NumericalError(CaviarError, ArithmeticError):

@@ -1,0 +1,1 @@
+"""Equations as users write them: parsed into data, never run as Python."""

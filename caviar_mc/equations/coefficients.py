@@ -1,0 +1,109 @@
+"""The value of a coefficient: as numbers for a DGP, as a linear form for a model."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from caviar_mc import limits
+from caviar_mc.equations.syntax import Expression, names
+from caviar_mc.errors import InputError, suggest
+
+# The quantile functions, then plain arithmetic.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "norm": lambda u, mean=0.0, sd=1.0: mean + sd * special.ndtri(u),
+    "student": lambda u, df: special.stdtrit(df, u),
+    "std_student": lambda u, df: special.stdtrit(df, u) * np.sqrt(1 - np.divide(2, df)),
+    "laplace": lambda u: np.where(u < 0.5, np.log(2 * u), -np.log(2 - 2 * u)),
+    "logistic": lambda u: special.logit(u),
+    "cauchy": lambda u: np.tan(np.pi * (u - 0.5)),
+    "uniform": lambda u, low=0.0, high=1.0: low + (high - low) * u,
+    "exponential": lambda u: -np.log1p(-u),
+    "lognormal": lambda u, sigma=1.0: np.exp(sigma * special.ndtri(u)),
+    "chi2": lambda u, df: 2 * special.gammaincinv(df / 2, u),
+    "gamma": lambda u, shape: special.gammaincinv(shape, u),
+    "beta": lambda u, a, b: special.betaincinv(a, b, u),
+    "abs": lambda x: np.abs(x),
+    "pos": lambda x: np.maximum(x, 0),
+    "neg": lambda x: -np.minimum(x, 0),
+    "sqrt": lambda x: np.sqrt(x),
+    "square": lambda x: np.square(x),
+    "exp": lambda x: np.exp(x),
+    "log": lambda x: np.log(x),
+    "min": lambda a, b: np.minimum(a, b),
+    "max": lambda a, b: np.maximum(a, b),
+}
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if np.ndim(exponent) == 0 and abs(exponent) > limits.EXPONENT:
+        raise InputError(f"the exponent {exponent:g} is past the limit of {limits.EXPONENT}")
+    return np.power(base, exponent)
+
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": _power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "&": lambda *conditions: reduce(np.logical_and, conditions),
+    "|": lambda *conditions: reduce(np.logical_or, conditions),
+    "if": np.where,
+}
+
+
+def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
+    """The number, or array, that `expression` takes at the `values` of its names."""
+    if isinstance(expression, float):
+        return expression
+    if isinstance(expression, str):
+        if expression in ("τ", "tau"):
+            raise InputError(f"write u for {expression}: a DGP gives the quantile at every level u")
+        if expression not in values:
+            remedy = suggest(expression, values)
+            raise InputError(f"'{expression}' is neither u nor listed in params; {remedy}")
+        return values[expression]
+    name, *operands = expression
+    function = _OPERATORS.get(name) or FUNCTIONS.get(name)
+    if function is None:
+        raise InputError(f"unknown function '{name}'; {suggest(name, FUNCTIONS)}")
+    arguments = [evaluate(operand, values) for operand in operands]
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(function(*arguments), dtype=float)
+    except TypeError:
+        raise InputError(f"wrong arguments; write {name}{inspect.signature(function)}") from None
+
+
+def linear_form(expression: Expression, unknowns: tuple[str, ...]) -> tuple[list[float], float]:
+    """Weights w and a constant c with `expression` = w·unknowns + c."""
+
+    def form(part: Expression) -> Any:
+        if not names(part):
+            return np.append(np.zeros(len(unknowns)), evaluate(part, {}))
+        match part:
+            case str(name) if name in unknowns:
+                return np.eye(len(unknowns) + 1)[unknowns.index(name)]
+            case str(name):
+                raise InputError(f"the model has no coefficient '{name}'; {suggest(name, unknowns)}")
+            case ("+" | "-" as operator, left, right):
+                return _OPERATORS[operator](form(left), form(right))
+            case ("*", left, right) if not names(left):
+                return evaluate(left, {}) * form(right)
+            case ("*" | "/" as operator, left, right) if not names(right):
+                return _OPERATORS[operator](form(left), evaluate(right, {}))
+        raise InputError(f"it must be linear in {', '.join(names(part))}")
+
+    with np.errstate(all="ignore"):
+        result = form(expression) + 0.0  # adding zero turns -0.0 into 0.0
+    if not np.isfinite(result).all():
+        raise InputError("it holds a number that is not finite")
+    return result[:-1].tolist(), float(result[-1])

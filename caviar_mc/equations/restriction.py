@@ -1,0 +1,105 @@
+"""The null hypothesis R β = γ, from matrices or from words."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.equations.coefficients import linear_form
+from caviar_mc.equations.syntax import parse, plain
+from caviar_mc.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """R β = γ, with R of full row rank. Held as tuples so that it can key a cache."""
+
+    rows: tuple[tuple[float, ...], ...]
+    values: tuple[float, ...]
+
+    @property
+    def R(self) -> Array:
+        return np.array(self.rows)
+
+    @property
+    def gamma(self) -> Array:
+        return np.array(self.values)
+
+    def describe(self, names: Sequence[str]) -> str:
+        """The restriction in words, such as `b2 - b3 = 0`."""
+        equations = []
+        for row, value in zip(self.rows, self.values, strict=True):
+            terms = [
+                f"{'-' if weight < 0 else '+'} {f'{abs(weight):g} ' * (abs(weight) != 1)}{name}"
+                for weight, name in zip(row, names, strict=True)
+                if weight
+            ]
+            equations.append(f"{' '.join(terms).removeprefix('+ ')} = {value:g}")
+        return ", ".join(equations)
+
+
+def parse_restriction(
+    given: str | Sequence[str] | Mapping[str, Any], names: tuple[str, ...]
+) -> Restriction:
+    """Read `b2 = b3`, `b2 = b3 = 0`, `b1 = 0.9, b2 = 0`, a list of such, or {R, gamma}."""
+    if isinstance(given, Mapping):
+        R, gamma = _from_matrices(given, names)
+    elif isinstance(given, str):
+        R, gamma = _from_words(given, names)
+    elif isinstance(given, Sequence) and all(isinstance(item, str) for item in given):
+        R, gamma = _from_words("; ".join(given), names)
+    else:
+        raise InputError("give the restriction in words, as in 'b2 = b3', or as {R, gamma}")
+    lengths = np.abs(R).max(axis=1, keepdims=True)
+    rank = np.linalg.matrix_rank(R / np.where(lengths > 0, lengths, 1))
+    if rank < len(R):
+        raise InputError(
+            f"R has rank {rank} but {len(R)} row(s); remove rows that are zero or follow from others"
+        )
+    return Restriction(tuple(map(tuple, (R + 0.0).tolist())), tuple((gamma + 0.0).tolist()))
+
+
+def _from_matrices(given: Mapping[str, Any], names: tuple[str, ...]) -> tuple[Array, Array]:
+    for key in given.keys() - {"R", "gamma"}:
+        raise InputError(f"unknown key '{key}'; {suggest(str(key), ['R', 'gamma'])}")
+    width = f"R needs {len(names)} columns, one for each of {', '.join(names)}"
+    try:
+        R = np.atleast_2d(np.array(given["R"], dtype=float))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{width}, and a number in each place of each row") from None
+    if R.shape[1:] != (len(names),):
+        raise InputError(f"{width}, but has {R.shape[-1]}")
+    try:
+        given_gamma = given.get("gamma")
+        gamma = np.array([0] * len(R) if given_gamma is None else given_gamma, float).ravel()
+    except (TypeError, ValueError):
+        raise InputError("gamma must be a list of numbers") from None
+    if len(gamma) != len(R):
+        raise InputError(f"gamma needs one value for each row of R: {len(R)}, not {len(gamma)}")
+    if not (np.isfinite(R).all() and np.isfinite(gamma).all()):
+        raise InputError("R and gamma must be finite")
+    return R, gamma
+
+
+def _from_words(text: str, names: tuple[str, ...]) -> tuple[Array, Array]:
+    if re.search(r"[<>!]", plain(text)):
+        raise InputError("only equalities can be tested, as in 'b2 = b3'")
+    rows, values = [], []
+    for equation in re.split(r"[,;]|\band\b", plain(text)):
+        sides = re.split("==?", equation)
+        if len(sides) < 2:
+            raise InputError(
+                f"'{equation.strip()}' is no equation; write 'b2 = b3', and decimals with a point"
+            )
+        try:
+            forms = [linear_form(parse(side), names) for side in sides]
+        except InputError as error:
+            raise InputError(f"in '{equation.strip()[:60]}': {error}") from None
+        for (left, left_constant), (right, right_constant) in pairwise(forms):
+            rows.append(np.subtract(left, right))
+            values.append(right_constant - left_constant)
+    return np.array(rows), np.array(values)

@@ -1,0 +1,126 @@
+"""An expression as a sum of coefficient × regressor."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from caviar_mc import limits
+from caviar_mc.arrays import Array
+from caviar_mc.equations.syntax import Expression, walk
+from caviar_mc.errors import InputError
+
+
+@dataclass(frozen=True, order=True)
+class Regressor:
+    """The intercept, a lag of f, or a function of a lag of y.
+
+    Any nesting of abs, pos, neg, sqrt and squaring reduces to `up`·|y|^power where y > 0 and
+    `down`·|y|^power where y < 0, so equal regressors compare equal however they were written.
+    """
+
+    source: Literal["1", "f", "y"]
+    lag: int = 0
+    power: float = 1.0
+    up: float = 1.0
+    down: float = -1.0
+
+    def values(self, y: Array) -> Array:
+        """The intercept or a regressor in y at each t, shape (T,). y is 0 before the sample."""
+        if self.source == "1":
+            return np.ones(y.size)
+        past = y[: max(y.size - self.lag, 0)]
+        values = np.zeros(y.size)
+        signed = self.up * np.maximum(past, 0) - self.down * np.minimum(past, 0)
+        # With another power than 1, `up` and `down` are 0 or 1.
+        values[self.lag :] = signed if self.power == 1 else signed**self.power
+        return values
+
+    def parts(self) -> list[tuple["Regressor", float]]:
+        """The regressor as a weighted sum of ones that no other regressors can add up to."""
+        if self.source != "y":
+            return [(self, 1.0)]
+        return [
+            (replace(self, up=1.0, down=0.0), self.up),
+            (replace(self, up=0.0, down=1.0), self.down),
+        ]
+
+    def __str__(self) -> str:
+        if self.source == "1":
+            return "the intercept"
+        text = f"{self.source}[t-{self.lag}]"
+        if self.down >= 0:
+            text = f"{'abs' if self.up == self.down else 'pos' if self.up else 'neg'}({text})"
+        return {1: text, 0.5: f"sqrt({text})"}.get(self.power, f"{text}^{self.power:g}")
+
+
+INTERCEPT = Regressor("1")
+Terms = dict[Regressor, Expression]
+
+_SHAPE = (
+    "each term must be a coefficient times one regressor: f[t-i], or y[t-j] inside abs, pos, "
+    "neg, sqrt and ^2"
+)
+
+
+def expand(expression: Expression) -> Terms:
+    """Multiply out `expression`, and give the coefficient of each regressor."""
+    if _is_coefficient(expression):
+        return {INTERCEPT: expression}
+    match expression:
+        case ("+" | "-" as sign, left, right):
+            terms = expand(left)
+            for regressor, coefficient in expand(right).items():
+                signed = coefficient if sign == "+" else ("*", -1.0, coefficient)
+                terms[regressor] = ("+", terms[regressor], signed) if regressor in terms else signed
+            return terms
+        case ("*", left, right) if _is_coefficient(left):
+            return {key: ("*", left, value) for key, value in expand(right).items()}
+        case ("*" | "/" as operator, left, right) if _is_coefficient(right):
+            return {key: (operator, value, right) for key, value in expand(left).items()}
+        case ("if", condition, then, otherwise) if _is_coefficient(condition):
+            first, second = expand(then), expand(otherwise)
+            return {
+                key: ("if", condition, first.get(key, 0.0), second.get(key, 0.0))
+                for key in first | second
+            }
+        case ("[f]", lag):
+            return {Regressor("f", int(lag)): 1.0}
+    regressor = _function_of_y(expression)
+    if not 1 / limits.REGRESSOR_POWER <= regressor.power <= limits.REGRESSOR_POWER:
+        raise InputError(f"a power of y is past the limit of {limits.REGRESSOR_POWER} or its inverse")
+    if regressor.up == regressor.down == 0:
+        raise InputError(f"a regressor in y[t-{regressor.lag}] is always zero, as neg(abs(y)) is")
+    return {regressor: 1.0}
+
+
+def _is_coefficient(expression: Expression) -> bool:
+    return not any(
+        isinstance(part, tuple) and part[0] in ("[y]", "[f]") for part in walk(expression)
+    )
+
+
+def _function_of_y(expression: Expression) -> Regressor:
+    match expression:
+        case ("[y]", lag):
+            return Regressor("y", int(lag))
+        case ("abs", operand):
+            inner = _function_of_y(operand)
+            return replace(inner, down=abs(inner.down))
+        case ("pos", operand):
+            inner = _function_of_y(operand)
+            return replace(inner, down=max(inner.down, 0.0))
+        case ("neg", operand):
+            inner = _function_of_y(operand)
+            return replace(inner, up=0.0, down=float(inner.down < 0))
+        case ("^", operand, 2.0) | ("square", operand):
+            inner = _function_of_y(operand)
+            return replace(inner, power=2 * inner.power, down=abs(inner.down))
+        case ("^", operand, 0.5) | ("sqrt", operand):
+            inner = _function_of_y(operand)
+            if inner.down < 0:
+                raise InputError(f"{inner} can be negative; put abs, pos or neg inside the sqrt")
+            return replace(inner, power=inner.power / 2)
+        case (str(name), *_) if name.isidentifier() and name != "if":
+            raise InputError(f"'{name}' cannot be applied to y or f; {_SHAPE}")
+    raise InputError(_SHAPE)

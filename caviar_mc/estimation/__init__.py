@@ -1,0 +1,1 @@
+"""Estimators: the β that minimises the check loss."""

@@ -1,0 +1,167 @@
+"""The estimators that a user can choose, and the fit that they return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from caviar_mc import limits
+from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.estimation.descent import best_descent
+from caviar_mc.estimation.nelder_mead import Objective
+from caviar_mc.estimation.profile import fit_profile
+from caviar_mc.estimation.subspace import allowed
+from caviar_mc.models.base import Model, Sample, check_loss
+from caviar_mc.models.linear import LinearModel
+from caviar_mc.settings import Integer, Number, Settings, choose
+
+Seed = int | np.random.SeedSequence
+
+
+class Estimator(Settings):
+    """A way to minimise the check loss."""
+
+    name: str
+
+    def minimise(
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+    ) -> Array:
+        raise NotImplementedError
+
+    def check(self, model: Model) -> None:
+        """Raise an InputError if the settings do not suit `model`."""
+
+    def fit(
+        self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Seed = 0
+    ) -> "Fit":
+        with np.errstate(all="ignore"):
+            fit = Fit(model, sample, self.minimise(model, sample, restriction, seed), restriction, self, seed)
+            if not np.isfinite(fit.loss):
+                raise NumericalError("fit failed")
+        return fit
+
+
+class ProfileEstimator(Estimator):
+    """A search over the lag coefficients, with exact linear quantile regressions inside."""
+
+    name: Literal["profile"] = "profile"
+
+    def minimise(
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+    ) -> Array:
+        if isinstance(model, LinearModel):
+            return fit_profile(model, sample, restriction)
+        starts = model.starts(sample)
+        return best_descent(model, sample, restriction, starts, places=starts)
+
+
+def _as_pairs(value: Any) -> Any:
+    one_pair = isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple)
+    return [value] if one_pair else value
+
+
+class Multistart(Estimator):
+    """The paper's Steps 1–6: Nelder–Mead from many random starts."""
+
+    name: Literal["multistart"] = "multistart"
+    starts: Integer = Field(10_000, ge=1, le=limits.STARTS)
+    """The number of random starts."""
+    keep: Integer = Field(10, ge=1, le=limits.STARTS)
+    """How many of the best are polished."""
+    rounds: Integer = Field(5, ge=0, le=limits.UPDATES)
+    """How many times each of those is restarted."""
+    bounds: Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_as_pairs)] | None = None
+    """[low, high] of the starts: one pair for all coefficients, or a pair for each."""
+    screen: bool = False
+    """Score the starts rather than optimise each."""
+
+    def check(self, model: Model) -> None:
+        if self.bounds is None:
+            return
+        if len(self.bounds) not in (1, len(model.names)) or any(a > b for a, b in self.bounds):
+            cause = f"give [low, high], or one such pair for each of {', '.join(model.names)}"
+            raise InputError(cause, ("bounds",))
+
+    def minimise(
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+    ) -> Array:
+        space = allowed(restriction, len(model.names))
+        objective = Objective(model, sample, space)
+        low, high = np.array(self.bounds or model.start_box()).T
+        points = np.random.default_rng(seed).uniform(low, high, (self.starts, len(model.names)))
+        points, losses = points[:, space.free], np.empty(self.starts)
+        if self.screen:
+            for first in range(0, self.starts, 100):  # Ctrl-C is seen only between kernel calls
+                losses[first : first + 100] = objective.losses(points[first : first + 100])
+        else:
+            for i in range(self.starts):
+                losses[i], points[i] = objective.minimise(points[i])
+        for i in np.argsort(losses)[: self.keep]:
+            for _ in range(self.rounds):
+                losses[i], points[i] = objective.minimise(points[i])
+        return space.point(points[losses.argmin()])
+
+
+ESTIMATORS: dict[str, type[Estimator]] = {"profile": ProfileEstimator, "multistart": Multistart}
+
+
+def parse_estimator(given: Any) -> Estimator:
+    """Read a name, or a mapping of `name` and settings."""
+    return choose(ESTIMATORS, "name", given if isinstance(given, Mapping) else {"name": given})
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates, what follows from them, and what it takes to repeat the fit."""
+
+    model: Model
+    sample: Sample
+    params: Array
+    restriction: Restriction | None
+    estimator: Estimator
+    seed: Seed
+
+    @cached_property
+    def quantiles(self) -> Array:
+        return self.model.quantiles(self.params, self.sample)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.sample.y - self.quantiles
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∂f_t/∂β of the full model, shape (T, k)."""
+        return self.model.gradient(self.params, self.sample)
+
+    @cached_property
+    def loss(self) -> float:
+        return check_loss(self.residuals, self.sample.tau)
+
+    @cached_property
+    def interpolated(self) -> Any:
+        """The indices of the smallest |residuals|, one for each free parameter: a fit's zeros."""
+        count = len(allowed(self.restriction, self.params.size).free)
+        return np.argpartition(np.abs(self.residuals), count)[:count]
+
+    @property
+    def rounding(self) -> float:
+        """The size below which a difference from the fitted path is the search's own error."""
+        return 1e-7 * self.loss / self.sample.y.size
+
+    @property
+    def on_bound(self) -> bool:
+        """Whether the estimates lie on the edge of the model's region, or beyond it."""
+        return self.model.slack(self.params) < 1e-6
+
+    def restricted(self, restriction: Restriction) -> "Fit":
+        return self.estimator.fit(self.model, self.sample, restriction, self.seed)
+
+    def at_level(self, tau: float) -> "Fit":
+        sample = Sample.of(self.sample.y, tau, self.sample.init)
+        return self.estimator.fit(self.model, sample, self.restriction, self.seed)

@@ -1,0 +1,1 @@
+"""Densities, covariances, tests and backtests of a fit."""

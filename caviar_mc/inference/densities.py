@@ -1,0 +1,227 @@
+"""Estimators of h_t, the density of y_t at its conditional τ-quantile.
+
+To add one, subclass `Density` and list it in `DENSITIES`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from caviar_mc import limits
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.estimation.estimators import Fit, Seed
+from caviar_mc.inference import arb
+from caviar_mc.inference.sandwich import sandwich
+from caviar_mc.settings import Integer, Number, Settings, choose
+from caviar_mc.simulation.truth import Path, true_params
+
+_NORMAL = NormalDist()
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a density may use besides the fit: a seed for its draws, and a simulation's truth."""
+
+    seed: Seed = 0
+    path: Path | None = None
+
+    @property
+    def truth(self) -> Path:
+        if self.path is None:
+            raise InputError("the true density is known only in a simulation; try arb or kernel")
+        return self.path
+
+
+class Density(Settings):
+    """The fields of a subclass are the settings that users give it."""
+
+    density: str
+    needs_true_density: ClassVar[bool] = False
+    needs_true_params: ClassVar[bool] = False
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        """h_t, shape (T,)."""
+        raise NotImplementedError
+
+    def gradient(self, fit: Fit, context: Context) -> Array:
+        """The ∇f_t that goes with this density, shape (T, k)."""
+        return fit.gradient
+
+    def check(self, tau: float, T: int) -> None:
+        """Raise an InputError if the settings do not suit this τ and T."""
+
+    def describe(self) -> str:
+        """The name and the settings, such as `arb (updates 2, start scaled)`."""
+        settings = self.model_dump(exclude={"density"}, exclude_none=True)
+        words = ", ".join(f"{key} {str(value).lower()}" for key, value in settings.items())
+        return f"{self.density} ({words})" if words else self.density
+
+
+def hall_sheather(tau: float, T: int) -> float:
+    """The bandwidth m in τ, halved until τ ± m lies inside (0, 1)."""
+    z = _NORMAL.inv_cdf(tau)
+    shape = 1.5 * _NORMAL.pdf(z) ** 2 / (2 * z**2 + 1)
+    bandwidth = (_NORMAL.inv_cdf(0.975) ** 2 * shape / T) ** (1 / 3)
+    while bandwidth >= min(tau, 1 - tau):
+        bandwidth /= 2
+    return bandwidth
+
+
+def _deviation(fit: Fit) -> float:
+    """The residuals' median absolute deviation about their median, without the factor 1.4826."""
+    return _positive(float(np.median(np.abs(fit.residuals - np.median(fit.residuals)))), fit)
+
+
+def _positive(bandwidth: float, fit: Fit) -> float:
+    if not bandwidth > fit.rounding:
+        raise NumericalError("zero bandwidth")
+    return bandwidth
+
+
+class AdaptiveRandomBandwidth(Density):
+    """The paper's ARB. Each update sets V_d to the covariance from the pass before."""
+
+    density: Literal["arb"] = "arb"
+    draws: Integer | None = Field(None, ge=1, le=limits.DRAWS)
+    """The number of random bandwidths; without it, the analytic form."""
+    updates: Integer = Field(2, ge=0, le=limits.UPDATES)
+    """How many times V_d is updated."""
+    start: Literal["scaled", "identity"] = "scaled"
+    """The first V_d: one that follows the units of y, or the paper's identity matrix."""
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        (T, k), tau = fit.gradient.shape, fit.sample.tau
+        residuals = np.where(np.abs(fit.residuals) > fit.rounding, fit.residuals, 0.0)
+        residuals[fit.interpolated] = 0
+        if self.draws:
+            rng = np.random.default_rng(context.seed)
+            draws = arb.sort_draws(rng.standard_normal((k, self.draws)))
+
+        def one_pass(covariance: Array) -> Array:
+            try:
+                loadings = np.linalg.cholesky(covariance).T @ fit.gradient.T
+            except np.linalg.LinAlgError:
+                raise NumericalError("singular matrix") from None
+            if self.draws:
+                return arb.simulated(residuals, loadings, *draws)
+            return arb.analytic(residuals, loadings)
+
+        if self.start == "identity":
+            density = one_pass(np.eye(k) / T)
+        else:  # as if the errors were independent and normal
+            level = _NORMAL.pdf(_NORMAL.inv_cdf(tau)) * _NORMAL.inv_cdf(0.75) / _deviation(fit)
+            density = one_pass(sandwich(fit.gradient, np.full(T, level), tau))
+        for _ in range(self.updates):
+            density = one_pass(sandwich(fit.gradient, density, tau))
+        return density
+
+
+class Kernel(Density):
+    """Powell's uniform kernel: h_t = 1{|e_t| < c} / 2c, with the Hall–Sheather bandwidth."""
+
+    density: Literal["kernel"] = "kernel"
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        tau = fit.sample.tau
+        step = hall_sheather(tau, fit.sample.y.size)
+        width = _deviation(fit) * (_NORMAL.inv_cdf(tau + step) - _NORMAL.inv_cdf(tau - step))
+        return (np.abs(fit.residuals) < width) / (2 * width)
+
+
+class NearestNeighbours(Density):
+    """Engle & Manganelli's uniform kernel, as wide as the n-th smallest |residual|."""
+
+    density: Literal["knn"] = "knn"
+    neighbours: Integer | None = Field(None, ge=1)
+    """n. By default theirs: 40 in a tail of 1% or less and 60 otherwise, but at most T/2."""
+
+    def check(self, tau: float, T: int) -> None:
+        if self.neighbours and self.neighbours > T:
+            raise InputError(f"{self.neighbours} is more than T = {T}", ("neighbours",))
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        sizes = np.abs(fit.residuals)
+        usual = 60 if 0.01 < fit.sample.tau < 0.99 else 40
+        rank = (self.neighbours or min(usual, sizes.size // 2)) - 1
+        width = _positive(np.partition(sizes, rank)[rank], fit)
+        return (sizes <= width) / (2 * width)
+
+
+class FiniteDifference(Density):
+    """Hendricks & Koenker's h_t = 2Δ / (f_t(τ + Δ) − f_t(τ − Δ)), and 0 where the paths meet."""
+
+    density: Literal["fd"] = "fd"
+    step: Number | None = Field(None, gt=0)
+    """Δ. By default the Hall–Sheather bandwidth."""
+    step_times_T: Number | None = Field(None, gt=0)
+    """Δ × T, in place of `step`. The paper has 10."""
+    clip: bool = False
+    """Set negative densities to zero."""
+
+    @model_validator(mode="after")
+    def _one_step(self) -> Self:
+        if self.step and self.step_times_T:
+            raise ValueError("give step or step_times_T, not both")
+        return self
+
+    def _step(self, tau: float, T: int) -> float:
+        return self.step_times_T / T if self.step_times_T else self.step or hall_sheather(tau, T)
+
+    def check(self, tau: float, T: int) -> None:
+        if (step := self._step(tau, T)) >= min(tau, 1 - tau):
+            cause = f"τ ± {step:g} leaves (0, 1) at τ = {tau:g}, T = {T}; take a smaller step"
+            raise InputError(cause, ("step" if self.step else "step_times_T",))
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        tau = fit.sample.tau
+        step = self._step(tau, fit.sample.y.size)
+        gap = fit.at_level(tau + step).quantiles - fit.at_level(tau - step).quantiles
+        usable = (gap if self.clip else np.abs(gap)) > fit.rounding
+        return np.divide(2 * step, gap, out=np.zeros(gap.size), where=usable)
+
+
+class TrueDensity(Density):
+    """The DGP's own density, 1 / (∂f_t/∂u at τ)."""
+
+    density: Literal["true_density"] = "true_density"
+    needs_true_density = True
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        return context.truth.density(fit.sample.tau)
+
+
+class TrueAll(Density):
+    """The DGP's own density, with the gradient at the true parameters."""
+
+    density: Literal["true_all"] = "true_all"
+    needs_true_density = True
+    needs_true_params = True
+
+    def estimate(self, fit: Fit, context: Context) -> Array:
+        return context.truth.density(fit.sample.tau)
+
+    def gradient(self, fit: Fit, context: Context) -> Array:
+        params = true_params(context.truth.dgp, fit.model, fit.sample.tau)
+        if params is None:
+            raise InputError("true_all needs a model that nests the DGP")
+        return fit.model.gradient(params, fit.sample)
+
+
+DENSITIES: dict[str, type[Density]] = {
+    "arb": AdaptiveRandomBandwidth,
+    "kernel": Kernel,
+    "knn": NearestNeighbours,
+    "fd": FiniteDifference,
+    "true_density": TrueDensity,
+    "true_all": TrueAll,
+}
+
+
+def parse_density(given: Mapping[str, Any]) -> Density:
+    """Read `density` and its settings."""
+    return choose(DENSITIES, "density", given)

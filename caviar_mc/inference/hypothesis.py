@@ -1,0 +1,68 @@
+"""The Wald and score tests of R β = γ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.errors import NumericalError
+from caviar_mc.estimation.estimators import Fit
+from caviar_mc.estimation.subspace import allowed
+from caviar_mc.inference.densities import Context, Density
+from caviar_mc.inference.sandwich import inverse, sandwich
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """A statistic that is χ² with `df` degrees of freedom under the null."""
+
+    statistic: float
+    df: int
+    p_value: float
+
+
+def chi_squared(statistic: float, df: int) -> TestResult:
+    if not np.isfinite(statistic):
+        raise NumericalError("non-finite statistic")
+    statistic = max(float(statistic), 0.0)
+    return TestResult(statistic, df, float(chdtrc(df, statistic)))
+
+
+def covariance(fit: Fit, density: Density, context: Context) -> Array:
+    """The covariance of the estimates, shape (k, k)."""
+    return sandwich(density.gradient(fit, context), density.estimate(fit, context), fit.sample.tau)
+
+
+def wald_test(params: Array, covariance: Array, restriction: Restriction) -> TestResult:
+    """W = (Rβ − γ)′ [R V R′]⁻¹ (Rβ − γ)."""
+    R = restriction.R
+    miss = R @ params - restriction.gamma
+    return chi_squared(miss @ inverse(R @ covariance @ R.T) @ miss, miss.size)
+
+
+def score_test(fit: Fit, density: Density, context: Context) -> TestResult:
+    """S = ψ′G̃ [τ(1−τ) G̃′G̃]⁻¹ G̃′ψ, from a fit made under the restriction.
+
+    G₁ is the gradient along the directions that the restriction leaves free, G₂ = G R′, and G̃ is
+    what remains of G₂ after a regression on G₁ weighted by the density, whose level so cancels.
+    """
+    assert fit.restriction is not None
+    tau, gradient = fit.sample.tau, density.gradient(fit, context)
+    free = gradient @ allowed(fit.restriction, fit.params.size).directions
+    tested = gradient @ fit.restriction.R.T
+    weighted = free.T * density.estimate(fit, context)
+    remainder = tested - free @ (inverse(weighted @ free) @ (weighted @ tested))
+    score = rank_scores(fit, fit.gradient @ allowed(fit.restriction, fit.params.size).directions) @ remainder
+    return chi_squared(score @ inverse(tau * (1 - tau) * remainder.T @ remainder) @ score, score.size)
+
+
+def rank_scores(fit: Fit, free: Array) -> Array:
+    """ψ_t = τ − 1{e_t < 0}; at the interpolated points, the values in [τ−1, τ] with G₁′ψ = 0."""
+    tau, points = fit.sample.tau, fit.interpolated
+    psi = tau - (fit.residuals < 0)
+    psi[points] = 0
+    scaled = free / np.linalg.norm(free, axis=0)
+    psi[points] = np.clip(np.linalg.lstsq(scaled[points].T, -psi @ scaled)[0], tau - 1, tau)
+    return psi

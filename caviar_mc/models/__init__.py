@@ -1,0 +1,1 @@
+"""CAViaR models: the quantile path f_t(β) and its gradient."""

@@ -1,0 +1,92 @@
+"""What every model is, and the sample that it is fitted to."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+
+Init = Literal["paper", "engle-manganelli"]
+
+# The asymptotics need a stable recursion, so lag coefficients stay within this bound.
+LAG_BOUND = 0.999
+
+# path(params, inputs, settings) -> f: one signature, so one compiled search serves every model.
+PATH_SIGNATURE = "f8[::1](f8[::1], f8[:, ::1], f8[::1])"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A series y of shape (T,), a level τ, and the value that starts the recursion."""
+
+    y: Array
+    tau: float
+    init: Init
+    initial: float
+
+    @classmethod
+    def of(cls, y: Array, tau: float, init: Init = "paper") -> Self:
+        """Start as the paper does, or as Engle & Manganelli do.
+
+        paper: f_0 is the τ-quantile of the first ⌊T/10⌋ observations, and y_0 = 0.
+        engle-manganelli: f_1 is order statistic round(300 τ) of the first 300 observations.
+        """
+        if init == "paper":
+            head = np.sort(y[: max(y.size // 10, 1)])
+            initial = np.interp(tau * (head.size - 1), np.arange(head.size), head)
+        else:
+            head = np.sort(y[:300])
+            initial = head[max(int(head.size * tau + 0.5), 1) - 1]
+        return cls(y, tau, init, float(initial))
+
+    @property
+    def pinned(self) -> bool:
+        """Whether `initial` is f_1 itself, rather than f_0."""
+        return self.init == "engle-manganelli"
+
+
+class Model(ABC):
+    """A recursion for f_t(β). Subclasses are frozen dataclasses, equal when they mean the same."""
+
+    names: tuple[str, ...]
+    path: ClassVar[Callable[[Array, Array, Array], Array]]
+
+    @abstractmethod
+    def arguments(self, sample: Sample) -> tuple[Array, Array]:
+        """The `inputs` and `settings` that `path` takes for this sample."""
+
+    @abstractmethod
+    def gradient(self, params: Array, sample: Sample) -> Array:
+        """∂f_t/∂β, shape (T, k)."""
+
+    @abstractmethod
+    def slack(self, params: Array) -> float:
+        """How far `params` lies inside the region that is searched: 0 on its edge."""
+
+    @abstractmethod
+    def bounds(self) -> tuple[Array, Array]:
+        """C and d such that C β ≤ d throughout that region."""
+
+    @abstractmethod
+    def starts(self, sample: Sample) -> Array:
+        """Candidates for a local search to start from, shape (any, k)."""
+
+    @abstractmethod
+    def start_box(self) -> list[tuple[float, float]]:
+        """The default range of each coefficient for `multistart`'s random starts."""
+
+    @abstractmethod
+    def equation(self) -> str:
+        """The right-hand side of f[t] = ..., for people to read."""
+
+    def quantiles(self, params: Array, sample: Sample) -> Array:
+        """f_t(β), shape (T,)."""
+        return type(self).path(params, *self.arguments(sample))
+
+
+def check_loss(residuals: Array, tau: float) -> float:
+    """RQ = Σ ρ_τ(e_t), with ρ_τ(e) = e (τ − 1{e < 0})."""
+    return float(tau * residuals.sum() - np.minimum(residuals, 0).sum())

@@ -1,0 +1,1 @@
+"""Data-generating processes: their paths, and what is true of them."""
