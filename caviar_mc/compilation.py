@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
-class _Notice(event.Listener):
+class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, event: Any) -> None:
         _announce()
 
@@ -52,6 +52,11 @@ def kernel(signature: Any) -> Callable[[Function], Function]:
 def helper(function: Function) -> Function:
     """A function that only kernels call, compiled and cached as part of them."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def helper_in_order(function: Function) -> Function:
+    """A `helper` whose arithmetic is arranged by hand, which reordering would undo."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, fastmath={"contract"})(function))
 
 
 @cache

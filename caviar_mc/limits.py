@@ -1,6 +1,6 @@
 """Limits on input, far above real use, past which a request is refused at once."""
 
-CONFIG_BYTES = 1_000_000
+CONFIG_BYTES = 250_000
 CONFIG_VALUES = 100_000  # after aliases are expanded
 CONFIG_DEPTH = 20
 EQUATION_LENGTH = 10_000

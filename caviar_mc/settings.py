@@ -1,10 +1,11 @@
 """Validated settings, with errors in the user's words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from caviar_mc.equations.syntax import plain
 from caviar_mc.errors import InputError, suggest
@@ -17,7 +18,7 @@ def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {value}")
     if not isinstance(value, str):
-        return value.item() if hasattr(value, "item") else value
+        return value.item() if isinstance(value, np.generic) else value
     text = plain(value)
     if len(text) > 100 or not _NUMBER.fullmatch(text):
         hint = "; write decimals with a point and no separators" if "," in text else ""
@@ -33,11 +34,24 @@ def _whole(value: Any) -> Any:
 
 def as_list(value: Any) -> Any:
     """Let one value stand for a list of one."""
-    return value if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def as_rows(value: Any) -> Any:
+    """Let one row stand for a matrix of one."""
+    return value if any(isinstance(row, list | tuple) for row in as_list(value)) else [value]
+
+
+def _probability(value: float) -> float:
+    if not 0 < value < 1:
+        raise ValueError(f"must lie strictly between 0 and 1, not {value:g}")
+    return value
 
 
 Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_whole)]
+Probability = Annotated[Number, AfterValidator(_probability)]
+Seed = Annotated[Integer, Field(ge=0)]
 
 
 class Settings(BaseModel):
@@ -65,16 +79,25 @@ class Settings(BaseModel):
         raise InputError(str(cause or _reword(first, list(cls.model_fields))), key)
 
 
-def choose(table: Mapping[str, type[Settings]], key: str, given: Mapping[str, Any]) -> Any:
-    """The entry of `table` that `given[key]` names, made with the rest of `given`."""
+def choose(
+    table: Mapping[str, type[Settings]],
+    key: str,
+    given: Mapping[str, Any],
+    also: Iterable[str] = (),
+) -> Any:
+    """The entry of `table` that `given[key]` names, made with the rest of `given`.
+
+    `also` holds the keys that the caller has taken out, to suggest them for a misspelling.
+    """
     name = given.get(key)
     if name is None:
-        for other in given:
-            if suggest(str(other), [key]).startswith("did"):
-                raise InputError(f"unknown key; did you mean '{key}'?", (other,))
-        raise InputError(f"'{key}' is missing; choose from {', '.join(table)}")
+        raise InputError(f"'{key}' is missing; write {{{key}: {list(table)[-1]}, ...}}")
     if not isinstance(name, str) or name not in table:
         raise InputError(f"'{name}' is unknown; {suggest(str(name), table)}", (key,))
+    known = [*table[name].model_fields, *also]
+    for other in given:
+        if other not in known:
+            raise InputError(f"unknown key for {name}; {suggest(other, known)}", (other,))
     return table[name].parse(given)
 
 

@@ -37,3 +37,15 @@ def decode_unicode(raw: bytes) -> str:
         # UTF-16 without a mark: ASCII characters leave a zero in every other byte.
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     return raw.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_unicode(path: Path, limit: int) -> str:
+    """The text of a file that must be in a Unicode encoding."""
+    raw = read_bytes(path, limit)
+    try:
+        return decode_unicode(raw)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
+        ) from None

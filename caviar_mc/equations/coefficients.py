@@ -93,7 +93,9 @@ def linear_form(expression: Expression, unknowns: tuple[str, ...]) -> tuple[list
             case str(name) if name in unknowns:
                 return np.eye(len(unknowns) + 1)[unknowns.index(name)]
             case str(name):
-                raise InputError(f"the model has no coefficient '{name}'; {suggest(name, unknowns)}")
+                raise InputError(
+                    f"the model has no coefficient '{name}'; {suggest(name, unknowns)}"
+                )
             case ("+" | "-" as operator, left, right):
                 return _OPERATORS[operator](form(left), form(right))
             case ("*", left, right) if not names(left):

@@ -58,7 +58,7 @@ def parse_restriction(
     rank = np.linalg.matrix_rank(R / np.where(lengths > 0, lengths, 1))
     if rank < len(R):
         raise InputError(
-            f"R has rank {rank} but {len(R)} row(s); remove rows that are zero or follow from others"
+            f"R has rank {rank} but {len(R)} row(s); remove any that are zero or follow from others"
         )
     return Restriction(tuple(map(tuple, (R + 0.0).tolist())), tuple((gamma + 0.0).tolist()))
 

@@ -88,7 +88,9 @@ def expand(expression: Expression) -> Terms:
             return {Regressor("f", int(lag)): 1.0}
     regressor = _function_of_y(expression)
     if not 1 / limits.REGRESSOR_POWER <= regressor.power <= limits.REGRESSOR_POWER:
-        raise InputError(f"a power of y is past the limit of {limits.REGRESSOR_POWER} or its inverse")
+        raise InputError(
+            f"a power of y is past the limit of {limits.REGRESSOR_POWER} or its inverse"
+        )
     if regressor.up == regressor.down == 0:
         raise InputError(f"a regressor in y[t-{regressor.lag}] is always zero, as neg(abs(y)) is")
     return {regressor: 1.0}

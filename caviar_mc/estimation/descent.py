@@ -59,7 +59,7 @@ def best_descent(
 
 
 def _valleys(places: Array, losses: Array) -> Iterator[int]:
-    """The starts from best to worst; where there are many, only those that beat their neighbours."""
+    """The starts from best to worst; of many, only those that beat their neighbours."""
     for rank, i in enumerate(np.argsort(losses)):
         nearest = np.argsort(((places - places[i]) ** 2).sum(axis=1))[: 1 + 4 * places.shape[1]]
         if losses.size <= _KEPT_STARTS or rank < 3 or losses[i] <= losses[nearest].min():
@@ -77,8 +77,8 @@ def _linearised_optimum(model: Model, sample: Sample, space: Subspace, params: A
         face = solutions(matrix[held], room[held])
         design = face.directions.T @ gradient.T
         target = residuals - gradient @ face.origin
-        move, psi = np.empty(len(design)), np.empty(target.size)
-        if math.isnan(regress(design, target, sample.tau, move, target.copy(), psi)):
+        move, unused = np.empty(len(design)), np.empty((2, target.size))
+        if math.isnan(regress(design, target, sample.tau, target, move, *unused)):
             return params
         step = face.point(move)
         reach = matrix @ step

@@ -18,9 +18,9 @@ from caviar_mc.estimation.profile import fit_profile
 from caviar_mc.estimation.subspace import allowed
 from caviar_mc.models.base import Model, Sample, check_loss
 from caviar_mc.models.linear import LinearModel
-from caviar_mc.settings import Integer, Number, Settings, choose
+from caviar_mc.settings import Integer, Number, Settings, as_rows, choose
 
-Seed = int | np.random.SeedSequence
+Stream = int | np.random.SeedSequence
 
 
 class Estimator(Settings):
@@ -29,18 +29,29 @@ class Estimator(Settings):
     name: str
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
         raise NotImplementedError
+
+    def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
+        """What `parse_estimator` reads."""
+        return {"name": self.name} | self.model_dump(mode="json", exclude_defaults=not defaults)
 
     def check(self, model: Model) -> None:
         """Raise an InputError if the settings do not suit `model`."""
 
     def fit(
-        self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Seed = 0
+        self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Stream = 0
     ) -> "Fit":
         with np.errstate(all="ignore"):
-            fit = Fit(model, sample, self.minimise(model, sample, restriction, seed), restriction, self, seed)
+            fit = Fit(
+                model,
+                sample,
+                self.minimise(model, sample, restriction, seed),
+                restriction,
+                self,
+                seed,
+            )
             if not np.isfinite(fit.loss):
                 raise NumericalError("fit failed")
         return fit
@@ -52,17 +63,12 @@ class ProfileEstimator(Estimator):
     name: Literal["profile"] = "profile"
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
         if isinstance(model, LinearModel):
             return fit_profile(model, sample, restriction)
         starts = model.starts(sample)
         return best_descent(model, sample, restriction, starts, places=starts)
-
-
-def _as_pairs(value: Any) -> Any:
-    one_pair = isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple)
-    return [value] if one_pair else value
 
 
 class Multistart(Estimator):
@@ -75,7 +81,7 @@ class Multistart(Estimator):
     """How many of the best are polished."""
     rounds: Integer = Field(5, ge=0, le=limits.UPDATES)
     """How many times each of those is restarted."""
-    bounds: Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_as_pairs)] | None = None
+    bounds: Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(as_rows)] | None = None
     """[low, high] of the starts: one pair for all coefficients, or a pair for each."""
     screen: bool = False
     """Score the starts rather than optimise each."""
@@ -88,7 +94,7 @@ class Multistart(Estimator):
             raise InputError(cause, ("bounds",))
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
         space = allowed(restriction, len(model.names))
         objective = Objective(model, sample, space)
@@ -111,8 +117,12 @@ ESTIMATORS: dict[str, type[Estimator]] = {"profile": ProfileEstimator, "multista
 
 
 def parse_estimator(given: Any) -> Estimator:
-    """Read a name, or a mapping of `name` and settings."""
-    return choose(ESTIMATORS, "name", given if isinstance(given, Mapping) else {"name": given})
+    """Read a name, {name: multistart, starts: 100}, or {multistart: {starts: 100}}."""
+    if not isinstance(given, Mapping):
+        given = {"name": given}
+    elif len(given) == 1 and isinstance(given.get("multistart"), Mapping):
+        given = {"name": "multistart", **given["multistart"]}
+    return choose(ESTIMATORS, "name", given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +134,7 @@ class Fit:
     params: Array
     restriction: Restriction | None
     estimator: Estimator
-    seed: Seed
+    seed: Stream
 
     @cached_property
     def quantiles(self) -> Array:

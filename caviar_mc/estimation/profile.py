@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from caviar_mc.arrays import Array
+from caviar_mc.compilation import helper_in_order, kernel
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.descent import best_descent
@@ -54,41 +55,42 @@ def _split(model: LinearModel, restriction: Restriction | None) -> tuple[Array, 
 
 
 class Profile:
-    """The least loss at each λ. Each solve starts from the residuals of the one before."""
+    """The least loss at each λ. Each solve starts from the best residuals so far."""
 
     def __init__(self, model: LinearModel, sample: Sample, restriction: Restriction | None):
-        self.sample = sample
+        self.y, self.tau = sample.y, sample.tau
         self.origin, self.outer, self.inner = _split(model, restriction)
         self.lag_origin = model.lag_matrix @ self.origin
         self.lag_directions = model.lag_matrix @ self.outer
         inputs, settings = model.arguments(sample)
-        self.fixed_input = self.origin @ inputs
-        self.fixed_input[0] += settings[0]
-        self.outer_inputs = self.outer.T @ inputs
-        # The last row is the part of f that η does not move.
-        self.inputs = np.vstack([self.inner.T @ inputs, self.fixed_input])
+        # Rows: the regressors of η; the rest of the input at λ = 0; its change with each λ.
+        self.inputs = np.column_stack([self.inner, self.origin, self.outer]).T @ inputs
+        k = self.inner.shape[1]
+        self.inputs[k, 0] += settings[0]
         self.filtered = np.empty_like(self.inputs)
-        self.residuals = sample.y - sample.initial
-        self.psi = np.empty(sample.y.size)
-        self.work = np.empty((1, sample.y.size))
+        self.design, self.offsets = self.filtered[:k], self.filtered[k:]
+        self.target, self.residuals, self.psi = np.empty((3, self.y.size))
+        # The first guess is least squares, shifted from the mean to the quantile.
+        self.guess = np.full(self.y.size, self.y.mean() - sample.initial)
         self.best = (math.inf, self.origin, self.origin)
 
-    def solve(self, position: Array) -> tuple[float, Array]:
-        """The least loss at λ = `position`, and the η that gives it."""
-        np.add(self.fixed_input, position @ self.outer_inputs, out=self.inputs[-1])
-        filter_rows(self.lag_origin + self.lag_directions @ position, self.inputs, self.filtered)
-        target = self.sample.y - self.filtered[-1]
-        inner = np.empty(self.inner.shape[1])
-        loss = regress(self.filtered[:-1], target, self.sample.tau, inner, self.residuals, self.psi)
+    def solve(self, position: Array, lags: Array) -> tuple[float, Array, Array]:
+        """The least loss at λ = `position`, where φ = `lags`, with its η and its residuals."""
+        filter_rows(lags, self.inputs, self.filtered)
+        _remove_offsets(self.y, self.offsets, position, self.target)
+        inner, residuals = np.empty(len(self.design)), self.residuals
+        loss = regress(self.design, self.target, self.tau, self.guess, inner, residuals, self.psi)
         if math.isnan(loss):
             raise NumericalError("fit failed")
         if loss < self.best[0]:
             self.best = (loss, position, inner)
-        return loss, inner
+            self.guess, self.residuals = residuals, self.guess
+        return loss, inner, residuals
 
     def params(self, position: Array) -> Array:
         """The best β at λ = `position`."""
-        return self.origin + self.outer @ position + self.inner @ self.solve(position)[1]
+        _, inner, _ = self.solve(position, self.lag_origin + self.lag_directions @ position)
+        return self.origin + self.outer @ position + self.inner @ inner
 
     def best_params(self) -> Array:
         """The best β at any λ so far."""
@@ -97,10 +99,40 @@ class Profile:
     def loss_and_slope(self, b: float) -> tuple[float, float]:
         """For one lag of f. By the envelope theorem the slope is −ψ′ ∂f/∂b, with η held fixed."""
         position = np.array([b])
-        loss, _ = self.solve(position)
-        drive = self.work[0]
-        np.subtract(self.sample.y[:-1], self.residuals[:-1], out=drive[1:])
-        drive[0] = 0
-        drive += self.outer_inputs[0]
-        filter_rows(position, self.work, self.work)
-        return loss, -float(self.psi @ drive)
+        loss, _, residuals = self.solve(position, position)
+        return loss, _slope(b, self.y, residuals, self.offsets[1], self.psi)
+
+
+@kernel("void(f8[::1], f8[:, ::1], f8[::1], f8[::1])")
+def _remove_offsets(y: Array, offsets: Array, position: Array, out: Array) -> None:
+    """out = y − offsets′(1, λ)."""
+    for t in range(y.size):
+        out[t] = y[t] - offsets[0, t]
+    for j in range(position.size):
+        row, weight = offsets[j + 1], position[j]
+        for t in range(y.size):
+            out[t] -= weight * row[t]
+
+
+@helper_in_order
+def _filtered_product(b: float, y: Array, residuals: Array, psi: Array) -> float:
+    """Σ ψ_t g_t for g_t = f_{t−1} + b g_{t−1}, two steps at a time to halve the waiting."""
+    odd = even = state = 0.0
+    for pair in range((y.size - 1) // 2):
+        t = 2 * pair
+        first, second = y[t] - residuals[t], y[t + 1] - residuals[t + 1]
+        odd += psi[t + 1] * (first + b * state)
+        state = (second + b * first) + (b * b) * state
+        even += psi[t + 2] * state
+    if y.size % 2 == 0:
+        odd += psi[-1] * (y[-2] - residuals[-2] + b * state)
+    return odd + even
+
+
+@kernel("f8(f8, f8[::1], f8[::1], f8[::1], f8[::1])")
+def _slope(b: float, y: Array, residuals: Array, offset: Array, psi: Array) -> float:
+    """−ψ′ ∂f/∂b, where ∂f/∂b is the offset that b multiplies plus the filtered lag of f."""
+    total = 0.0
+    for t in range(y.size):
+        total += psi[t] * offset[t]
+    return -total - _filtered_product(b, y, residuals, psi)

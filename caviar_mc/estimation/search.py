@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from caviar_mc.models.base import LAG_BOUND
 
-_GRID = [math.atanh(LAG_BOUND) * (i / 3 - 1) for i in range(7)]
+_GRID = [math.atanh(LAG_BOUND) * i / 3 for i in (0, 1, 2, 3, -1, -2, -3)]  # likeliest first
 _TOLERANCE = 1e-11  # relative, in the loss
 _MOST_SPLITS = 2000  # reached only where the loss is flat, so that every b is as good
 
@@ -39,7 +39,7 @@ def search_lag(profile: Callable[[float], tuple[float, float]], tau: float, T: i
         loss, slope = profile(b)
         return _Point(s, loss, slope * (1 - b * b))
 
-    grid = [evaluate(s) for s in _GRID]
+    grid = sorted(evaluate(s) for s in _GRID)
     best = min(point.loss for point in grid)
     if best == 0:
         return
@@ -84,7 +84,7 @@ def _interval(left: _Point, right: _Point, noise: float, best: float) -> _Interv
     share = (over + bend) / (under + over + 2 * bend)
     bound = left.loss + share * width * (left.slope - bend * share)
     if under > 0 and over > 0:
-        # Where the straight tangents promise a real gain, their crossing is Newton's step to a kink.
+        # Where straight tangents promise a real gain, their crossing is Newton's step to a kink.
         crossing = over / (under + over)
         if lowest - (left.loss + crossing * width * left.slope) > 0.1 * (lowest - bound):
             share = crossing

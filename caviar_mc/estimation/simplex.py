@@ -15,8 +15,6 @@ Indices = NDArray[np.int64]
 
 # In a basis, a place that holds no observation: not yet, or never (its column adds nothing).
 _EMPTY, _REDUNDANT = -1, -2
-BAND = 2.0
-NUDGE = 1e-15
 
 
 @helper
@@ -30,12 +28,18 @@ def _dot(a: Array, b: Array) -> float:
 @helper
 def _subtract(design: Array, coefficients: Array, source: Array, out: Array) -> None:
     """out = source − design′ coefficients."""
-    for t in range(out.size):
-        out[t] = source[t]
-    for j in range(len(design)):
-        row, weight = design[j], coefficients[j]
+    k = len(design)
+    if k % 2:
+        last, weight = design[k - 1], coefficients[k - 1]
         for t in range(out.size):
-            out[t] -= weight * row[t]
+            out[t] = source[t] - weight * last[t]
+    else:
+        for t in range(out.size):
+            out[t] = source[t]
+    for j in range(0, k - 1, 2):  # two rows a pass: memory is the limit, not arithmetic
+        first, second, a, b = design[j], design[j + 1], coefficients[j], coefficients[j + 1]
+        for t in range(out.size):
+            out[t] -= a * first[t] + b * second[t]
 
 
 @helper
@@ -179,18 +183,19 @@ def _descend(
     return False
 
 
-@kernel("f8(f8[:, ::1], f8[::1], f8, f8[::1], f8[::1], f8[::1])")
+@kernel("f8(f8[:, ::1], f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1])")
 def regress(
     design: Array,
     y: Array,
     tau: float,
+    guess: Array,
     coefficients: Array,
     residuals: Array,
     psi: Array,
 ) -> float:
     """Minimise Σ ρ_τ(y − design′β), and return it; NaN on failure.
 
-    On entry `residuals` is a guess, such as those of a neighbouring problem. On return
+    `guess` holds likely residuals, such as those of a neighbouring problem. On return
     `coefficients`, `residuals` and the dual solution `psi` ∈ [τ−1, τ] are filled in. A column
     that depends on earlier ones gets the coefficient 0.
     """
@@ -198,7 +203,7 @@ def regress(
     sizes, pull, step, trial = np.empty(k), np.empty(k), np.empty(k), np.empty(T)
     members = np.empty(T + 1, np.int64)
     for t in range(T):
-        trial[t] = y[t] - residuals[t]
+        trial[t] = y[t] - guess[t]
     _least_squares(design, trial, coefficients, sizes)
     _subtract(design, coefficients, y, residuals)
     loss = _loss(residuals, tau)
@@ -208,7 +213,8 @@ def regress(
         psi[:] = 0.0
         return loss
 
-    wanted = int(BAND * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k
+    # A good guess is off by about 1/√T, so the residuals that may change sign number about √T.
+    wanted = int(2.5 * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k
     while True:
         width = np.inf
         if 2 * wanted < T:
@@ -225,8 +231,8 @@ def regress(
             for i in range(m):
                 band[j, i] = design[j, members[i]]
         for i in range(m):
-            # An irregular nudge, far below any loss that matters, breaks ties and so prevents cycles.
-            near[i] = residuals[members[i]] + NUDGE * loss / T * ((i * i * 40503 + i) % 65537 + 1)
+            # An irregular nudge, far too small to matter, breaks ties and so prevents cycles.
+            near[i] = residuals[members[i]] + 1e-15 * loss / T * ((i * i * 40503 + i) % 65537 + 1)
 
         if _descend(band, near, tau, pull, sizes, step, duals):
             _subtract(design, step, residuals, trial)

@@ -3,21 +3,20 @@
 To add one, subclass `Density` and list it in `DENSITIES`.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.estimation.estimators import Fit, Seed
+from caviar_mc.estimation.estimators import Fit, Stream
 from caviar_mc.inference import arb
 from caviar_mc.inference.sandwich import sandwich
-from caviar_mc.settings import Integer, Number, Settings, choose
+from caviar_mc.settings import Integer, Number, Settings
 from caviar_mc.simulation.truth import Path, true_params
 
 _NORMAL = NormalDist()
@@ -27,7 +26,7 @@ _NORMAL = NormalDist()
 class Context:
     """What a density may use besides the fit: a seed for its draws, and a simulation's truth."""
 
-    seed: Seed = 0
+    seed: Stream = 0
     path: Path | None = None
 
     @property
@@ -83,11 +82,15 @@ def _positive(bandwidth: float, fit: Fit) -> float:
     return bandwidth
 
 
+def _none(value: Any) -> Any:
+    return None if value in ("none", "None") else value
+
+
 class AdaptiveRandomBandwidth(Density):
     """The paper's ARB. Each update sets V_d to the covariance from the pass before."""
 
     density: Literal["arb"] = "arb"
-    draws: Integer | None = Field(None, ge=1, le=limits.DRAWS)
+    draws: Annotated[Integer | None, BeforeValidator(_none)] = Field(None, ge=1, le=limits.DRAWS)
     """The number of random bandwidths; without it, the analytic form."""
     updates: Integer = Field(2, ge=0, le=limits.UPDATES)
     """How many times V_d is updated."""
@@ -220,8 +223,3 @@ DENSITIES: dict[str, type[Density]] = {
     "true_density": TrueDensity,
     "true_all": TrueAll,
 }
-
-
-def parse_density(given: Mapping[str, Any]) -> Density:
-    """Read `density` and its settings."""
-    return choose(DENSITIES, "density", given)

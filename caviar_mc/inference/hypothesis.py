@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 from scipy.special import chdtrc
 
 from caviar_mc.arrays import Array
@@ -23,7 +24,7 @@ class TestResult:
     p_value: float
 
 
-def chi_squared(statistic: float, df: int) -> TestResult:
+def chi_squared(statistic: float | Array, df: int) -> TestResult:
     if not np.isfinite(statistic):
         raise NumericalError("non-finite statistic")
     statistic = max(float(statistic), 0.0)
@@ -42,7 +43,7 @@ def wald_test(params: Array, covariance: Array, restriction: Restriction) -> Tes
     return chi_squared(miss @ inverse(R @ covariance @ R.T) @ miss, miss.size)
 
 
-def score_test(fit: Fit, density: Density, context: Context) -> TestResult:
+def score_test(fit: Fit, density: Density, context: Context, correction: bool) -> TestResult:
     """S = ψ′G̃ [τ(1−τ) G̃′G̃]⁻¹ G̃′ψ, from a fit made under the restriction.
 
     G₁ is the gradient along the directions that the restriction leaves free, G₂ = G R′, and G̃ is
@@ -50,12 +51,37 @@ def score_test(fit: Fit, density: Density, context: Context) -> TestResult:
     """
     assert fit.restriction is not None
     tau, gradient = fit.sample.tau, density.gradient(fit, context)
-    free = gradient @ allowed(fit.restriction, fit.params.size).directions
-    tested = gradient @ fit.restriction.R.T
-    weighted = free.T * density.estimate(fit, context)
-    remainder = tested - free @ (inverse(weighted @ free) @ (weighted @ tested))
-    score = rank_scores(fit, fit.gradient @ allowed(fit.restriction, fit.params.size).directions) @ remainder
-    return chi_squared(score @ inverse(tau * (1 - tau) * remainder.T @ remainder) @ score, score.size)
+    directions = allowed(fit.restriction, fit.params.size).directions
+    free, tested = gradient @ directions, gradient @ fit.restriction.R.T
+    weights = density.estimate(fit, context)
+    if correction:
+        weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density
+    projection = inverse((free.T * weights) @ free) @ (free.T * weights)
+    remainder = tested - free @ (projection @ tested)
+    variance = remainder.T @ remainder
+    if correction:
+        variance -= _noise_in_variance(free, remainder, projection)
+    score = rank_scores(fit, fit.gradient @ directions) @ remainder
+    return chi_squared(score @ inverse(tau * (1 - tau) * variance) @ score, score.size)
+
+
+def _noise_in_variance(free: Array, remainder: Array, projection: Array) -> Array:
+    """The part of G̃′G̃ that comes from chance in the weights.
+
+    As G₁′ψ = 0, an error in the weighted regression leaves the score alone, yet it adds to G̃′G̃
+    and makes the test conservative. Its expected size is the regression's sandwich variance,
+    measured in G₁′G₁. It cannot exceed all that G̃′G̃ has over the unweighted regression.
+    """
+    gram = free.T @ free
+    expected = (remainder.T * np.einsum("jt,jt->t", gram @ projection, projection)) @ remainder
+    overlap = free.T @ remainder
+    excess = overlap.T @ inverse(gram) @ overlap
+    try:  # in these axes G̃′G̃ is the identity, so the bound does not depend on how R is written
+        left, axes = linalg.eigh(excess - expected, remainder.T @ remainder)
+    except ValueError:
+        raise NumericalError("singular matrix") from None
+    back = remainder.T @ remainder @ axes
+    return excess - (back * np.maximum(left, 0)) @ back.T
 
 
 def rank_scores(fit: Fit, free: Array) -> Array:

@@ -1,13 +1,14 @@
 """What every model is, and the sample that it is fitted to."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
+from caviar_mc import limits
 from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError
 
 Init = Literal["paper", "engle-manganelli"]
 
@@ -52,7 +53,7 @@ class Model(ABC):
     """A recursion for f_t(β). Subclasses are frozen dataclasses, equal when they mean the same."""
 
     names: tuple[str, ...]
-    path: ClassVar[Callable[[Array, Array, Array], Array]]
+    path: ClassVar["staticmethod[[Array, Array, Array], Array]"]
 
     @abstractmethod
     def arguments(self, sample: Sample) -> tuple[Array, Array]:
@@ -85,6 +86,18 @@ class Model(ABC):
     def quantiles(self, params: Array, sample: Sample) -> Array:
         """f_t(β), shape (T,)."""
         return type(self).path(params, *self.arguments(sample))
+
+
+def check_length(T: int, tau: float, model: Model) -> None:
+    """Refuse a sample too short for the model, or for τ to have an observation beyond it."""
+    least = max(limits.MIN_T, 3 * len(model.names))
+    if least > T:
+        raise InputError(f"{T} observations are too few: this model needs at least {least}")
+    if T * min(tau, 1 - tau) < 1 - 1e-9:
+        raise InputError(
+            f"τ = {tau:g} is too extreme for {T} observations: not one is expected beyond the "
+            "quantile; take a longer sample or a τ nearer 0.5"
+        )
 
 
 def check_loss(residuals: Array, tau: float) -> float:

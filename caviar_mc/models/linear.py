@@ -7,7 +7,7 @@ import numpy as np
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import helper_in_order, kernel
 from caviar_mc.equations.coefficients import linear_form
 from caviar_mc.equations.syntax import names, parse, plain
 from caviar_mc.equations.terms import Regressor, expand
@@ -18,7 +18,7 @@ from caviar_mc.models.base import LAG_BOUND, PATH_SIGNATURE, Model, Sample
 _FLOOR = 1e-140
 
 
-@helper
+@helper_in_order
 def _filter(lags: Array, z: Array, x: Array) -> None:
     done = 0
     if lags.size == 1:

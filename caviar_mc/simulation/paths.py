@@ -10,27 +10,25 @@ from caviar_mc.arrays import Array
 from caviar_mc.compilation import helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.simulation.dgp import Dgp
+from caviar_mc.simulation.truth import Path
 
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
 _EXPLODED = 1e30
 
 
-def generator(seed: int, T: int, replication: int, *stream: int) -> np.random.Generator:
-    """A replication's random numbers: those of its path, or of a further `stream`."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(T, replication, *stream)))
+def stream(seed: int, T: int, replication: int, *key: int) -> np.random.SeedSequence:
+    """The seed of a replication's path or, with a `key`, of something else that it draws."""
+    return np.random.SeedSequence(seed, spawn_key=(T, replication, *key))
 
 
-def draw_levels(rng: np.random.Generator, size: int) -> Array:
-    """u_t, uniform on the open interval (0, 1)."""
-    return np.maximum(rng.random(size), 2.0**-54)
-
-
-def simulate_path(dgp: Dgp, u: Array) -> Array:
-    """y_t = f_t(u_t) for each of the draws `u`, the burn-in included."""
+def draw_path(dgp: Dgp, T: int, burn_in: int, seed: int, replication: int = 1) -> Path:
+    """The series of one replication."""
+    rng = np.random.default_rng(stream(seed, T, replication))
+    u = np.maximum(rng.random(burn_in + T), 2.0**-54)  # a quantile function is infinite at 0
     y = by_stored_history(dgp, u) if dgp.lags_vary else by_shared_filter(dgp, u)
     if not np.abs(y).max() < _EXPLODED:
         raise NumericalError("exploding path")
-    return y
+    return Path(dgp, y, burn_in)
 
 
 def by_stored_history(dgp: Dgp, u: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The functions and results that `caviar_mc` exports."""

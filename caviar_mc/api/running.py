@@ -1,0 +1,126 @@
+"""`run`: an experiment, from its config to its results folder."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import joblib
+
+from caviar_mc.errors import CaviarError, InputError
+from caviar_mc.experiments.checks import check
+from caviar_mc.experiments.executors import run_locally, run_on_dask
+from caviar_mc.experiments.experiment import Experiment, load_experiment
+from caviar_mc.experiments.manifest import Manifest
+from caviar_mc.experiments.runner import Executor, Shard, compute, missing_work
+from caviar_mc.experiments.store import Store
+from caviar_mc.experiments.summary import Summary, summarise
+from caviar_mc.reports import datafiles
+from caviar_mc.reports.folder import check_usable, claim, locked, write_outputs
+from caviar_mc.reports.layouts import rates_table
+from caviar_mc.reports.tables import as_text
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """What `run` returns. `sizes` holds the rows of sizes.csv, and `table` the printed table."""
+
+    folder: Path
+    complete: bool  # False while other shards are missing
+    sizes: list[dict[str, Any]] = field(repr=False)
+    table: str = field(repr=False)
+
+    @classmethod
+    def _of(cls, folder: Path, summary: Summary) -> Self:
+        header, *rows = datafiles.sizes(summary)
+        return cls(
+            folder,
+            not any(cell.n_missing for cell in summary.cells),
+            [dict(zip(header, row, strict=True)) for row in rows],
+            as_text(rates_table(summary)),
+        )
+
+
+def run(
+    config: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    replications: int | None = None,
+    T: int | Sequence[int] | None = None,
+    tau: float | Sequence[float] | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    quiet: bool = False,
+    shard: str | None = None,
+    scheduler: str | None = None,
+) -> RunResult:
+    """Run or resume the experiment in the YAML file `config`, as `caviar-mc run` does."""
+    overrides = {"replications": replications, "T": T, "tau": tau, "seed": seed}
+    experiment = load_experiment(Path(config), overrides)
+    folder = default_folder(experiment) if out is None else Path(out)
+    return execute(experiment, folder, jobs=jobs, quiet=quiet, shard=shard, scheduler=scheduler)
+
+
+def default_folder(experiment: Experiment) -> Path:
+    return Path("results") / experiment.name
+
+
+def execute(
+    experiment: Experiment,
+    folder: Path,
+    *,
+    jobs: int | None,
+    quiet: bool,
+    shard: str | None,
+    scheduler: str | None,
+) -> RunResult:
+    share = Shard() if shard is None else Shard.parse(shard)
+    if jobs is not None and not (isinstance(jobs, int) and (jobs >= 1 or jobs == -1)):
+        raise InputError(f"--jobs must be a whole number of at least 1, not {jobs}")
+    check_usable(folder)
+    for finding in check(experiment):
+        if finding.is_warning:
+            warn(f"{experiment.name}: {finding.text}")
+    manifest, store = Manifest.of(experiment), Store(folder, warn)
+    work = missing_work(manifest, store, share)
+    with locked(folder):
+        claim(folder, manifest)
+
+    count = sum(len(task.replications) for task in work)
+    executor: Executor = partial(run_on_dask, address=scheduler or "", tell=warn)
+    if scheduler is None:
+        workers = joblib.cpu_count() if jobs in (None, -1) else jobs
+        executor = partial(run_locally, jobs=min(workers or 1, count))
+    if work:
+        try:
+            compute(work, store, executor, label=None if quiet else experiment.name)
+        except InputError:
+            raise
+        except CaviarError as error:
+            raise CaviarError(f"{error}. Saved work is kept: the same command resumes.") from None
+
+    summary = summarise(manifest, store)
+    result = RunResult._of(folder, summary)
+    if result.complete:
+        with locked(folder):
+            claim(folder, manifest)  # another run may have claimed the folder meanwhile
+            write_outputs(folder, summary, store)
+    return result
+
+
+def rebuild(folder: Path) -> RunResult:
+    """Write a folder's tables and plots again from its store."""
+    manifest, store = Manifest.read(folder), Store(folder, warn)
+    summary = summarise(manifest, store)
+    if not any(method.n_valid or method.failures for _, _, method in summary.rows()):
+        raise InputError(f"{folder} holds no stored replications; run its config to compute them")
+    with locked(folder):
+        write_outputs(folder, summary, store)
+    return RunResult._of(folder, summary)
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Monte Carlo experiments: configs, replications, their store and their summary."""

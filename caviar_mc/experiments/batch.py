@@ -1,0 +1,62 @@
+"""The results of some replications of one cell, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from caviar_mc.arrays import Array
+
+OK, MISSING = b"ok", b""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """n replications, m methods and k coefficients. What was not computed is NaN."""
+
+    replications: NDArray[np.int64]  # (n,), ascending
+    methods: NDArray[np.str_]  # (m,), their keys
+    loss: Array  # (n,)
+    params: Array  # (n, k)
+    on_bound: NDArray[np.bool_]  # (n,)
+    status: NDArray[np.bytes_]  # (m, n): OK, MISSING, or the cause of a failure
+    statistic: Array  # (m, n)
+    p_value: Array  # (m, n)
+    std_errors: Array  # (m, n, k), of Wald methods
+
+    @classmethod
+    def empty(cls, replications: Any, methods: Sequence[str], k: int) -> Self:
+        n, m = len(replications), len(methods)
+        return cls(
+            replications=np.array(replications, dtype=np.int64),
+            methods=np.array(methods, dtype=str),
+            loss=np.full(n, np.nan),
+            params=np.full((n, k), np.nan),
+            on_bound=np.zeros(n, dtype=bool),
+            status=np.zeros((m, n), dtype="S32"),
+            statistic=np.full((m, n), np.nan),
+            p_value=np.full((m, n), np.nan),
+            std_errors=np.full((m, n, k), np.nan),
+        )
+
+    @classmethod
+    def joined(cls, batches: Sequence[Self]) -> Self:
+        """One batch from several of the same methods."""
+        replications = np.unique(np.concatenate([batch.replications for batch in batches]))
+        whole = cls.empty(replications, batches[0].methods.tolist(), batches[0].params.shape[1])
+        for batch in batches:
+            whole.absorb(batch)
+        return whole
+
+    def absorb(self, other: Self) -> None:
+        """Copy in whatever `other` holds of this batch's replications and methods."""
+        places = np.searchsorted(self.replications, other.replications)
+        shared = self.replications.take(places, mode="clip") == other.replications
+        places = places[shared]
+        for name in ("loss", "params", "on_bound"):
+            getattr(self, name)[places] = getattr(other, name)[shared]
+        for mine, theirs in np.argwhere(self.methods[:, None] == other.methods):
+            for name in ("status", "statistic", "p_value", "std_errors"):
+                getattr(self, name)[mine, places] = getattr(other, name)[theirs, shared]

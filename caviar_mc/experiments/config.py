@@ -1,0 +1,104 @@
+"""The keys of a config, and the type and range of each."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from caviar_mc import limits
+from caviar_mc.equations.syntax import plain
+from caviar_mc.errors import InputError
+from caviar_mc.settings import Integer, Number, Probability, Seed, Settings, as_list, as_rows
+
+Item = TypeVar("Item")
+
+
+def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is listed twice")
+    return values
+
+
+OneOrMore = Annotated[
+    tuple[Item, ...],
+    Field(min_length=1, max_length=limits.CELLS),
+    BeforeValidator(as_list),
+    AfterValidator(_distinct),
+]
+_GREEK = {"τ": "tau", "α": "alpha", "γ": "gamma"}
+# A param is a column of the output and a name in the DGP, so it cannot be another of either.
+_RESERVED = {
+    *("u", "y", "f", "t", "lambda", "tau", "τ", "T", "method", "alpha", "rate", "mc_se"),
+    *("n_valid", "n_failed", "replication", "statistic", "p_value", "status", "loss", "theirs"),
+    *("ours", "z", "size_adjusted", "coefficient", "true", "bias", "rmse", "level", "coverage"),
+}
+
+
+def _spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Let a key be written as its Greek letter."""
+    for letter, name in _GREEK.items():
+        if letter in given and name in given:
+            raise InputError(f"it is also given as '{name}'; keep one of them", (letter,))
+    return {_GREEK.get(key, key): value for key, value in given.items()}
+
+
+class Config(Settings):
+    """A Monte Carlo experiment. Its cells are tau × T × params."""
+
+    title: str | None = None
+    """The heading of the tables; by default the file's name."""
+    seed: Seed = 2021
+    """With T and a replication's number, it fixes that replication's random numbers."""
+    replications: Integer = Field(1000, ge=1, le=limits.REPLICATIONS)
+    """The number of samples in each cell."""
+    tau: OneOrMore[Probability]
+    """The quantile level, or a list of them."""
+    T: OneOrMore[Annotated[Integer, Field(ge=limits.MIN_T, le=limits.MAX_T)]]
+    """The sample size, or a list of them."""
+    burn_in: Integer = Field(200, ge=0, le=limits.MAX_T)
+    """Observations simulated before the sample, on top of T."""
+    alpha: OneOrMore[Probability] = (0.01, 0.05, 0.1, 0.2)
+    """The nominal levels of the test."""
+    params: dict[str, OneOrMore[Number]] = Field(default_factory=dict)
+    """Named numbers, or lists of them, for use in dgp."""
+    dgp: str
+    """The quantile of y[t] at level u, as in: norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])"""
+    model: str
+    """sav, as, igarch, adaptive, or an equation, as in: b0 + b1 * f[t-1] + b2 * abs(y[t-1])"""
+    G: Number | None = None
+    """The adaptive model's smoothing constant; by default 10."""
+    restriction: Any
+    """The null hypothesis: in words, as in b2 = b3, or as {R, gamma}."""
+    estimator: Any = "profile"
+    """profile, multistart, or {name: multistart} with its settings."""
+    methods: dict[str, Any] = Field(min_length=1, max_length=limits.METHODS)
+    """name: settings. The names label the rows of the tables."""
+    published: str | None = None
+    """A CSV file of rejection rates to compare with, relative to this file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _greek_keys(cls, given: Any) -> Any:
+        return _spelt_out(given)
+
+    @field_validator("params")
+    @classmethod
+    def _usable_names(cls, params: dict[str, Any]) -> dict[str, Any]:
+        for name in params:
+            if name in _RESERVED or not plain(name).isidentifier():
+                raise InputError("this cannot name a param; choose another, such as delta", (name,))
+        return {plain(name): values for name, values in params.items()}
+
+    @field_validator("restriction")
+    @classmethod
+    def _numeric_matrices(cls, given: Any) -> Any:
+        return Matrices.parse(_spelt_out(given)).model_dump() if isinstance(given, dict) else given
+
+
+class Matrices(Settings):
+    """The restriction R β = gamma."""
+
+    R: Annotated[list[list[Number]], BeforeValidator(as_rows)]
+    """One row for each equation, one column for each of the model's coefficients."""
+    gamma: Annotated[list[Number], BeforeValidator(as_list)] | None = None
+    """One value for each row; by default zeros."""

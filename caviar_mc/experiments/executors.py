@@ -1,0 +1,96 @@
+"""Where tasks run: on this machine's cores, or on a Dask cluster. Results come in any order."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing, contextmanager
+from itertools import islice
+
+import joblib
+
+from caviar_mc.errors import CaviarError, InputError
+from caviar_mc.experiments.replication import Done, Task, perform
+
+
+def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]:
+    if jobs == 1:
+        yield from map(perform, tasks)
+        return
+    with joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)
+    ):
+        parallel = joblib.Parallel(
+            jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+    try:
+        # joblib warns of the tasks that an interruption cancels.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")
+            with _interrupts_held():
+                results = parallel(joblib.delayed(perform)(task) for task in tasks)
+            with closing(results):
+                yield from results
+    except BrokenExecutor:
+        raise CaviarError("a worker died, perhaps for lack of memory; try fewer --jobs") from None
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers started inside inherit a blocked Ctrl-C, so it cannot break into their start-up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _serve(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a process keeps its parent's id, and idle workers time out
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def run_on_dask(
+    tasks: Iterator[Task], address: str, tell: Callable[[str], None]
+) -> Generator[Done, None, None]:
+    """Tasks and results travel through the scheduler, so workers need no shared disk."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install caviar-mc with its extra 'cluster'"
+        ) from None
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            tell(f"Waiting for workers to join {address}.")
+        running: set[distributed.Future[Done]] = set()
+        try:
+            while True:
+                room = max(3 * sum(client.nthreads().values()), 2) - len(running)
+                running |= {
+                    client.submit(perform, task, pure=False) for task in islice(tasks, max(room, 0))
+                }
+                if not running:
+                    return
+                finished, running = distributed.wait(running, return_when="FIRST_COMPLETED")
+                yield from client.gather(list(finished))
+        except (distributed.KilledWorker, CancelledError, OSError) as error:
+            raise CaviarError(f"the cluster failed: {error}") from None

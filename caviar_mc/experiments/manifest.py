@@ -1,0 +1,100 @@
+"""manifest.json: the experiment of a results folder, and where its replications are stored."""
+
+import json
+import platform
+import re
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from caviar_mc import limits
+from caviar_mc.errors import InputError
+from caviar_mc.experiments.batch import Batch
+from caviar_mc.experiments.config import Config
+from caviar_mc.experiments.design import method_key
+from caviar_mc.experiments.experiment import Experiment
+from caviar_mc.experiments.published import Published
+from caviar_mc.experiments.store import Store, check_format
+from caviar_mc.text import read_unicode
+from caviar_mc.version import FORMAT_VERSION, NUMERICS_VERSION, __version__
+
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The keys are recorded, so that a release with other numerics still finds the pieces."""
+
+    experiment: Experiment
+    cell_keys: list[str]
+    method_keys: list[str]
+    numerics_version: int
+    versions: dict[str, str]
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> Self:
+        return cls(
+            experiment,
+            [cell.key() for cell in experiment.cells],
+            [method_key(method) for method in experiment.methods.values()],
+            NUMERICS_VERSION,
+            {"caviar-mc": __version__, "python": platform.python_version()}
+            | {package: version(package) for package in ("numpy", "scipy", "numba")},
+        )
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / MANIFEST
+        if not path.is_file():
+            raise InputError(f"{folder} is no results folder: it has no {MANIFEST}")
+        content = read_json(path)
+        if content is not None:
+            try:
+                return cls._from_json(content)
+            except (LookupError, TypeError, ValueError):
+                pass
+        raise InputError(
+            f"{path} is damaged; run the config again, which recomputes nothing stored"
+        )
+
+    @classmethod
+    def _from_json(cls, content: dict[str, Any]) -> Self:
+        published = tuple(Published.parse(row) for row in content["published"])
+        experiment = replace(Experiment.of(Config.parse(content["config"])), published=published)
+        cells, methods = content["cell_keys"], content["method_keys"]
+        if (len(cells), len(methods)) != (len(experiment.cells), len(experiment.methods)):
+            raise ValueError("the keys do not match the config")
+        if not all(re.fullmatch("[0-9a-f]+", key) for key in cells + methods):
+            raise ValueError("a key is no hash")
+        versions = dict(content["versions"])
+        return cls(experiment, cells, methods, int(content["numerics_version"]), versions)
+
+    def to_json(self) -> str:
+        content = {
+            "format_version": FORMAT_VERSION,
+            "numerics_version": self.numerics_version,
+            "versions": self.versions,
+            "seed": self.experiment.config.seed,
+            "config": self.experiment.resolved(),
+            "cell_keys": self.cell_keys,
+            "method_keys": self.method_keys,
+            "published": [row.model_dump() for row in self.experiment.published],
+        }
+        return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+
+    def stored(self, store: Store, cell: int) -> Batch:
+        """What `store` holds of a cell, with one row for each of the experiment's methods."""
+        count, k = self.experiment.config.replications, len(self.experiment.model.names)
+        return store.read(self.cell_keys[cell], count, self.method_keys, k)
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """A manifest's content, or None if it is damaged. A later format version is refused."""
+    try:
+        content = json.loads(read_unicode(path, 400 * limits.CONFIG_BYTES))
+        found = content["format_version"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+    check_format(found, path)
+    return content

@@ -1,0 +1,91 @@
+"""Computing whatever the store lacks, and saving it every few seconds."""
+
+import re
+import time
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from tqdm import tqdm
+
+from caviar_mc.errors import InputError
+from caviar_mc.experiments.batch import MISSING, Batch
+from caviar_mc.experiments.manifest import Manifest
+from caviar_mc.experiments.replication import Done, Task
+from caviar_mc.experiments.store import Store
+
+Executor = Callable[[Iterator[Task]], Generator[Done, None, None]]
+
+_SECONDS_PER_TASK = 0.15
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Replications `index`, `index` + `count`, and so on. Index 0 is the same as `count`."""
+
+    index: int = 1
+    count: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+        if not match or not 0 < int(match[2]) >= int(match[1]):
+            raise InputError(f"--shard: write I/N with I from 1 to N, as in 3/10, not '{text}'")
+        return cls(int(match[1]), int(match[2]))
+
+
+def missing_work(manifest: Manifest, store: Store, shard: Shard) -> list[Task]:
+    """For each cell and each set of methods, the shard's replications that lack just those."""
+    methods = dict(zip(manifest.method_keys, manifest.experiment.methods.values(), strict=True))
+    work = []
+    for cell, design in enumerate(manifest.experiment.cells):
+        stored = manifest.stored(store, cell)
+        mine = stored.replications % shard.count == shard.index % shard.count
+        patterns, which = np.unique(stored.status[:, mine] == MISSING, axis=1, return_inverse=True)
+        for i, lacking in enumerate(patterns.T):
+            if lacking.any():
+                needed = tuple(methods[key] for key in dict.fromkeys(stored.methods[lacking]))
+                replications = stored.replications[mine][which.ravel() == i]
+                work.append(Task(design, manifest.cell_keys[cell], needed, replications))
+    store.set_aside_damaged()
+    return work
+
+
+def compute(work: list[Task], store: Store, executor: Executor, label: str | None) -> None:
+    """Do the `work`, with a progress bar if it has a `label`. What is finished is always saved."""
+    speed = 0.0  # observations a second on one worker; results do not depend on the tasks' sizes
+
+    def tasks() -> Iterator[Task]:
+        for whole in work:
+            first = 0
+            while first < len(whole.replications):
+                size = min(1 + int(_SECONDS_PER_TASK * speed / whole.design.T), 500)
+                yield replace(whole, replications=whole.replications[first : first + size])
+                first += size
+
+    unsaved: dict[tuple[str, ...], list[Batch]] = defaultdict(list)
+
+    def save() -> None:
+        for group in list(unsaved):
+            store.write(group[0], Batch.joined(unsaved[group]))
+            del unsaved[group]
+
+    for whole in work:
+        store.describe(whole.design)
+    total, saved_at = sum(len(whole.replications) for whole in work), time.monotonic()
+    bar = tqdm(total=total, desc=label, unit=" reps", disable=label is None, mininterval=0.5)
+    try:
+        with bar, closing(executor(tasks())) as results:
+            for done in results:
+                unsaved[done.key, *done.batch.methods].append(done.batch)
+                speed = done.observations / max(done.seconds, 1e-6)
+                bar.update(done.batch.loss.size)
+                if time.monotonic() + done.seconds > saved_at + _SECONDS_BETWEEN_SAVES:
+                    save()
+                    saved_at = time.monotonic()
+    finally:
+        save()

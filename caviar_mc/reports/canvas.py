@@ -1,0 +1,59 @@
+"""The look that every plot shares. No global matplotlib setting is changed."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from caviar_mc import files
+from caviar_mc.errors import InputError
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00"]
+_MARKERS = "os^Dv<>P"
+_STYLE: Any = {
+    "text.parse_math": False,  # users' text stays text
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+}
+_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+
+
+@contextmanager
+def canvas(width: float, height: float) -> Iterator[Figure]:
+    """A figure to draw and to render inside the `with` block."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def style(index: int) -> dict[str, Any]:
+    """The colour and marker of the method at `index`."""
+    return {"color": COLOURS[index % 8], "marker": _MARKERS[(index + index // 8) % 8]}
+
+
+def render(figure: Figure, kind: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, metadata={"Software": None} if kind == "png" else None)
+    return buffer.getvalue()
+
+
+def plot_format(path: Path) -> str:
+    if (kind := path.suffix.lower().removeprefix(".")) not in _FORMATS:
+        raise InputError(f"cannot draw {path}: end its name in .png, .pdf, .svg or .jpg")
+    return kind
+
+
+def save(figure: Figure, path: Path) -> None:
+    files.write(path, render(figure, plot_format(path)))

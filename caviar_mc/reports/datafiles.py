@@ -1,0 +1,96 @@
+"""The CSV files of a results folder. Each function yields a header, then rows."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from caviar_mc.experiments.batch import MISSING
+from caviar_mc.experiments.store import Store
+from caviar_mc.experiments.summary import Summary
+
+Rows = Iterator[Sequence[Any]]
+
+
+def write_csv(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Numbers keep every digit, NaN is an empty cell, and no text is a spreadsheet formula."""
+    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return value if value == value else None
+
+
+def sizes(summary: Summary) -> Rows:
+    columns = summary.manifest.experiment.columns
+    yield *columns, "method", "alpha", "rate", "mc_se", "n_valid", "n_failed"
+    for cell, name, method in summary.rows():
+        counts = method.n_valid, sum(method.failures.values())
+        for alpha, rate in zip(summary.alphas, method.rates.tolist(), strict=True):
+            yield *cell.design.coordinates, name, alpha, rate, method.standard_error(rate), *counts
+
+
+def comparison(summary: Summary) -> Rows:
+    yield *summary.manifest.experiment.columns, "method", "alpha", "theirs", "ours", "z"
+    for row in summary.comparisons():
+        _, name, alpha = row.published.place
+        yield *row.cell.design.coordinates, name, alpha, row.published.rate, row.ours, row.z
+
+
+def power(summary: Summary) -> Rows:
+    yield *summary.manifest.experiment.columns, "method", "alpha", "rate", "size_adjusted"
+    for cell, name, method in summary.rows():
+        for values in zip(summary.alphas, method.rates, method.size_adjusted, strict=True):
+            yield *cell.design.coordinates, name, *values
+
+
+def estimates(summary: Summary) -> Rows:
+    experiment = summary.manifest.experiment
+    yield *experiment.columns, "coefficient", "true", "bias", "rmse", "n_valid"
+    for cell in summary.cells:
+        if cell.bias is not None and cell.rmse is not None and cell.design.truth is not None:
+            columns = experiment.model.names, cell.design.truth, cell.bias, cell.rmse
+            for values in zip(*columns, strict=True):
+                yield *cell.design.coordinates, *values, cell.n_fits
+
+
+def coverage(summary: Summary) -> Rows:
+    experiment = summary.manifest.experiment
+    yield *experiment.columns, "method", "coefficient", "level", "coverage", "mc_se", "n_valid"
+    for cell, name, method in summary.rows():
+        if method.coverage is not None:
+            for (j, a), share in np.ndenumerate(method.coverage):
+                labels = name, experiment.model.names[j], round(1 - summary.alphas[a], 12)
+                numbers = share, method.standard_error(float(share)), method.n_valid
+                yield *cell.design.coordinates, *labels, *numbers
+
+
+def replications(summary: Summary, store: Store) -> Rows:
+    """Sorted by its columns from left to right. One cell is in memory at a time."""
+    experiment = summary.manifest.experiment
+    header = [
+        *experiment.columns,
+        "replication",
+        "method",
+        "statistic",
+        "p_value",
+        "status",
+        "loss",
+    ]
+    for name in experiment.model.names:
+        while name in header:  # a param of the DGP may share a coefficient's name
+            name += "_hat"
+        header.append(name)
+    yield header
+    methods = sorted((name, m) for m, name in enumerate(experiment.methods))
+    for place, cell in sorted((cell.coordinates, i) for i, cell in enumerate(experiment.cells)):
+        batch = summary.manifest.stored(store, cell)
+        for i, number in enumerate(batch.replications):
+            fit = batch.loss.item(i), *batch.params[i].tolist()
+            for name, m in methods:
+                if (status := batch.status.item(m, i)) != MISSING:
+                    test = batch.statistic.item(m, i), batch.p_value.item(m, i), status.decode()
+                    yield *place, number, name, *test, *fit

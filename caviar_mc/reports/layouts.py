@@ -1,0 +1,151 @@
+"""The tables of an experiment, as people read them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from caviar_mc.experiments.summary import CellSummary, MethodSummary, Summary
+from caviar_mc.reports.tables import Table
+
+_NO_RATE = "n/a"
+
+
+def rates_table(summary: Summary) -> Table:
+    """The paper's layout: a row for each cell and method, a column for each α."""
+
+    def entries(cell: CellSummary, method: MethodSummary) -> list[str]:
+        if not method.n_valid:
+            return [f"{_NO_RATE} "] * len(summary.alphas)
+        digits = 3 if method.n_valid < 5000 else 4
+        texts = []
+        for alpha, rate in zip(summary.alphas, method.rates, strict=True):
+            off = abs(rate - alpha) > 1.96 * np.sqrt(alpha * (1 - alpha) / method.n_valid)
+            mark = "*" if off and cell.design.null_is_true is not False else " "
+            texts.append(f"{rate:.{digits}f} ({method.standard_error(rate):.{digits}f}){mark}")
+        return texts
+
+    experiment = summary.manifest.experiment
+    notes = [
+        f"Rejection rates of {experiment.restriction.describe(experiment.model.names)} in "
+        f"{experiment.config.replications:,} replications, with Monte Carlo standard errors. "
+        "* marks a rate more than 1.96 standard errors from α, unless the null is false.",
+        _meaning(summary),
+        *problems(summary),
+    ]
+    if agreement := _agreement(summary):
+        notes.append(agreement)
+    return _by_method(summary, experiment.title, entries, notes)
+
+
+def power_table(summary: Summary) -> Table:
+    def entries(cell: CellSummary, method: MethodSummary) -> list[str]:
+        return [_share(rate) for rate in method.size_adjusted]
+
+    note = (
+        "Each method uses its own critical values from the nearest cell in which the null is "
+        f"true; {_NO_RATE} means that there is no such cell at this τ and T."
+    )
+    return _by_method(summary, "Size-adjusted power", entries, [note])
+
+
+def estimates_table(summary: Summary) -> Table | None:
+    """Bias, RMSE and coverage, for the cells whose true coefficients are known."""
+    experiment, a = summary.manifest.experiment, summary.main_alpha
+    wald = [name for name, method in experiment.methods.items() if not method.is_score]
+    groups = []
+    for cell in summary.cells:
+        if cell.bias is None or cell.rmse is None or cell.design.truth is None:
+            continue
+        coverages = [found for m in cell.methods.values() if (found := m.coverage) is not None]
+        rows = [
+            [name, *(f"{column[j]:.4f}" for column in (cell.design.truth, cell.bias, cell.rmse))]
+            + [_share(coverage[j, a]) for coverage in coverages]
+            for j, name in enumerate(experiment.model.names)
+        ]
+        groups.append(_labelled(cell, rows))
+    header = [*_cell_header(summary), "coefficient", "true", "bias", "RMSE", *wald]
+    level = f"{100 * (1 - summary.alphas[a]):g}%"
+    notes = [f"Under a method: how often its {level} interval holds the truth."] if wald else []
+    labels = len(experiment.columns) + 1
+    return Table("Quality of the estimates", header, groups, labels, notes) if groups else None
+
+
+def problems(summary: Summary) -> list[str]:
+    """What is missing, what failed and why, and how many fits ended on the bound."""
+    lines = []
+    for cell in summary.cells:
+        where = cell.design.label
+        if cell.n_missing:
+            lines.append(
+                f"Incomplete at {where}: {cell.n_missing:,} missing, namely {cell.missing}."
+            )
+        names_of: dict[str, list[str]] = {}
+        for name, method in cell.methods.items():
+            if causes := ", ".join(f"{n:,} ({cause})" for cause, n in method.failures.items()):
+                names_of.setdefault(causes, []).append(name)
+        for causes, names in names_of.items():
+            lines.append(f"Failed and left out at {where}, for {', '.join(names)}: {causes}.")
+    bound = [
+        f"{cell.n_on_bound:,} at {cell.design.label}" for cell in summary.cells if cell.n_on_bound
+    ]
+    if bound:
+        lines.append(
+            f"Fits on or past the bound of the search, which are kept: {'; '.join(bound)}."
+        )
+    return lines
+
+
+def _meaning(summary: Summary) -> str:
+    meanings = {
+        True: "the null is true, so the rates are size",
+        False: "the null is false, so the rates are power",
+        None: "the model is misspecified, so the rates are neither size nor power",
+    }
+    kinds = [cell.design.null_is_true for cell in summary.cells]
+    if len(set(kinds)) == 1:
+        return f"{meanings[kinds[0]].capitalize()}."
+    return " ".join(
+        f"In {kinds.count(kind)} of {len(kinds)} cells {meaning}."
+        for kind, meaning in meanings.items()
+        if kind in kinds
+    )
+
+
+def _agreement(summary: Summary) -> str | None:
+    z = np.abs([comparison.z for comparison in summary.comparisons()])
+    if not z.size:
+        unmatched = summary.manifest.experiment.published
+        return "No published rate has the cell, method and α of one of ours." if unmatched else None
+    return (
+        f"Against {z.size} published rates: {np.sum(z <= 3)} have |z| ≤ 3, the largest |z| is "
+        f"{z.max():.2f}, and the root mean square is {np.sqrt(np.mean(z**2)):.2f}."
+    )
+
+
+def _by_method(
+    summary: Summary,
+    title: str,
+    entries: Callable[[CellSummary, MethodSummary], list[str]],
+    notes: list[str],
+) -> Table:
+    groups = [
+        _labelled(cell, [[name, *entries(cell, method)] for name, method in cell.methods.items()])
+        for cell in summary.cells
+    ]
+    labels = [*_cell_header(summary), "method"]
+    header = [*labels, *(f"α = {alpha:g} " for alpha in summary.alphas)]
+    return Table(title, header, groups, len(labels), notes)
+
+
+def _cell_header(summary: Summary) -> list[str]:
+    return ["τ", *summary.manifest.experiment.columns[1:]]
+
+
+def _labelled(cell: CellSummary, rows: list[list[str]]) -> list[list[str]]:
+    """Put the cell's coordinates before its first row."""
+    first = [f"{value:.10g}" for value in cell.design.coordinates]
+    return [(first if i == 0 else [""] * len(first)) + row for i, row in enumerate(rows)]
+
+
+def _share(value: float) -> str:
+    return _NO_RATE if np.isnan(value) else f"{value:.3f}"

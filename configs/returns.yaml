@@ -1,0 +1,17 @@
+# yaml-language-server: $schema=schema.json
+title: "Tests of symmetric slopes on series like daily returns"
+seed: 2021
+replications: 10000
+tau: [0.01, 0.05]
+T: [1000, 2500]
+alpha: [0.01, 0.05, 0.10, 0.20]
+# An absolute-value GARCH in percent a day: persistent volatility and Student errors.
+dgp: std_student(u, 5) * (0.03 + 0.1 * abs(y[t-1])) + 0.9 * f[t-1]
+model: as
+restriction: b2 = b3
+methods:
+  score: {test: score, density: kernel}
+  score_uncorrected: {test: score, density: kernel, correction: false}
+  arb: {density: arb}
+  kernel: {density: kernel}
+  knn: {density: knn}

@@ -1,0 +1,15 @@
+# yaml-language-server: $schema=schema.json
+title: "Score test against Wald tests on the designs of Table 10, DGP R3"
+seed: 2021
+replications: 10000
+tau: [0.05, 0.3, 0.5]
+T: [5000, 2000]
+alpha: [0.01, 0.05, 0.10, 0.20]
+dgp: norm(u) * sqrt(pos(y[t-1])) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])
+model: b0 * sqrt(pos(y[t-1])) + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1])
+restriction: b2 = b3
+methods:
+  score: {test: score, density: kernel}
+  score_uncorrected: {test: score, density: kernel, correction: false}
+  arb_2: {density: arb, updates: 2, start: identity}
+  kernel: {density: kernel}

@@ -1,0 +1,15 @@
+# yaml-language-server: $schema=schema.json
+title: "Score test against Wald tests on the designs of Table 8, DGP R4"
+seed: 2021
+replications: 10000
+tau: [0.05, 0.3, 0.5]
+T: [5000, 2000]
+alpha: [0.01, 0.05, 0.10, 0.20]
+dgp: (3 if u <= 0.4 else 1 if u <= 0.6 else 2) * norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])
+model: as
+restriction: b2 = b3
+methods:
+  score: {test: score, density: kernel}
+  score_uncorrected: {test: score, density: kernel, correction: false}
+  arb_2: {density: arb, updates: 2, start: identity}
+  kernel: {density: kernel}

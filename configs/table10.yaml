@@ -1,0 +1,18 @@
+# yaml-language-server: $schema=schema.json
+title: "Table 10: Wald test across quantiles and sample sizes, DGP R3"
+seed: 2021
+replications: 1000
+tau: [0.05, 0.3, 0.5]
+T: [5000, 2000]
+alpha: [0.01, 0.05, 0.10, 0.20]
+# The paper prints the lagged quantile at level τ. It is taken at the current draw u, as the
+# paper's own appendix on simulation requires.
+dgp: norm(u) * sqrt(pos(y[t-1])) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])
+# The paper's text names the asymmetric-slope model. That model is misspecified here except at
+# the median, and its test then rejects nearly always; the published rates are this model's.
+model: b0 * sqrt(pos(y[t-1])) + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1])
+restriction: {R: [[0, 0, 1, -1]], gamma: [0]}
+methods:
+  arb_sim_2: {density: arb, draws: 10000, updates: 2, start: identity}
+  kernel: {density: kernel}
+published: published/table10.csv
