@@ -1,6 +1,7 @@
 """The package's exceptions."""
 
 import difflib
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -18,6 +19,10 @@ class InputError(CaviarError, ValueError):
         super().__init__(f"{path}: {cause}" if path else cause)
 
 
+class NumericalError(CaviarError, ArithmeticError):
+    """A sample gave no result. The message is a short, fixed cause that a table can count."""
+
+
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
     """Say of any InputError raised inside that it concerns the setting `key`."""
@@ -27,8 +32,14 @@ def under(*key: str | int) -> Iterator[None]:
         raise InputError(error.cause, key + error.key) from None
 
 
-class NumericalError(CaviarError, ArithmeticError):
-    """A sample gave no result. The message is a short, fixed cause that a table can count."""
+@contextmanager
+def exiting() -> Iterator[None]:
+    """End a program with one message: status 2 for bad input, and 1 for other foreseen errors."""
+    try:
+        yield
+    except (CaviarError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

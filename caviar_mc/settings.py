@@ -50,7 +50,9 @@ def _probability(value: float) -> float:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_whole)]
-Probability = Annotated[Number, AfterValidator(_probability)]
+Probability = Annotated[
+    Number, AfterValidator(_probability), Field(json_schema_extra={"gt": 0, "lt": 1})
+]
 Seed = Annotated[Integer, Field(ge=0)]
 
 

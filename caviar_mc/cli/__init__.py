@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from caviar_mc.cli import experiments, fit, init
-from caviar_mc.errors import CaviarError, InputError
+from caviar_mc.errors import exiting
 from caviar_mc.version import __version__
 
 app = typer.Typer(
@@ -70,10 +70,8 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     try:
-        app(prog_name="caviar-mc")
+        with exiting():
+            app(prog_name="caviar-mc")
     except _Interrupted:
         print("\nInterrupted. A run resumes with the same command.", file=sys.stderr)
         sys.exit(130)
-    except (CaviarError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -34,11 +34,11 @@ class Restriction:
         equations = []
         for row, value in zip(self.rows, self.values, strict=True):
             terms = [
-                f"{'-' if weight < 0 else '+'} {f'{abs(weight):g} ' * (abs(weight) != 1)}{name}"
+                f"{'-' if weight < 0 else '+'} {f'{abs(weight):.10g} * ' * (abs(weight) != 1)}{name}"
                 for weight, name in zip(row, names, strict=True)
                 if weight
             ]
-            equations.append(f"{' '.join(terms).removeprefix('+ ')} = {value:g}")
+            equations.append(f"{' '.join(terms).removeprefix('+ ')} = {value:.10g}")
         return ", ".join(equations)
 
 

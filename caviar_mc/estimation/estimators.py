@@ -75,11 +75,11 @@ class Multistart(Estimator):
     """The paper's Steps 1–6: Nelder–Mead from many random starts."""
 
     name: Literal["multistart"] = "multistart"
-    starts: Integer = Field(10_000, ge=1, le=limits.STARTS)
+    starts: Integer = Field(default=10_000, ge=1, le=limits.STARTS)
     """The number of random starts."""
-    keep: Integer = Field(10, ge=1, le=limits.STARTS)
+    keep: Integer = Field(default=10, ge=1, le=limits.STARTS)
     """How many of the best are polished."""
-    rounds: Integer = Field(5, ge=0, le=limits.UPDATES)
+    rounds: Integer = Field(default=5, ge=0, le=limits.UPDATES)
     """How many times each of those is restarted."""
     bounds: Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(as_rows)] | None = None
     """[low, high] of the starts: one pair for all coefficients, or a pair for each."""

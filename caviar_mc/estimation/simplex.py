@@ -52,7 +52,7 @@ def _least_squares(design: Array, target: Array, coefficients: Array, sizes: Arr
             system[i, j] = _dot(design[i], design[j] if j < k else target)
         sizes[i] = np.sqrt(system[i, i] / T)
     for i in range(k):
-        if not system[i, i] > 1e-13 * T * sizes[i] ** 2 + 1e-250:
+        if not system[i, i] > 1e-12 * T * sizes[i] ** 2 + 1e-250:
             sizes[i] = 0.0
             continue
         for below in range(i + 1, k):
@@ -87,8 +87,17 @@ def _band_width(residuals: Array, wanted: int, width: float) -> float:
 
 
 @helper
+def _irregular(t: int) -> float:
+    """A number in [0, 1) that is no simple function of t."""
+    bits = np.uint64(t + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.int64(bits >> np.uint64(11)) / 2.0**53
+
+
+@helper
 def _line_search(distances: Array, weights: Array, points: Indices, count: int, fall: float) -> int:
     """The nearest point by which the weights add up to `fall`, or −1: a weighted quickselect."""
+    found = -1
     while count > 0:
         pivot, chosen = distances[count // 2], points[count // 2]
         before = at = 0.0
@@ -96,7 +105,9 @@ def _line_search(distances: Array, weights: Array, points: Indices, count: int, 
             before += weights[i] if distances[i] < pivot else 0.0
             at += weights[i] if distances[i] == pivot else 0.0
         side = -1.0 if before > fall else 1.0
-        if side > 0:
+        if side < 0:
+            found = chosen  # it stands if, by rounding, the nearer ones then fall just short
+        else:
             fall -= before + at
             if fall <= 0:
                 return chosen
@@ -106,7 +117,7 @@ def _line_search(distances: Array, weights: Array, points: Indices, count: int, 
             distances[kept], weights[kept], points[kept] = distance, weights[i], points[i]
             kept += np.uint64(side * (distance - pivot) > 0)
         count = np.int64(kept)  # type: ignore[assignment]
-    return -1
+    return found
 
 
 @helper
@@ -202,20 +213,19 @@ def regress(
     k, T = design.shape
     sizes, pull, step, trial = np.empty(k), np.empty(k), np.empty(k), np.empty(T)
     members = np.empty(T + 1, np.int64)
+    size = 0.0
     for t in range(T):
         trial[t] = y[t] - guess[t]
+        size += abs(y[t])
     _least_squares(design, trial, coefficients, sizes)
     _subtract(design, coefficients, y, residuals)
     loss = _loss(residuals, tau)
     if not np.isfinite(loss):
         return np.nan
-    if loss == 0:
-        psi[:] = 0.0
-        return loss
 
     # A good guess is off by about 1/√T, so the residuals that may change sign number about √T.
     wanted = int(2.5 * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k
-    while True:
+    while loss > 1e-14 * size:
         width = np.inf
         if 2 * wanted < T:
             width = _band_width(residuals, wanted, loss * wanted / (T * T * tau * (1 - tau)))
@@ -232,7 +242,7 @@ def regress(
                 band[j, i] = design[j, members[i]]
         for i in range(m):
             # An irregular nudge, far too small to matter, breaks ties and so prevents cycles.
-            near[i] = residuals[members[i]] + 1e-15 * loss / T * ((i * i * 40503 + i) % 65537 + 1)
+            near[i] = residuals[members[i]] + 1e-10 * loss / T * _irregular(members[i])
 
         if _descend(band, near, tau, pull, sizes, step, duals):
             _subtract(design, step, residuals, trial)
@@ -253,3 +263,5 @@ def regress(
         elif width == np.inf:
             return np.nan
         wanted *= 2
+    psi[:] = 0.0  # a perfect fit, up to rounding
+    return loss

@@ -49,13 +49,13 @@ class Config(Settings):
     """The heading of the tables; by default the file's name."""
     seed: Seed = 2021
     """With T and a replication's number, it fixes that replication's random numbers."""
-    replications: Integer = Field(1000, ge=1, le=limits.REPLICATIONS)
+    replications: Integer = Field(default=1000, ge=1, le=limits.REPLICATIONS)
     """The number of samples in each cell."""
     tau: OneOrMore[Probability]
     """The quantile level, or a list of them."""
     T: OneOrMore[Annotated[Integer, Field(ge=limits.MIN_T, le=limits.MAX_T)]]
     """The sample size, or a list of them."""
-    burn_in: Integer = Field(200, ge=0, le=limits.MAX_T)
+    burn_in: Integer = Field(default=200, ge=0, le=limits.MAX_T)
     """Observations simulated before the sample, on top of T."""
     alpha: OneOrMore[Probability] = (0.01, 0.05, 0.1, 0.2)
     """The nominal levels of the test."""

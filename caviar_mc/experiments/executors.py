@@ -75,7 +75,7 @@ def run_on_dask(
             "--scheduler needs Dask: install caviar-mc with its extra 'cluster'"
         ) from None
     try:
-        client = distributed.Client(address, set_as_default=False)
+        client = distributed.Client(address)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
     with client:

@@ -34,7 +34,7 @@ class Experiment:
 
     @property
     def title(self) -> str:
-        return self.config.title or self.name
+        return self.config.title or ""
 
     @property
     def model(self) -> Model:
@@ -52,7 +52,6 @@ class Experiment:
     def resolved(self) -> dict[str, Any]:
         """The config with every default filled in."""
         return self.config.model_dump(mode="json") | {
-            "title": self.title,
             "restriction": {
                 "R": self.restriction.R.tolist(),
                 "gamma": list(self.restriction.values),
@@ -80,7 +79,7 @@ def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> E
     """Read a config. `overrides` that change it also change the name of its results folder."""
     document = Document(path)
     with document.locating():
-        written = Config.parse(document.data)
+        written = Config.parse(document.data | {"title": document.data.get("title") or path.stem})
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
     try:
         config = Config.parse(written.model_dump() | given)

@@ -21,7 +21,7 @@ class Published(Settings):
     method: str
     alpha: Probability
     rate: Number = Field(ge=0, le=1)
-    replications: Integer = Field(1000, ge=1)
+    replications: Integer = Field(default=1000, ge=1)
 
     @property
     def place(self) -> tuple[tuple[float, ...], str, float]:

@@ -1,6 +1,7 @@
 """Computing whatever the store lacks, and saving it every few seconds."""
 
 import re
+import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
@@ -77,7 +78,8 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
     for whole in work:
         store.describe(whole.design)
     total, saved_at = sum(len(whole.replications) for whole in work), time.monotonic()
-    bar = tqdm(total=total, desc=label, unit=" reps", disable=label is None, mininterval=0.5)
+    pause = 0.3 if sys.stderr.isatty() else 5  # a log file keeps every state of the bar
+    bar = tqdm(total=total, desc=label, unit=" reps", disable=label is None, mininterval=pause)
     try:
         with bar, closing(executor(tasks())) as results:
             for done in results:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import exp1
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import kernel
+from caviar_mc.compilation import helper, kernel
 
-_BLOCK = 1024  # draws at a time, so that their bandwidths stay in the fastest cache
+_BLOCK = 512  # draws at a time, so that they stay in the fastest cache
 
 
 def analytic(residuals: Array, loadings: Array) -> Array:
@@ -26,41 +26,60 @@ def analytic(residuals: Array, loadings: Array) -> Array:
 
 
 def sort_draws(draws: Array) -> tuple[Array, Array]:
-    """The draws (k, n) in order of falling length, and those lengths."""
+    """The draws (k, n) from long to short, and the greatest length from each one onwards."""
     lengths = np.sqrt(np.einsum("jn,jn->n", draws, draws))
-    order = np.argsort(-lengths)
-    return draws.take(order, axis=1), lengths[order]
+    # A rough order is enough, and NumPy sorts bytes in linear time.
+    order = np.argsort((255 - lengths * (255 / lengths.max())).astype(np.uint8), kind="stable")
+    return draws.take(order, axis=1), np.maximum.accumulate(lengths[order[::-1]])[::-1].copy()
 
 
-@kernel("f8[::1](f8[::1], f8[:, ::1], f8[:, ::1], f8[::1])")
 def simulated(residuals: Array, loadings: Array, draws: Array, lengths: Array) -> Array:
     """h_t = the mean over draws of (1{e_t ≤ d} − 1{e_t ≤ 0}) / d, for draws from `sort_draws`.
 
-    A draw counts only if d reaches e_t, which needs ‖z‖ ‖loadings_t‖ ≥ |e_t|. So only the longest
+    A draw counts only if d / e_t ≥ 1, which needs ‖z‖ ‖loadings_t‖ ≥ |e_t|. So only the longest
     draws are visited, and for most t none.
     """
-    k, n = draws.shape
-    density, bandwidths = np.zeros(residuals.size), np.empty(_BLOCK)
-    for t in range(residuals.size):
-        distance, reach = abs(residuals[t]), 0.0
-        for j in range(k):
-            reach += loadings[j, t] ** 2
-        if distance == 0 or not reach * lengths[0] ** 2 >= distance**2:
-            continue
-        needed, count, beyond = distance / np.sqrt(reach), 0, n
-        while count < beyond:
-            middle = (count + beyond) // 2
-            count, beyond = (middle + 1, beyond) if lengths[middle] >= needed else (count, middle)
-        total, sign = 0.0, np.sign(residuals[t])
-        for first in range(0, count, _BLOCK):
-            size = min(_BLOCK, count - first)
-            for i in range(size):
-                bandwidths[i] = 0.0
-            for j in range(k):
-                row, weight = draws[j, first : first + size], sign * loadings[j, t]
-                for i in range(size):
-                    bandwidths[i] += weight * row[i]
-            for i in range(size):
-                total += 1 / bandwidths[i] if bandwidths[i] >= distance else 0.0
-        density[t] = total / n
+    variances = np.einsum("jt,jt->t", loadings, loadings)
+    near = np.flatnonzero((residuals**2 <= lengths[0] ** 2 * variances) & (residuals != 0))
+    sizes = np.abs(residuals[near])
+    weights = np.ascontiguousarray((loadings[:, near] / residuals[near]).T)
+    density = np.zeros(residuals.size)
+    sums = _sum_reciprocals(weights, sizes / np.sqrt(variances[near]), draws, lengths)
+    density[near] = sums / (sizes * lengths.size)
     return density
+
+
+@helper
+def _block_sum(w: Array, z: Array, rest: Array) -> float:
+    """Division is the slow step, so two draws share one: 1/a + 1/b = (b + a) / ab."""
+    total, w0, w1, w2, w3 = 0.0, w[0], w[1], w[2], w[3]
+    for i in range(_BLOCK // 2):
+        j = i + _BLOCK // 2
+        x = rest[i] + w0 * z[0, i] + w1 * z[1, i] + w2 * z[2, i] + w3 * z[3, i]
+        y = rest[j] + w0 * z[0, j] + w1 * z[1, j] + w2 * z[2, j] + w3 * z[3, j]
+        a, b = x if x >= 1 else 1.0, y if y >= 1 else 1.0
+        total += ((b if x >= 1 else 0.0) + (a if y >= 1 else 0.0)) / (a * b)
+    return total
+
+
+@kernel("f8[::1](f8[:, ::1], f8[::1], f8[:, ::1], f8[::1])")
+def _sum_reciprocals(weights: Array, needed: Array, draws: Array, lengths: Array) -> Array:
+    """For each row w of `weights`: Σ 1/x over the x = w′z ≥ 1, which have ‖z‖ ≥ `needed`."""
+    k, n = draws.shape
+    # The first four coordinates are multiplied in the loop that divides, and any others before it.
+    rows, w = max(k, 4), np.zeros(max(k, 4))
+    block, rest, sums = np.zeros((rows, _BLOCK)), np.zeros(_BLOCK), np.zeros(needed.size)
+    for first in range(0, n, _BLOCK):
+        for j in range(k):
+            for i in range(_BLOCK):
+                block[j, i] = draws[j, first + i] if first + i < n else 0.0
+        for t in range(needed.size):
+            if needed[t] > lengths[first]:
+                continue
+            for j in range(k):
+                w[j] = weights[t, j]
+            for j in range(4, k):
+                for i in range(_BLOCK):
+                    rest[i] = w[j] * block[j, i] + (rest[i] if j > 4 else 0.0)
+            sums[t] += _block_sum(w, block, rest)
+    return sums

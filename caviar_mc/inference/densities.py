@@ -90,9 +90,11 @@ class AdaptiveRandomBandwidth(Density):
     """The paper's ARB. Each update sets V_d to the covariance from the pass before."""
 
     density: Literal["arb"] = "arb"
-    draws: Annotated[Integer | None, BeforeValidator(_none)] = Field(None, ge=1, le=limits.DRAWS)
+    draws: Annotated[Integer | None, BeforeValidator(_none)] = Field(
+        default=None, ge=1, le=limits.DRAWS
+    )
     """The number of random bandwidths; without it, the analytic form."""
-    updates: Integer = Field(2, ge=0, le=limits.UPDATES)
+    updates: Integer = Field(default=2, ge=0, le=limits.UPDATES)
     """How many times V_d is updated."""
     start: Literal["scaled", "identity"] = "scaled"
     """The first V_d: one that follows the units of y, or the paper's identity matrix."""
@@ -140,7 +142,7 @@ class NearestNeighbours(Density):
     """Engle & Manganelli's uniform kernel, as wide as the n-th smallest |residual|."""
 
     density: Literal["knn"] = "knn"
-    neighbours: Integer | None = Field(None, ge=1)
+    neighbours: Integer | None = Field(default=None, ge=1)
     """n. By default theirs: 40 in a tail of 1% or less and 60 otherwise, but at most T/2."""
 
     def check(self, tau: float, T: int) -> None:
@@ -159,9 +161,9 @@ class FiniteDifference(Density):
     """Hendricks & Koenker's h_t = 2Δ / (f_t(τ + Δ) − f_t(τ − Δ)), and 0 where the paths meet."""
 
     density: Literal["fd"] = "fd"
-    step: Number | None = Field(None, gt=0)
+    step: Number | None = Field(default=None, gt=0)
     """Δ. By default the Hall–Sheather bandwidth."""
-    step_times_T: Number | None = Field(None, gt=0)
+    step_times_T: Number | None = Field(default=None, gt=0)
     """Δ × T, in place of `step`. The paper has 10."""
     clip: bool = False
     """Set negative densities to zero."""

@@ -27,11 +27,13 @@ def rates_table(summary: Summary) -> Table:
     experiment = summary.manifest.experiment
     notes = [
         f"Rejection rates of {experiment.restriction.describe(experiment.model.names)} in "
-        f"{experiment.config.replications:,} replications, with Monte Carlo standard errors. "
-        "* marks a rate more than 1.96 standard errors from α, unless the null is false.",
+        f"{experiment.config.replications:,} replications, with Monte Carlo standard errors.",
         _meaning(summary),
         *problems(summary),
     ]
+    if any(cell.design.null_is_true is not False for cell in summary.cells):
+        which = " Power is not marked." * summary.has_power
+        notes.insert(2, f"* differs from α by more than 1.96 Monte Carlo standard errors.{which}")
     if agreement := _agreement(summary):
         notes.append(agreement)
     return _by_method(summary, experiment.title, entries, notes)

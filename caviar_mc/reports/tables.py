@@ -41,7 +41,7 @@ def as_text(table: Table) -> str:
     for group in table.groups:
         lines += [*map(line, group), rule]
     for note in table.notes:
-        lines += textwrap.wrap(note, max(len(rule), 80), subsequent_indent="  ")
+        lines += textwrap.wrap(note, max(len(rule), 100), subsequent_indent="  ")
     return "\n".join(map(_one_line, lines)) + "\n"
 
 

@@ -68,7 +68,7 @@ def stability(dgp: Dgp) -> Stability:
 
 def _roots(coefficients: Array) -> Any:
     """Of 1 − Σ_i coefficients[i−1] x^i, smallest first."""
-    roots = np.roots([*-coefficients[::-1], 1.0])
+    roots = np.roots([*-coefficients[::-1].round(14), 1.0])
     return roots[np.argsort(np.abs(roots))]
 
 

@@ -1,0 +1,78 @@
+"""Whole commands, as a user runs them: time, workers, memory, and agreement with the paper."""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from caviar_mc.reports.tables import Table
+
+TABLES = [f"configs/table{number}.yaml" for number in (1, 2, 3, 8, 9, 10)]
+
+
+def _command(*arguments: str, **environment: str) -> tuple[float, float]:
+    """Its seconds, and the peak megabytes of its largest process."""
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [sys.executable, "-m", "caviar_mc", *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | environment,
+    )
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, *(p.memory_info().rss for p in [process, *process.children()]))
+            process.wait(0.1)
+    assert process.returncode == 0, arguments
+    return time.perf_counter() - began, peak / 1e6
+
+
+def _run(*arguments: str, **environment: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as out:
+        return _command("run", *arguments, "--out", out, **environment)
+
+
+def measure() -> Table:
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (_run("configs/smoke.yaml", NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    turns = [[_run("configs/table9.yaml", "--jobs", jobs)[0] for jobs in "12"] for _ in range(3)]
+    one, two = np.min(turns, axis=0)
+    few, many = (_run("configs/smoke.yaml", "--replications", n)[1] for n in ("1000", "10000"))
+    seconds, megabytes = _run(*TABLES)
+    rows = [
+        ["--help", f"{min(_command('--help')[0] for _ in range(5)):.2f} s"],
+        ["Compilation", f"{cold - warm:.0f} s"],
+        ["Table 3", f"{_run('configs/table3.yaml')[0]:.1f} s"],
+        ["All six tables", f"{seconds:.0f} s, {megabytes:.0f} MB"],
+        ["Table 9, one worker against two", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"],
+        [
+            "Memory, 10,000 replications against 1000",
+            f"{many:.0f} MB / {few:.0f} MB = {many / few:.2f}",
+        ],
+    ]
+    return Table("Whole commands", ["command", "measured"], [rows])
+
+
+def agreement() -> Table:
+    """The six tables against the published ones, with the configs' seed and with others."""
+    rows = []
+    for seed in ("2021", "1", "2", "3"):
+        with tempfile.TemporaryDirectory() as out:
+            _command("run", *TABLES, "--seed", seed, "--out", out)
+            files = [
+                path.read_text("utf-8").splitlines() for path in Path(out).glob("*/comparison.csv")
+            ]
+        z = np.abs([float(row["z"]) for lines in files for row in csv.DictReader(lines)])
+        rows.append(
+            [seed, f"{np.sum(z <= 3)}/{z.size}", f"{z.max():.2f}", f"{np.sqrt(np.mean(z**2)):.2f}"]
+        )
+    return Table(
+        "Against the published rates", ["seed", "|z| ≤ 3", "largest |z|", "RMS of z"], [rows]
+    )

@@ -1,0 +1,105 @@
+"""The fit, the simulator and the densities on one core, each beside its baseline."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from caviar_mc.estimation.estimators import Estimator, Fit, Multistart, ProfileEstimator
+from caviar_mc.inference import arb
+from caviar_mc.inference.densities import Context
+from caviar_mc.inference.method import Method
+from caviar_mc.models.base import Sample
+from caviar_mc.models.catalogue import NAMED_MODELS, parse_model
+from caviar_mc.reports.tables import Table
+from caviar_mc.simulation.dgp import parse_dgp
+from caviar_mc.simulation.paths import draw_path
+from tests.reference import DAILY, R1, arb_all_pairs
+
+Work = Callable[[int], object]  # of one sample's number
+T, SAMPLES = 4000, 10
+_VARYING = "norm(u) + (0.5 + 0.4 * u) * f[t-1] + 0.05 * abs(y[t-1])"
+_DENSITIES = {
+    "ARB, analytic": {"density": "arb"},
+    "ARB, 10,000 draws": {"density": "arb", "draws": 10_000},
+    **{name: {"density": name} for name in ("kernel", "knn", "fd", "true_density")},
+}
+
+
+def _seconds(*works: Work, rounds: int = 5) -> list[float]:
+    """The mean over samples of each work's best time; the works take turns, to share any noise."""
+    times = np.empty((rounds, len(works), SAMPLES))
+    for place in np.ndindex(times.shape):
+        began = time.perf_counter()
+        works[place[1]](place[2])
+        times[place] = time.perf_counter() - began
+    return times.min(axis=0).mean(axis=1).tolist()
+
+
+def _row(name: str, ours: float, baseline: float) -> list[str]:
+    return [name, f"{1e3 * ours:.2f}", f"{1e3 * baseline:,.2f}", f"{baseline / ours:,.1f}"]
+
+
+def _fitting(
+    estimator: Estimator, size: int, dgp: str = R1, model: str = "as", tau: float = 0.5
+) -> Callable[[int], Fit]:
+    series = [draw_path(parse_dgp(dgp), size, 200, seed).y for seed in range(SAMPLES)]
+    parsed = parse_model(model)
+    return lambda i: estimator.fit(parsed, Sample.of(series[i], tau))
+
+
+def _simulating(dgp: str, size: int) -> Work:
+    return partial(draw_path, parse_dgp(dgp), size, 200)
+
+
+def _estimating(settings: object, size: int) -> Work:
+    density, dgp = Method.parse(settings).density, parse_dgp(R1)
+    fits = list(map(_fitting(ProfileEstimator(), size), range(SAMPLES)))
+    contexts = [Context(0, draw_path(dgp, size, 200, seed)) for seed in range(SAMPLES)]
+    return lambda i: density.estimate(fits[i], contexts[i])
+
+
+def _against_peers() -> list[list[str]]:
+    profile, screened = _fitting(ProfileEstimator(), T), _fitting(Multistart(screen=True), T)
+    fits = list(map(profile, range(SAMPLES)))
+    assert all(fit.loss <= screened(i).loss * (1 + 1e-9) for i, fit in enumerate(fits))
+    ours, theirs = _seconds(profile, screened)
+    began = time.perf_counter()
+    _fitting(Multistart(), T)(0)
+    papers = time.perf_counter() - began
+
+    draws = np.random.default_rng(0).standard_normal((4, 10_000))
+
+    def fast(i: int) -> np.ndarray:
+        loadings = fits[i].gradient.T / np.sqrt(T)
+        return arb.simulated(fits[i].residuals, loadings, *arb.sort_draws(draws))
+
+    def slow(i: int) -> np.ndarray:
+        return arb_all_pairs(fits[i].residuals, fits[i].gradient, draws / np.sqrt(T))
+
+    np.testing.assert_allclose(fast(0), slow(0), rtol=1e-9)
+    return [
+        _row("Fit, against the screened search", ours, theirs),
+        _row("Fit, against the paper's Steps 1-6", ours, papers),
+        _row("Simulated ARB pass, against all pairs", *_seconds(fast, slow)),
+    ]
+
+
+def measure() -> Table:
+    scaled: dict[str, Callable[[int], Work]] = {
+        "Fit": partial(_fitting, ProfileEstimator()),
+        "Simulation": partial(_simulating, R1),
+        "Simulation, stored history": partial(_simulating, _VARYING),
+        **{name: partial(_estimating, settings) for name, settings in _DENSITIES.items()},
+    }
+    growth = [
+        _row(f"{name}, against 10 × T", *_seconds(make(T), make(10 * T)))
+        for name, make in scaled.items()
+    ]
+    models = []
+    for name in NAMED_MODELS:
+        (seconds,) = _seconds(_fitting(ProfileEstimator(), 3000, DAILY, name, 0.05))
+        models.append([f"Fit of {name}, 3000 daily returns", f"{1e3 * seconds:.2f}", "", ""])
+    header = ["work", "ms", "against, ms", "ratio"]
+    return Table(f"One core, R1, τ = 0.5, T = {T}", header, [_against_peers(), growth, models])

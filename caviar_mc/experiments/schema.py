@@ -1,0 +1,51 @@
+"""The JSON Schema of a config, for editors: `python -m caviar_mc.experiments.schema` prints it."""
+
+import json
+from typing import Any
+
+from caviar_mc.estimation.estimators import ESTIMATORS
+from caviar_mc.experiments.config import Config, Matrices
+from caviar_mc.inference.densities import DENSITIES
+from caviar_mc.inference.method import TestSettings
+from caviar_mc.settings import Settings
+
+Schema = dict[str, Any]
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+def config_schema() -> Schema:
+    schema = _of(Config)
+    keys = schema["properties"]
+    words = {"type": "string"}
+    keys["restriction"]["anyOf"] = [words, {"type": "array", "items": words}, _of(Matrices)]
+    named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
+    nested = {"type": "object", "properties": named, "additionalProperties": False}
+    keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]
+    methods = [_of(density) for density in DENSITIES.values()]
+    for method in methods:
+        method["properties"] |= _of(TestSettings)["properties"]
+    keys["methods"]["additionalProperties"] = {"anyOf": methods}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
+
+
+def _of(settings: type[Settings]) -> Any:
+    return _loosened(settings.model_json_schema())
+
+
+def _loosened(part: Any) -> Any:
+    """Wherever a config takes a list, it also takes one of its items."""
+    if not isinstance(part, dict):
+        return [_loosened(item) for item in part] if isinstance(part, list) else part
+    part = {
+        _BOUNDS.get(key, key): _loosened(value)
+        for key, value in part.items()
+        if not (key == "title" and isinstance(value, str))
+    }
+    if part.get("type") == "array" and "items" in part:
+        outer = {key: part.pop(key) for key in ("description", "default") if key in part}
+        return outer | {"anyOf": [part["items"], part]}
+    return part
+
+
+if __name__ == "__main__":
+    print(json.dumps(config_schema(), indent=1))

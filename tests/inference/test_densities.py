@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import caviar_mc as cm
+from caviar_mc.estimation.estimators import ProfileEstimator
+from caviar_mc.inference import arb
+from caviar_mc.inference.densities import Context, hall_sheather
+from caviar_mc.inference.method import Method
+from caviar_mc.models.base import Sample
+from caviar_mc.models.catalogue import parse_model
+from tests.reference import DAILY, R1, arb_all_pairs
+
+
+def fitted(T=600, tau=0.3):
+    return ProfileEstimator().fit(parse_model("as"), Sample.of(cm.simulate(R1, T, seed=1), tau))
+
+
+def estimate(fit, **settings):
+    return Method.parse(settings).density.estimate(fit, Context(seed=7))
+
+
+@pytest.mark.parametrize("k", [1, 3, 4, 7])
+@pytest.mark.parametrize("n", [1, 512, 1300])
+def test_simulated_arb_is_the_papers_formula_on_the_same_draws(k, n):
+    rng = np.random.default_rng(k)
+    residuals, gradient, draws = (
+        rng.normal(size=300),
+        rng.normal(size=(300, k)) / 3,
+        rng.normal(size=(k, n)),
+    )
+    residuals[:3] = 0
+    ours = arb.simulated(residuals, gradient.T, *arb.sort_draws(draws))
+    assert ours.any()
+    np.testing.assert_allclose(ours, arb_all_pairs(residuals, gradient, draws), rtol=1e-11)
+
+
+def test_two_updates_are_three_passes_of_the_papers_formula():
+    fit = fitted()
+    G, T, draws = fit.gradient, 600, np.random.default_rng(7).standard_normal((4, 900))
+    residuals, V = fit.residuals.copy(), np.eye(4)
+    residuals[np.argsort(np.abs(residuals))[:4]] = 0
+    for _ in range(3):
+        density = arb_all_pairs(residuals, G, np.linalg.cholesky(V / T) @ draws)
+        bread = np.linalg.inv(G.T @ np.diag(density) @ G / T)
+        V = bread @ (0.3 * 0.7 * G.T @ G / T) @ bread
+    np.testing.assert_allclose(estimate(fit, draws=900, updates=2, start="identity"), density)
+
+
+def test_simulated_arb_converges_to_the_analytic_form():
+    fit = fitted()
+    exact = estimate(fit, updates=0)
+    errors = [
+        np.abs(estimate(fit, updates=0, draws=n) - exact).sum() / exact.sum()
+        for n in (100, 10**4, 10**6)
+    ]
+    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+    assert errors[2] < 0.005
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"updates": 0},
+        {"draws": 500},
+        {"density": "kernel"},
+        {"density": "knn"},
+        {"density": "fd"},
+    ],
+)
+def test_standard_errors_follow_the_units(settings):
+    y = cm.simulate(DAILY, 1500, seed=2)
+    one, other = (cm.fit(y * scale).std_errors(**settings) for scale in (1, 0.01))
+    np.testing.assert_allclose(other, one * [0.01, 1, 1, 1], rtol=1e-4)
+
+
+def test_the_kernel_is_the_papers():
+    fit, z = fitted(), stats.norm.ppf(0.3)
+    m = (
+        600 ** (-1 / 3)
+        * 1.959964 ** (2 / 3)
+        * (1.5 * stats.norm.pdf(z) ** 2 / (2 * z**2 + 1)) ** (1 / 3)
+    )
+    c = stats.median_abs_deviation(fit.residuals) * np.diff(stats.norm.ppf([0.3 - m, 0.3 + m]))
+    np.testing.assert_allclose(
+        estimate(fit, density="kernel"), (abs(fit.residuals) < c) / (2 * c), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize(("tau", "T"), [(0.01, 100), (0.05, 20), (0.999, 1000)])
+def test_the_bandwidth_stays_inside_the_unit_interval(tau, T):
+    assert 0.5 <= hall_sheather(tau, T) / min(tau, 1 - tau) < 1
+
+
+def test_finite_differences_keep_negative_values_unless_clipped():
+    fit, y = fitted(), cm.simulate(R1, 600, seed=1)
+    gap = cm.fit(y, "as", 0.3 + 2 / 600).quantiles - cm.fit(y, "as", 0.3 - 2 / 600).quantiles
+    expected = np.where(np.abs(gap) < 1e-8, 0, 4 / 600 / np.where(gap, gap, 1))
+    assert expected.min() < 0
+    np.testing.assert_allclose(estimate(fit, density="fd", step_times_T=2), expected)
+    np.testing.assert_allclose(
+        estimate(fit, density="fd", step=2 / 600, clip=True), expected.clip(0)
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"density": "kernel"}, {"density": "knn", "neighbours": 2000}, {"density": "fd"}],
+)
+def test_every_density_is_near_the_truth_in_a_long_sample(settings):
+    truth = 0.8 * stats.norm.pdf(stats.norm.ppf(0.3))
+    assert estimate(fitted(T=100_000), **settings).mean() == pytest.approx(truth, rel=0.1)

@@ -1,0 +1,81 @@
+import csv
+import html
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import caviar_mc as cm
+from caviar_mc.paper import figures
+from caviar_mc.reports.tables import Table, as_latex, as_markdown, as_text
+
+AWKWARD = ["a_b % & <i>", "=1+1", r"[x] $\frac$ #1 {~^} |", "_*τ--Δ"]
+TITLE = "<script>alert(1)</script> 5% & more_"
+
+
+@pytest.fixture
+def folder(config):
+    Path("theirs.csv").write_text("tau,T,d,method,alpha,rate\n0.5,150,0,=1+1,0.2,0.1\n")
+    path = config(
+        title=TITLE,
+        dgp="norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1]) + d * y[t-1]",
+        params={"d": [0, 0.2]},
+        methods={name: {"density": "kernel"} for name in AWKWARD},
+        published="theirs.csv",
+    )
+    return cm.run(path, "out", jobs=1, quiet=True).folder
+
+
+def test_the_page_is_self_contained_and_users_text_stays_text(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    assert not re.search("<script|<i>|<link|href=", page)
+    assert re.findall('src="([^,]*)', page) == ["data:image/png;base64"] * 3
+    assert all(text in html.unescape(page) for text in [TITLE, *AWKWARD, "Size-adjusted", "RMSE"])
+    for name in ("sizes", "replications", "comparison", "power", "coverage"):
+        with (folder / f"{name}.csv").open(encoding="utf-8") as file:
+            names = {row["method"] for row in csv.DictReader(file)}
+        assert "'=1+1" in names
+        assert names <= {"'=1+1", *AWKWARD} - {"=1+1"}
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_compiles_the_table(folder):
+    Path("main.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{out/table}\end{document}"
+    )
+    result = subprocess.run(["pdflatex", "-interaction=nonstopmode", "main"], capture_output=True)
+    assert result.returncode == 0, result.stdout
+
+
+def test_escapes():
+    table = Table("t\x1b[2J", ["a_b", "c"], [[["_x|<", "5% & τ"]]])
+    assert r"| \_x\|&lt; | 5% &amp; τ |" in as_markdown(table)
+    assert r"\_x\textbar{}\textless{} & 5\% \& $\tau$ \\" in as_latex(table)
+    assert "\x1b" not in as_text(table)
+
+
+def test_a_rate_is_marked_when_it_is_far_from_alpha(config, no_plots):
+    result = cm.run(
+        config(
+            replications=100,
+            T=600,
+            methods={"fd": {"density": "fd", "step_times_T": 2}, "s": {"test": "score"}},
+        ),
+        "out",
+        jobs=1,
+    )
+    marked = [mark == "*" for mark in re.findall(r"\(0\.\d+\)(\*?)", result.table)]
+    far = [
+        abs(r["rate"] - r["alpha"]) > 0.196 * (r["alpha"] * (1 - r["alpha"])) ** 0.5
+        for r in result.sizes
+    ]
+    assert marked == far
+    assert set(far) == {True, False}
+
+
+@pytest.mark.parametrize("draw", [figures.sample_paths, figures.arb_surface])
+def test_the_papers_figures_are_drawn(draw):
+    draw(Path("figure.png"))
+    assert Path("figure.png").read_bytes().startswith(b"\x89PNG")
