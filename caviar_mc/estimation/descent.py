@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from caviar_mc.estimation.simplex import regress
 from caviar_mc.estimation.subspace import Subspace, allowed, solutions
 from caviar_mc.models.base import Model, Sample
 
-_KEPT_STARTS = 12
-_MOST_STEPS = 30
+_FEW_STARTS = 12
+_MOST_STEPS = 12
+_first = itemgetter(0)
 
 
 def best_descent(
@@ -46,23 +48,27 @@ def best_descent(
                 break
         return value, params
 
+    def polish(value: float, params: Array) -> tuple[float, Array]:
+        # Gauss–Newton lands on a vertex exactly, but crawls towards a minimum between vertices.
+        moved = space.point(objective.minimise(params[space.free])[1])
+        return descend(*((loss(moved), moved) if loss(moved) < value else (value, params)))
+
     starts = space.point(starts[:, space.free])
     losses = objective.losses(starts[:, space.free])
     scored = ((loss(starts[i]), starts[i]) for i in _valleys(places, losses))
-    ends = list(islice((descend(*pair) for pair in scored if pair[0] < math.inf), _KEPT_STARTS))
+    admissible = (pair for pair in scored if pair[0] < math.inf)
+    # More valleys are tried where there are more starts, which is where the loss is rougher.
+    ends = [descend(*pair) for pair in islice(admissible, max(_FEW_STARTS, len(starts) // 40))]
     if not ends:
         raise NumericalError("no admissible parameters")
-    value, params = min(ends, key=lambda pair: pair[0])
-    # Gauss–Newton lands on a vertex exactly, but crawls towards a minimum between vertices.
-    polished = space.point(objective.minimise(params[space.free])[1])
-    return descend(loss(polished), polished)[1] if loss(polished) < value * (1 - 1e-12) else params
+    return min((polish(*end) for end in sorted(ends, key=_first)[:2]), key=_first)[1]
 
 
 def _valleys(places: Array, losses: Array) -> Iterator[int]:
     """The starts from best to worst; of many, only those that beat their neighbours."""
     for rank, i in enumerate(np.argsort(losses)):
-        nearest = np.argsort(((places - places[i]) ** 2).sum(axis=1))[: 1 + 4 * places.shape[1]]
-        if losses.size <= _KEPT_STARTS or rank < 3 or losses[i] <= losses[nearest].min():
+        nearest = np.argsort(((places - places[i]) ** 2).sum(axis=1))[: 1 + 2 * places.shape[1]]
+        if losses.size <= _FEW_STARTS or rank < 5 or losses[i] <= losses[nearest].min():
             yield int(i)
 
 

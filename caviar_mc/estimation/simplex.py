@@ -175,6 +175,9 @@ def _descend(
         for i in range(count):
             distances[i] = abs(distances[i]) / weights[i]
         entering = _line_search(distances, weights, points, np.int64(count), fall)  # type: ignore[arg-type]
+        if count == 0 and basis[leaving] == _EMPTY and fall <= m * noise:
+            basis[leaving] = _REDUNDANT  # rounding hid that its column depends on the others
+            continue
         if entering < 0:
             return False
 

@@ -125,7 +125,7 @@ class LinearModel(Model):
         used = np.flatnonzero(self.lag_matrix.any(axis=1))
         rng = np.random.default_rng(0)  # a fixed design, not a source of randomness
         # The arcsine law puts most starts near the region's edge, where the valleys are narrow.
-        partial = np.cos(np.pi * rng.random((min(400 * used.size, 2000), used.size)))
+        partial = np.cos(np.pi * rng.random((min(800 * used.size, 3000), used.size)))
         partial = partial[np.argsort(partial[:, 0])]
         lags = np.zeros((len(partial), len(self.lag_matrix)))
         for i, column in zip(used, partial.T, strict=True):
