@@ -11,7 +11,7 @@ model: as
 restriction: b2 = b3
 methods:
   score: {test: score, density: kernel}
-  score_uncorrected: {test: score, density: kernel, correction: false}
+  score_corrected: {test: score, density: kernel, correction: true}
   arb: {density: arb}
   kernel: {density: kernel}
   knn: {density: knn}

@@ -10,6 +10,6 @@ model: b0 * sqrt(pos(y[t-1])) + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1]
 restriction: b2 = b3
 methods:
   score: {test: score, density: kernel}
-  score_uncorrected: {test: score, density: kernel, correction: false}
+  score_corrected: {test: score, density: kernel, correction: true}
   arb_2: {density: arb, updates: 2, start: identity}
   kernel: {density: kernel}

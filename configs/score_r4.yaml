@@ -10,6 +10,6 @@ model: as
 restriction: b2 = b3
 methods:
   score: {test: score, density: kernel}
-  score_uncorrected: {test: score, density: kernel, correction: false}
+  score_corrected: {test: score, density: kernel, correction: true}
   arb_2: {density: arb, updates: 2, start: identity}
   kernel: {density: kernel}

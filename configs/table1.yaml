@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-title: "Table 1: Wald test of symmetric slopes, DGP R1"
+title: Wald test of symmetric slopes (Table 1, DGP R1)
 seed: 2021
 replications: 1000
 tau: 0.5

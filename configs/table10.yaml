@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-title: "Table 10: Wald test across quantiles and sample sizes, DGP R3"
+title: Wald test across quantiles and sample sizes (Table 10, DGP R3)
 seed: 2021
 replications: 1000
 tau: [0.05, 0.3, 0.5]

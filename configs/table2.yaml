@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-title: "Table 2: Wald test of a linear slope, DGP R2"
+title: Wald test of a linear slope (Table 2, DGP R2)
 seed: 2021
 replications: 1000
 tau: 0.5

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-title: "Table 3: Wald test when the density changes over time, DGP R3"
+title: Wald test when the density changes over time (Table 3, DGP R3)
 seed: 2021
 replications: 1000
 tau: 0.5

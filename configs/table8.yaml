@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-title: "Table 8: Wald test when the scale has three regimes, DGP R4"
+title: Wald test when the scale has three regimes (Table 8, DGP R4)
 seed: 2021
 replications: 1000
 tau: [0.05, 0.3, 0.5]

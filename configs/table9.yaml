@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=schema.json
-title: "Table 9: Wald test across quantiles and sample sizes, DGP R1"
+title: Wald test across quantiles and sample sizes (Table 9, DGP R1)
 seed: 2021
 replications: 1000
 tau: [0.05, 0.3, 0.5]

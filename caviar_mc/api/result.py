@@ -133,7 +133,7 @@ class FitResult:
             warnings.append(f"No standard errors: {error}.")
         held_out = self.out_of_sample
         facts = {
-            "equation": self._fit.model.equation().replace("∓", "-" * (self.tau <= 0.5)),
+            "equation": self._fit.model.equation(self.tau),
             "tau": self.tau,
             "n_obs": self.n_obs,
             "loss": self.loss,
@@ -167,7 +167,7 @@ class FitResult:
 
         plot_series(
             Path(file),
-            f"f[t] = {self._fit.model.equation()}",
+            f"f[t] = {self._fit.model.equation(self.tau)}",
             self._returns,
             {self.tau: self._path[:-1]},
             dates=self._dates,

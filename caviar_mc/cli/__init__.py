@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from caviar_mc.cli import experiments, fit, init
+from caviar_mc.cli import check, fit, init, paths, run
 from caviar_mc.errors import exiting
 from caviar_mc.version import __version__
 
@@ -20,11 +20,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    experiments.run,
-    experiments.check,
-    experiments.report,
-    experiments.replay,
-    experiments.simulate,
+    run.run,
+    check.check,
+    run.report,
+    paths.replay,
+    paths.simulate,
     fit.fit,
     init.init,
 ):

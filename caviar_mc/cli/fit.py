@@ -73,7 +73,7 @@ def fit(
         float | None, _option("X", "fd: the step times T.", "--step-times-T")
     ] = None,
     clip: Annotated[bool, Option("--clip", help="fd: set negative densities to zero.")] = False,
-    seed: Annotated[int, _option("N", "Of the draws of arb.")] = 2021,
+    seed: Annotated[int, _option("N", "arb: the seed of its draws.")] = 2021,
     plot: Annotated[Path | None, _option("FILE", "Draw returns, quantile and exceedances.")] = None,
     out: Annotated[Path | None, _option("FILE", "Write the fitted quantiles as CSV.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON in place of the summary.")] = False,

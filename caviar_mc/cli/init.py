@@ -12,11 +12,11 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def init(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where configs/ goes.")] = Path(),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where configs/ goes.")] = Path(),
 ) -> None:
-    """Write the bundled configs and a commented starter into DIR/configs.
+    """Write the bundled configs and a commented starter.
 
-    A file that is already there is kept.
+    They go into DIR/configs. A file that is already there is kept.
     """
     # A wheel holds the configs inside the package; a clone has them beside it.
     source = next(

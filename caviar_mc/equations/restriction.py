@@ -33,12 +33,10 @@ class Restriction:
         """The restriction in words, such as `b2 - b3 = 0`."""
         equations = []
         for row, value in zip(self.rows, self.values, strict=True):
-            terms = [
-                f"{'-' if weight < 0 else '+'} {f'{abs(weight):.10g} * ' * (abs(weight) != 1)}{name}"
-                for weight, name in zip(row, names, strict=True)
-                if weight
-            ]
-            equations.append(f"{' '.join(terms).removeprefix('+ ')} = {value:.10g}")
+            pairs = zip(row, names, strict=True)
+            text = " ".join(f"{weight:+.10g} * {name}" for weight, name in pairs if weight)
+            text = re.sub(r"(?<!\S)([+-])(?:1 \* )?", r"\1 ", text).removeprefix("+ ")
+            equations.append(f"{text} = {value:.10g}")
         return ", ".join(equations)
 
 

@@ -16,7 +16,7 @@ class TestSettings(Settings):
 
     test: Literal["wald", "score"] = "wald"
     """The test."""
-    correction: bool = True
+    correction: bool = False
     """Whether the score test allows for chance in its density weights."""
 
 
@@ -52,5 +52,5 @@ class Method:
         )
 
     def describe(self) -> str:
-        name = "score" if self.settings.correction else "uncorrected score"
+        name = "corrected score" if self.settings.correction else "score"
         return f"{name if self.is_score else 'Wald'} test, density {self.density.describe()}"

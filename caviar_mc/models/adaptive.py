@@ -80,5 +80,5 @@ class Adaptive(Model):
     def start_box(self) -> list[tuple[float, float]]:
         return [(self.lowest, 0.0)]
 
-    def equation(self) -> str:
-        return f"f[t-1] + b1 * (1 / (1 + exp({self.G:g} * (y[t-1] - f[t-1]))) - τ)"
+    def equation(self, tau: float | None = None) -> str:
+        return f"f[t-1] + b1 * (1 / (1 + exp({self.G:g} * (y[t-1] - f[t-1]))) - {tau or 'τ'})"

@@ -80,8 +80,8 @@ class Model(ABC):
         """The default range of each coefficient for `multistart`'s random starts."""
 
     @abstractmethod
-    def equation(self) -> str:
-        """The right-hand side of f[t] = ..., for people to read."""
+    def equation(self, tau: float | None = None) -> str:
+        """The right-hand side of f[t] = ..., for people to read, at one τ or at any."""
 
     def quantiles(self, params: Array, sample: Sample) -> Array:
         """f_t(β), shape (T,)."""

@@ -63,5 +63,6 @@ class IndirectGarch(Model):
     def start_box(self) -> list[tuple[float, float]]:
         return [(0.0, 1.0)] * 3
 
-    def equation(self) -> str:
-        return "∓sqrt(b0 + b1 * f[t-1]^2 + b2 * y[t-1]^2)"
+    def equation(self, tau: float | None = None) -> str:
+        sign = "∓" if tau is None else "" if tau > 0.5 else "-"
+        return f"{sign}sqrt(b0 + b1 * f[t-1]^2 + b2 * y[t-1]^2)"

@@ -138,7 +138,7 @@ class LinearModel(Model):
     def start_box(self) -> list[tuple[float, float]]:
         return [(-1.0, 1.0)] * len(self.names)
 
-    def equation(self) -> str:
+    def equation(self, tau: float | None = None) -> str:
         return self.text
 
 

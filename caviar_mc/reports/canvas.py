@@ -24,6 +24,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
+    "figure.constrained_layout.hspace": 0.06,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
 }

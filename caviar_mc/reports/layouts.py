@@ -60,14 +60,15 @@ def estimates_table(summary: Summary) -> Table | None:
             continue
         coverages = [found for m in cell.methods.values() if (found := m.coverage) is not None]
         rows = [
-            [name, *(f"{column[j]:.4f}" for column in (cell.design.truth, cell.bias, cell.rmse))]
+            [name, *(f"{column[j]:z.4f}" for column in (cell.design.truth, cell.bias, cell.rmse))]
             + [_share(coverage[j, a]) for coverage in coverages]
             for j, name in enumerate(experiment.model.names)
         ]
         groups.append(_labelled(cell, rows))
-    header = [*_cell_header(summary), "coefficient", "true", "bias", "RMSE", *wald]
+    header = [*_cell_header(summary), "coefficient", "true", "bias", "RMSE"]
+    header += [f"coverage, {name}" for name in wald]
     level = f"{100 * (1 - summary.alphas[a]):g}%"
-    notes = [f"Under a method: how often its {level} interval holds the truth."] if wald else []
+    notes = [f"Coverage is how often a method's {level} interval holds the truth."] if wald else []
     labels = len(experiment.columns) + 1
     return Table("Quality of the estimates", header, groups, labels, notes) if groups else None
 

@@ -105,12 +105,13 @@ def as_latex(table: Table) -> str:
         r"\begin{table}[htbp]",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{_latex(table.title)}}}",
+        r"\makebox[\linewidth]{%",  # a wide table then uses both margins
         rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
         r"\toprule",
         line(table.header),
     ]
     for group in table.groups:
         lines += [r"\midrule", *map(line, group)]
-    lines += [r"\bottomrule", r"\end{tabular}", r"\par\smallskip\raggedright"]
+    lines += [r"\bottomrule", r"\end{tabular}}", r"\par\smallskip\raggedright"]
     lines += [rf"{_latex(note)}\par" for note in table.notes]
     return "\n".join([*lines, r"\end{table}"]) + "\n"

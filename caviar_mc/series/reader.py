@@ -256,6 +256,8 @@ def _cautions(returns: NDArray[np.float64], rows: list[Row], held: Kind) -> list
             f"Note: line {rows[largest].line} gives a return of {returns[largest]:.4g}; "
             "check for a split, a typing error or a code for a missing value"
         ]
+    if held == "returns" and rows[0].line == 1 and rows[0].cells[-1] == "0":
+        return ["Note: line 1 is read as a return of 0; delete it if it is a header from pandas"]
     if held == "returns" and np.std(returns) < 0.05:
         return ["Note: these look like fractions, not percent; results are in the same units"]
     return []

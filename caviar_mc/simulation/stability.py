@@ -33,7 +33,9 @@ def stability(dgp: Dgp) -> Stability:
     linear = all(term.power == 1 and term.down == -1 for term, _ in in_y)
 
     sums = np.abs(lags.sum(axis=0)).max()
-    conditions = [f"|sum of the coefficients on f| {'=' if fixed else '≤'} {sums:.4g} (needs < 1)"]
+    conditions = [
+        f"|sum of the coefficients on f| {'≤' if dgp.lags_vary else '='} {sums:.4g} (needs < 1)"
+    ]
     polynomials = {"g2, the lags of f": lags}
     sides = {"": 1} if linear else {", where y > 0": 1, ", where y < 0": -1}
     for side, sign in sides.items():
@@ -45,8 +47,8 @@ def stability(dgp: Dgp) -> Stability:
         polynomials[f"g1, the lags of f and y{side}"] = total
     smallest = np.inf
     for name, coefficients in polynomials.items():
-        # Where the coefficients move with u, show the level at which they are largest.
-        worst = np.abs(coefficients).sum(axis=0).argmax()
+        # Where the coefficients move with u, show the level, tails apart, where they are largest.
+        worst = (np.abs(coefficients).sum(axis=0) * (np.abs(LEVELS - 0.5) < 0.4505)).argmax()
         roots = _roots(coefficients[:, worst])
         smallest = min(smallest, np.abs(roots).min(initial=np.inf))
         level = "" if np.ptp(coefficients, axis=1).sum() == 0 else f", at u = {LEVELS[worst]:g}"

@@ -357,3 +357,8 @@ def test_any_bytes_give_a_series_or_an_input_error(read, content, column):
     if series.dates is not None:
         assert len(series.dates) == len(series.returns)
         assert series.dates.tolist() == sorted(series.dates.tolist())
+
+
+def test_a_first_line_that_may_be_the_header_of_pandas_is_pointed_out(read):
+    assert "header from pandas" in read("0\n0.5\n-0.7\n0.2\n-0.1\n", kind="returns").description
+    assert "pandas" not in read("0.0\n0.5\n-0.7\n0.2\n-0.1\n", kind="returns").description

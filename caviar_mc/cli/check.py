@@ -1,0 +1,31 @@
+"""The `check` command."""
+
+from caviar_mc.cli.options import Config
+
+
+def check(config: Config) -> None:
+    """Validate a config, and examine its DGP, model and null.
+
+    Says whether the DGP is stable and monotone in u, the model correctly specified and the null
+    true, and estimates the run's time.
+    """
+    import joblib
+
+    from caviar_mc.experiments import checks
+    from caviar_mc.experiments.experiment import load_experiment
+
+    experiment = load_experiment(config)
+    print(
+        f"{config} is valid: {len(experiment.cells):,} cell(s) × "
+        f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
+    )
+    for finding in checks.check(experiment):
+        print(f"{finding.topic + ':':14}{'WARNING: ' * finding.is_warning}{finding.text}")
+        for detail in finding.details:
+            print(f"{'':16}{detail}")
+    cores = joblib.cpu_count()
+    seconds = 3 + checks.expected_seconds(experiment) / cores  # starting and reporting take about 3
+    size, unit = next(
+        (s, u) for s, u in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * s
+    )
+    print(f"{'Time:':14}about {seconds / size:,.0f} {unit} on {cores} core(s)")

@@ -1,0 +1,59 @@
+"""The examples in the docs run, and print what the docs show."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/real-data.md", "docs/python.md"]
+)
+def test_the_examples_run_and_print_what_is_shown(page, cli):
+    for folder in ("configs", "docs"):
+        shutil.copytree(ROOT / folder, folder)
+    examples = [block for block in blocks(page) if block[0] in ("yaml", "python", "console")]
+    assert examples
+    for language, text in examples:
+        if language == "yaml":
+            Path(text.split()[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, {})
+        for example in text.split("$ ")[1:] if language == "console" else []:
+            command, *shown = example.splitlines()
+            command = re.sub(r"^make (table\d+)", r"caviar-mc run configs/\1.yaml", command)
+            result = cli(*shlex.split(command)[1:])
+            assert result.status == 0, result.err
+            printed = result.out.replace("\\", "/").splitlines()
+            assert [line for line in shown if line not in ["...", *printed]] == []
+
+
+def test_the_example_density_works_once_listed(monkeypatch):
+    import caviar_mc as cm
+    from caviar_mc.inference import densities
+
+    (code,) = (text for language, text in blocks("docs/architecture.md") if language == "python")
+    names = dict(vars(densities))
+    exec(code, names)
+    monkeypatch.setitem(densities.DENSITIES, "gaussian", names["Gaussian"])
+    result = cm.fit(cm.simulate("norm(u) + 0.3 * y[t-1]", 5000), "a + b * y[t-1]", 0.5)
+    assert result.std_errors("gaussian", width=0.2) == pytest.approx(result.std_errors(), rel=0.2)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
