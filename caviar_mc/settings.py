@@ -99,7 +99,9 @@ def choose(
     known = [*table[name].model_fields, *also]
     for other in given:
         if other not in known:
-            raise InputError(f"unknown key for {name}; {suggest(other, known)}", (other,))
+            owners = [owner for owner in table if other in table[owner].model_fields]
+            remedy = f"it needs {key} {owners[0]}" if owners else suggest(other, known)
+            raise InputError(f"unknown key for {name}; {remedy}", (other,))
     return table[name].parse(given)
 
 

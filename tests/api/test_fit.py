@@ -72,6 +72,7 @@ def test_a_summary_without_standard_errors_says_why():
         (lambda: cm.fit(Y, G=5), "adaptive model only"),
         (lambda: cm.fit(Y).covariance("true_density"), "only in a simulation"),
         (lambda: cm.fit(Y).covariance(update=1), "did you mean 'updates'"),
+        (lambda: cm.fit(Y).covariance(neighbours=50), "needs density knn"),
         (lambda: cm.fit(Y).plot("plot.docx"), "png"),
         (lambda: cm.simulate(DAILY, T=0), "T"),
     ],

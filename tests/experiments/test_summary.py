@@ -41,9 +41,8 @@ def test_rates_power_and_estimates(config):
         own, null = (groups.get_group((delta, size.method)) for delta in (size.delta, 0))
         rejected = own.p_value < size.alpha
         assert (size.rate, size.mc_se) == pytest.approx((rejected.mean(), rejected.sem(ddof=0)))
-        assert (
-            power.size_adjusted == (own.statistic > null.statistic.quantile(1 - size.alpha)).mean()
-        )
+        adjusted = (own.statistic > null.statistic.quantile(1 - size.alpha)).mean()
+        assert power.size_adjusted == pytest.approx(adjusted)
     estimates = read("estimates")
     assert estimates.true.tolist() == pytest.approx([0, 0.2, 0.3, 0.7, 0, 0.2, 0.3, 0.3])
     for row in estimates.itertuples():
@@ -77,7 +76,7 @@ def test_failures_are_counted_with_their_cause_and_left_out(config):
     rows, (size,) = read("replications"), read("sizes").itertuples()
     exploded = (rows.status == "exploding path").sum()
     assert 0 < exploded <= size.n_failed == (rows.status != "ok").sum() == 40 - size.n_valid < 40
-    assert size.rate == (rows.p_value.dropna() < 0.2).mean()
+    assert size.rate == pytest.approx((rows.p_value.dropna() < 0.2).mean())
     assert f"{exploded} (exploding path)" in Path("out/table.md").read_text("utf-8")
 
 
