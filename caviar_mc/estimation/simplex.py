@@ -121,6 +121,35 @@ def _line_search(distances: Array, weights: Array, points: Indices, count: int, 
 
 
 @helper
+def _steepest_edge(
+    basis: Indices, edges: Array, force: Array, tau: float
+) -> tuple[int, float, float]:
+    """The edge, its direction and the rate at which the loss falls on it; −1 at the optimum.
+
+    Empty places of the basis come first. `force` is Σ ψ_t x_t over the points outside the basis.
+    """
+    leaving, sign, fall = -1, 0.0, 1e-9
+    for j in range(basis.size):
+        push = _dot(force, edges[j])
+        if basis[j] == _EMPTY:
+            return j, 1.0 if push > 0 else -1.0, abs(push)
+        gain = max(push - (1 - tau), -push - tau)
+        if basis[j] >= 0 and gain > fall:
+            leaving, sign, fall = j, 1.0 if push > 0 else -1.0, gain
+    return leaving, sign, fall
+
+
+@helper
+def _hold_at_zero(point: Array, edges: Array, place: int) -> None:
+    """Adjust the other edges, so that they leave alone the residual of the point at `place`."""
+    for other in range(len(edges)):
+        if other != place:
+            overlap = _dot(point, edges[other])
+            for j in range(point.size):
+                edges[other, j] -= overlap * edges[place, j]
+
+
+@helper
 def _descend(
     design: Array, residuals: Array, tau: float, pull: Array, sizes: Array, step: Array, psi: Array
 ) -> bool:
@@ -133,8 +162,8 @@ def _descend(
     basis, edges = np.empty(k, np.int64), np.zeros((k, k))
     for j in range(k):
         basis[j], edges[j, j], step[j] = _EMPTY if sizes[j] else _REDUNDANT, 1.0, 0.0
-    force, change, distances, weights = np.empty(k), np.empty(m), np.empty(m), np.empty(m)
-    points = np.empty(m, np.int64)
+    force, point, change = np.empty(k), np.empty(k), np.empty(m)
+    distances, weights, points = np.empty(m), np.empty(m), np.empty(m, np.int64)
     for _ in range(1000 + 10 * m):
         for i in range(m):
             psi[i] = tau if residuals[i] > 0 else tau - 1
@@ -144,16 +173,7 @@ def _descend(
         for j in range(k):
             force[j] = pull[j] + _dot(design[j], psi)
 
-        # Leave by the edge on which the loss falls fastest; fill empty places first.
-        leaving, sign, fall = -1, 0.0, 1e-9
-        for j in range(k):
-            push = _dot(force, edges[j])
-            if basis[j] == _EMPTY:
-                leaving, sign, fall = j, 1.0 if push > 0 else -1.0, abs(push)
-                break
-            if basis[j] >= 0 and max(push - (1 - tau), -push - tau) > fall:
-                leaving, sign = j, 1.0 if push > 0 else -1.0
-                fall = max(push - (1 - tau), -push - tau)
+        leaving, sign, fall = _steepest_edge(basis, edges, force, tau)
         if leaving < 0:
             for j in range(k):
                 if basis[j] >= 0:
@@ -187,12 +207,8 @@ def _descend(
         for j in range(k):
             step[j] += length * sign * edge[j]
             edge[j] *= sign / change[entering]
-            force[j] = design[j, entering]
-        for other in range(k):
-            if other != leaving:
-                overlap = _dot(force, edges[other])
-                for j in range(k):
-                    edges[other, j] -= overlap * edge[j]
+            point[j] = design[j, entering]
+        _hold_at_zero(point, edges, leaving)
         basis[leaving] = entering
     return False
 
