@@ -1,5 +1,6 @@
 """The command line. Commands import the numerics only when they run, to keep --help quick."""
 
+import gc
 import io
 import os
 import signal
@@ -75,3 +76,5 @@ def main() -> None:
     except _Interrupted:
         print("\nInterrupted. A run resumes with the same command.", file=sys.stderr)
         sys.exit(130)
+    finally:
+        gc.freeze()  # spares the exit a slow search of numba's objects for garbage

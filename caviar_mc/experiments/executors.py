@@ -1,5 +1,6 @@
 """Where tasks run: on this machine's cores, or on a Dask cluster. Results come in any order."""
 
+import multiprocessing.resource_tracker
 import os
 import signal
 import threading
@@ -11,6 +12,7 @@ from contextlib import closing, contextmanager
 from itertools import islice
 
 import joblib
+from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
 from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.experiments.replication import Done, Task, perform
@@ -44,6 +46,9 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    # Starting either of these helper processes would lift the block, so start them first.
+    multiprocessing.resource_tracker.ensure_running()
+    loky_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

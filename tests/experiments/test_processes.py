@@ -73,6 +73,10 @@ def something_is_stored():
     return any(Path("out").rglob("*.npz"))
 
 
+def workers_of(process):
+    return [child for child in process.children() if "LokyProcess" in " ".join(child.cmdline())]
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
@@ -89,7 +93,7 @@ def test_a_disturbed_run_leaves_no_workers_and_resumes(study, undisturbed, start
         process = start("caviar_mc", "run", study, "--out=out", "--jobs=2", stderr=log)
     wait_until(something_is_stored)
     children = process.children(recursive=True)
-    workers = [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+    workers = workers_of(process)
     assert len(workers) == 2
     if event == "ctrl-c":
         os.killpg(process.pid, signal.SIGINT)
@@ -101,6 +105,16 @@ def test_a_disturbed_run_leaves_no_workers_and_resumes(study, undisturbed, start
     assert not Path("out/sizes.csv").exists()
     assert start("caviar_mc", "run", study, "--out=out", "--jobs=2").wait(120) == 0
     assert outputs("out") == undisturbed
+
+
+@posix
+def test_ctrl_c_while_the_workers_start_shows_no_traceback(study, start):
+    with Path("log").open("w") as log:
+        process = start("caviar_mc", "run", study, "--out=out", "--jobs=2", stderr=log)
+    wait_until(lambda: any(sum(worker.cpu_times()[:2]) > 0.1 for worker in workers_of(process)))
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) == 130
+    assert "Traceback" not in Path("log").read_text("utf-8")
 
 
 def test_two_runs_on_one_folder(study, undisturbed, start):
