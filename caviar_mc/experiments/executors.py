@@ -3,8 +3,6 @@
 import multiprocessing.resource_tracker
 import os
 import signal
-import threading
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -16,6 +14,7 @@ from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
 from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.experiments.replication import Done, Task, perform
+from caviar_mc.experiments.worker import serve
 
 
 def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]:
@@ -23,7 +22,7 @@ def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]
         yield from map(perform, tasks)
         return
     with joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)
+        "loky", inner_max_num_threads=1, initializer=serve, initargs=(os.getpid(),)
     ):
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
@@ -54,19 +53,6 @@ def _interrupts_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _serve(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and end if the parent is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere a process keeps its parent's id, and idle workers time out
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def run_on_dask(

@@ -1,0 +1,27 @@
+"""How a local worker process starts. The numerics are not yet imported when this module is."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from importlib import import_module
+
+
+def serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, end if the parent is killed, and load the numerics."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere a process keeps its parent's id, and idle workers time out
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    # numba's many objects are never garbage. Searching them would slow the start, the exit, and
+    # the collections that joblib makes between tasks.
+    gc.disable()
+    import_module("caviar_mc.experiments.replication")
+    gc.freeze()
+    gc.enable()
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
