@@ -158,6 +158,7 @@ def _arguments(model: LinearModel, sample: Sample) -> tuple[Array, Array]:
     return inputs, np.append(sample.initial * sample.pinned, model.lag_matrix)
 
 
+@lru_cache(maxsize=16)  # parsing takes as long as a fit
 def parse_linear_model(text: str) -> LinearModel:
     """The model of an equation such as `b0 + b1 * f[t-1] + b2 * abs(y[t-1])`."""
     expression = parse(text)
