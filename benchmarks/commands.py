@@ -45,11 +45,13 @@ def measure() -> Table:
     turns = [[_run("configs/table9.yaml", "--jobs", jobs)[0] for jobs in "12"] for _ in range(3)]
     one, two = np.min(turns, axis=0)
     few, many = (_run("configs/smoke.yaml", "--replications", n)[1] for n in ("1000", "10000"))
+    fixed = _run("configs/table9.yaml", "--replications", "2")[0]
     seconds, megabytes = _run(*TABLES)
     rows = [
         ["--help", f"{min(_command('--help')[0] for _ in range(5)):.2f} s"],
         ["Compilation", f"{cold - warm:.0f} s"],
         ["Table 3", f"{_run('configs/table3.yaml')[0]:.1f} s"],
+        ["Table 9 with two replications: starting and reporting", f"{fixed:.1f} s"],
         ["All six tables", f"{seconds:.0f} s, {megabytes:.0f} MB"],
         ["Table 9, one worker against two", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"],
         [

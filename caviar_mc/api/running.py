@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ import joblib
 
 from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.experiments.checks import check
-from caviar_mc.experiments.executors import run_locally, run_on_dask
+from caviar_mc.experiments.executors import connect, run_locally, run_on_dask
 from caviar_mc.experiments.experiment import Experiment, load_experiment
 from caviar_mc.experiments.manifest import Manifest
 from caviar_mc.experiments.runner import Executor, Shard, compute, missing_work
@@ -86,17 +87,13 @@ def execute(
             warn(f"{experiment.name}: {finding.text}")
     manifest, store = Manifest.of(experiment), Store(folder, warn)
     work = missing_work(manifest, store, share)
-    with locked(folder):
-        claim(folder, manifest)
-
     count = sum(len(task.replications) for task in work)
-    executor: Executor = partial(run_on_dask, address=scheduler or "", tell=warn)
-    if scheduler is None:
-        workers = joblib.cpu_count() if jobs in (None, -1) else jobs
-        executor = partial(run_locally, jobs=min(workers or 1, count))
-    if work:
+    with _executor(jobs, scheduler, count) as executor:
+        with locked(folder):
+            claim(folder, manifest)
         try:
-            compute(work, store, executor, label=None if quiet else experiment.name)
+            if work:
+                compute(work, store, executor, label=None if quiet else experiment.name)
         except InputError:
             raise
         except CaviarError as error:
@@ -109,6 +106,16 @@ def execute(
             claim(folder, manifest)  # another run may have claimed the folder meanwhile
             write_outputs(folder, summary, store)
     return result
+
+
+@contextmanager
+def _executor(jobs: int | None, scheduler: str | None, replications: int) -> Iterator[Executor]:
+    if scheduler is not None and replications:
+        with connect(scheduler) as client:
+            yield partial(run_on_dask, client=client, tell=warn)
+    else:
+        workers = joblib.cpu_count() if jobs is None or jobs == -1 else jobs
+        yield partial(run_locally, jobs=min(workers, replications))
 
 
 def rebuild(folder: Path) -> RunResult:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing, contextmanager
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import joblib
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
@@ -15,6 +16,9 @@ from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.experiments.replication import Done, Task, perform
 from caviar_mc.experiments.worker import serve
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]:
@@ -55,33 +59,38 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def run_on_dask(
-    tasks: Iterator[Task], address: str, tell: Callable[[str], None]
-) -> Generator[Done, None, None]:
-    """Tasks and results travel through the scheduler, so workers need no shared disk."""
+def connect(address: str) -> "Client":
+    """A client of the Dask scheduler at `address`."""
     try:
-        import distributed
+        from distributed import Client
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install caviar-mc with its extra 'cluster'"
         ) from None
     try:
-        client = distributed.Client(address)
+        return Client(address)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
-    with client:
+
+
+def run_on_dask(
+    tasks: Iterator[Task], client: "Client", tell: Callable[[str], None]
+) -> Generator[Done, None, None]:
+    """Tasks and results travel through the scheduler, so workers need no shared disk."""
+    from distributed import Future, KilledWorker, wait
+
+    running: set[Future[Done]] = set()
+    try:
         if not client.nthreads():
-            tell(f"Waiting for workers to join {address}.")
-        running: set[distributed.Future[Done]] = set()
-        try:
-            while True:
-                room = max(3 * sum(client.nthreads().values()), 2) - len(running)
-                running |= {
-                    client.submit(perform, task, pure=False) for task in islice(tasks, max(room, 0))
-                }
-                if not running:
-                    return
-                finished, running = distributed.wait(running, return_when="FIRST_COMPLETED")
-                yield from client.gather(list(finished))
-        except (distributed.KilledWorker, CancelledError, OSError) as error:
-            raise CaviarError(f"the cluster failed: {error}") from None
+            tell("Waiting for workers to join the scheduler.")
+        while True:
+            room = max(3 * sum(client.nthreads().values()), 2) - len(running)
+            running |= {
+                client.submit(perform, task, pure=False) for task in islice(tasks, max(room, 0))
+            }
+            if not running:
+                return
+            finished, running = wait(running, return_when="FIRST_COMPLETED")
+            yield from client.gather(list(finished))
+    except (KilledWorker, CancelledError, OSError) as error:
+        raise CaviarError(f"the cluster failed: {error}") from None

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
@@ -187,3 +188,15 @@ def test_results_of_format_1_open_whole(root, cli):
     assert cli("report", "old").status == 0
     assert outputs("old") == outputs(fixture)
     assert cli("replay", "old", "--replication=2").status == 0
+
+
+def test_a_scheduler_that_does_not_answer_leaves_the_folder_as_it_was(config):
+    import dask
+
+    run(config())
+    before = outputs("out")
+    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(cm.InputError, match="no Dask scheduler answers"):
+            run(config(dgp=R2), scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert outputs("out") == before
