@@ -42,8 +42,8 @@ def _run(*arguments: str, **environment: str) -> tuple[float, float]:
 def measure() -> Table:
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (_run("configs/smoke.yaml", NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    turns = [[_run("configs/table9.yaml", "--jobs", jobs)[0] for jobs in "12"] for _ in range(3)]
-    one, two = np.min(turns, axis=0)
+    turns = [[_run("configs/table9.yaml", "--jobs", jobs)[0] for jobs in "12"] for _ in range(7)]
+    gains = [one / two for one, two in turns]  # paired, because a shared machine's speed drifts
     few, many = (_run("configs/smoke.yaml", "--replications", n)[1] for n in ("1000", "10000"))
     fixed = _run("configs/table9.yaml", "--replications", "2")[0]
     seconds, megabytes = _run(*TABLES)
@@ -53,7 +53,10 @@ def measure() -> Table:
         ["Table 3", f"{_run('configs/table3.yaml')[0]:.1f} s"],
         ["Table 9 with two replications: starting and reporting", f"{fixed:.1f} s"],
         ["All six tables", f"{seconds:.0f} s, {megabytes:.0f} MB"],
-        ["Table 9, one worker against two", f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"],
+        [
+            "Table 9, two workers against one: median of 7 pairs",
+            f"{np.median(gains):.2f} (from {min(gains):.2f} to {max(gains):.2f})",
+        ],
         [
             "Memory, 10,000 replications against 1000",
             f"{many:.0f} MB / {few:.0f} MB = {many / few:.2f}",
