@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import threading
 from types import FrameType
 from typing import Annotated
 
@@ -58,6 +59,7 @@ class _Interrupted(BaseException):
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
+    threading.excepthook = lambda _: None  # joblib's thread can trip over a task just cancelled
     raise _Interrupted
 
 

@@ -3,17 +3,19 @@
 import multiprocessing.resource_tracker
 import os
 import signal
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import joblib
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
 from caviar_mc.errors import CaviarError, InputError
+from caviar_mc.experiments.forking import ForkBackend, can_fork
 from caviar_mc.experiments.replication import Done, Task, perform
 from caviar_mc.experiments.worker import serve
 
@@ -25,38 +27,49 @@ def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]
     if jobs == 1:
         yield from map(perform, tasks)
         return
-    with joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=serve, initargs=(os.getpid(),)
-    ):
+    with _backend():
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
     try:
         # joblib warns of the tasks that an interruption cancels.
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ExitStack() as stack:
             warnings.filterwarnings("ignore", module="joblib")
             with _interrupts_held():
                 results = parallel(joblib.delayed(perform)(task) for task in tasks)
-            with closing(results):
-                yield from results
+                stack.enter_context(closing(results))
+            yield from results
     except BrokenExecutor:
         raise CaviarError("a worker died, perhaps for lack of memory; try fewer --jobs") from None
 
 
+def _backend() -> Any:
+    if can_fork():
+        return joblib.parallel_config(ForkBackend())
+    if os.name == "posix":
+        # Starting these helper processes later would lift the block of `_interrupts_held`.
+        multiprocessing.resource_tracker.ensure_running()
+        loky_tracker.ensure_running()
+    return joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=serve, initargs=(os.getpid(),)
+    )
+
+
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Workers started inside inherit a blocked Ctrl-C, so it cannot break into their start-up."""
-    if not hasattr(signal, "pthread_sigmask"):
+    """Keep Ctrl-C and SIGTERM from breaking into the start of workers, and act on them after it."""
+    stops = (signal.SIGINT, signal.SIGTERM)
+    with ExitStack() as later, ExitStack() as undo:
+
+        def postpone(number: int, frame: object) -> None:
+            later.callback(signal.raise_signal, number)
+
+        for stop in stops if threading.current_thread() is threading.main_thread() else ():
+            undo.callback(signal.signal, stop, signal.signal(stop, postpone) or signal.SIG_DFL)
+        if os.name == "posix":  # the workers inherit this block
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
-        return
-    # Starting either of these helper processes would lift the block, so start them first.
-    multiprocessing.resource_tracker.ensure_running()
-    loky_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def connect(address: str) -> "Client":

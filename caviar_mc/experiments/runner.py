@@ -24,6 +24,10 @@ _SECONDS_PER_TASK = 0.15
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
+class _Bar(tqdm):  # type: ignore[type-arg]
+    monitor_interval = 0  # no thread of its own, beside which workers could not be forked
+
+
 @dataclass(frozen=True)
 class Shard:
     """Replications `index`, `index` + `count`, and so on. Index 0 is the same as `count`."""
@@ -79,7 +83,9 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
         store.describe(whole.design)
     total, saved_at = sum(len(whole.replications) for whole in work), time.monotonic()
     pause = 0.3 if sys.stderr.isatty() else 5  # a log file keeps every state of the bar
-    bar = tqdm(total=total, desc=label, unit=" reps", disable=label is None, mininterval=pause)
+    bar = _Bar(
+        total=total, desc=label, unit=" reps", disable=label is None, mininterval=pause, miniters=1
+    )
     try:
         with bar, closing(executor(tasks())) as results:
             for done in results:

@@ -1,4 +1,4 @@
-"""How a local worker process starts. The numerics are not yet imported when this module is."""
+"""How a local worker process starts. Importing this module does not load the numerics."""
 
 import gc
 import os
@@ -11,7 +11,9 @@ from importlib import import_module
 def serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, end if the parent is killed, and load the numerics."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a forked worker has its parent's handler
     if os.name == "posix":  # elsewhere a process keeps its parent's id, and idle workers time out
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     # numba's many objects are never garbage. Searching them would slow the start, the exit, and
     # the collections that joblib makes between tasks.

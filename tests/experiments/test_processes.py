@@ -1,6 +1,7 @@
 """Real processes, disturbed in mid-run, against an undisturbed run on one core."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -62,11 +63,25 @@ def start():
         process.wait()
 
 
+@pytest.fixture(params=["forked", "spawned"])
+def program(request):
+    """The command line. Beside another thread it starts its workers as on macOS and Windows."""
+    if request.param == "forked":
+        return "caviar_mc"
+    Path("threaded.py").write_text(
+        "import threading\n"
+        "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
+        "from caviar_mc.cli import main\n"
+        "main()\n"
+    )
+    return "threaded"
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(0.005)
 
 
 def something_is_stored():
@@ -74,7 +89,7 @@ def something_is_stored():
 
 
 def workers_of(process):
-    return [child for child in process.children() if "LokyProcess" in " ".join(child.cmdline())]
+    return [child for child in process.children() if "tracker" not in " ".join(child.cmdline())]
 
 
 def has_ended(process):
@@ -88,13 +103,17 @@ def has_ended(process):
 @pytest.mark.parametrize(
     ("event", "status"), [("ctrl-c", 130), ("kill -9", -9), ("dead worker", 1)]
 )
-def test_a_disturbed_run_leaves_no_workers_and_resumes(study, undisturbed, start, event, status):
+def test_a_disturbed_run_leaves_no_workers_and_resumes(
+    study, undisturbed, start, program, event, status
+):
     with Path("log").open("w") as log:
-        process = start("caviar_mc", "run", study, "--out=out", "--jobs=2", stderr=log)
+        process = start(program, "run", study, "--out=out", "--jobs=2", stderr=log)
     wait_until(something_is_stored)
     children = process.children(recursive=True)
     workers = workers_of(process)
     assert len(workers) == 2
+    forked = program == "caviar_mc" and sys.platform == "linux"
+    assert (workers[0].cmdline() == process.cmdline()) == forked
     if event == "ctrl-c":
         os.killpg(process.pid, signal.SIGINT)
     else:
@@ -103,18 +122,20 @@ def test_a_disturbed_run_leaves_no_workers_and_resumes(study, undisturbed, start
     wait_until(lambda: all(map(has_ended, children)))
     assert event == "kill -9" or "Traceback" not in Path("log").read_text("utf-8")
     assert not Path("out/sizes.csv").exists()
-    assert start("caviar_mc", "run", study, "--out=out", "--jobs=2").wait(120) == 0
+    assert start(program, "run", study, "--out=out", "--jobs=2").wait(120) == 0
     assert outputs("out") == undisturbed
 
 
 @posix
-def test_ctrl_c_while_the_workers_start_shows_no_traceback(study, start):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "sigterm"])
+@pytest.mark.parametrize("busy", [0, 0.1], ids=["at once", "later"])
+def test_a_stop_while_the_workers_start_is_clean(study, start, program, stop, busy):
     with Path("log").open("w") as log:
-        process = start("caviar_mc", "run", study, "--out=out", "--jobs=2", stderr=log)
-    wait_until(lambda: any(sum(worker.cpu_times()[:2]) > 0.1 for worker in workers_of(process)))
-    os.killpg(process.pid, signal.SIGINT)
+        process = start(program, "run", study, "--out=out", "--jobs=4", "--quiet", stderr=log)
+    wait_until(lambda: sum(sum(w.cpu_times()[:2]) >= busy for w in workers_of(process)) >= 2)
+    os.killpg(process.pid, stop)
     assert process.wait(60) == 130
-    assert "Traceback" not in Path("log").read_text("utf-8")
+    assert not re.search("Traceback|cancelled", Path("log").read_text("utf-8"))
 
 
 def test_two_runs_on_one_folder(study, undisturbed, start):
