@@ -15,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Reordering lets sums use vector registers. NaN and infinity keep their meaning, so that an
 # exploding path is seen.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# A helper that is not inlined exists twice, each with its own order of summing. The process that
+# compiles would call one copy and later processes the other, and their last digits would differ.
+_INLINED = {"no_cpython_wrapper": True, "forceinline": True}
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -51,12 +54,12 @@ def kernel(signature: Any) -> Callable[[Function], Function]:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call, compiled and cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INLINED, **_OPTIONS)(function))
 
 
 def helper_in_order(function: Function) -> Function:
     """A `helper` whose arithmetic is arranged by hand, which reordering would undo."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, fastmath={"contract"})(function))
+    return cast(Function, numba.njit(**_INLINED, fastmath={"contract"})(function))
 
 
 @cache
