@@ -12,7 +12,8 @@ from caviar_mc.api.fitting import fit
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, exiting
 from caviar_mc.experiments.document import Document
-from caviar_mc.reports.tables import Table, as_latex, as_markdown, as_text
+from caviar_mc.reports.latex import as_latex
+from caviar_mc.reports.tables import Table, as_markdown, as_text
 from caviar_mc.series.reader import read_series
 from caviar_mc.settings import Integer, Probability, Settings
 from caviar_mc.text import read_unicode

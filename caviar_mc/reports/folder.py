@@ -13,8 +13,9 @@ from caviar_mc.experiments.manifest import MANIFEST, Manifest, read_json
 from caviar_mc.experiments.store import Store
 from caviar_mc.experiments.summary import Summary
 from caviar_mc.reports import datafiles
+from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import rates_table
-from caviar_mc.reports.tables import as_latex, as_markdown
+from caviar_mc.reports.tables import as_markdown
 
 _OUTPUTS = (
     *("sizes.csv", "replications.csv", "comparison.csv", "power.csv", "estimates.csv"),

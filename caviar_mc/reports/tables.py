@@ -1,8 +1,7 @@
-"""A table, and its form in a terminal, in Markdown and in LaTeX. Text stays text in each."""
+"""A table, and its form in a terminal and in Markdown. Text stays text in each."""
 
 import re
 import textwrap
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,7 +21,7 @@ class Table:
         return [row for group in self.groups for row in group]
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
@@ -42,12 +41,12 @@ def as_text(table: Table) -> str:
         lines += [*map(line, group), rule]
     for note in table.notes:
         lines += textwrap.wrap(note, max(len(rule), 100), subsequent_indent="  ")
-    return "\n".join(map(_one_line, lines)) + "\n"
+    return "\n".join(map(one_line, lines)) + "\n"
 
 
 def _markdown(text: str) -> str:
     # An underscore between letters or digits is never emphasis, and reads better unescaped.
-    text = re.sub(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
+    text = re.sub(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
@@ -59,59 +58,3 @@ def as_markdown(table: Table) -> str:
     lines = [f"## {_markdown(table.title)}", "", line(table.header), f"{rule}|"]
     lines += [*map(line, table.rows), *(f"\n{_markdown(note)}" for note in table.notes)]
     return "\n".join(lines) + "\n"
-
-
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after \\ these would start an argument
-    "]": "{]}",
-    "*": "{*}",
-    "−": "$-$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "≠": r"$\ne$",
-    "∓": r"$\mp$",
-}
-_GREEK = re.compile(
-    "GREEK (?:SMALL LETTER (?!OMICRON)|CAPITAL LETTER (?=GAM|DEL|TH|LAM|XI|P|SI|OME))([A-Z]+)"
-)
-
-
-def _latex_character(character: str) -> str:
-    if greek := _GREEK.fullmatch(unicodedata.name(character, "")):
-        name = greek[1].replace("LAMDA", "LAMBDA")
-        return f"$\\{name.capitalize() if character.isupper() else name.lower()}$"
-    if unicodedata.category(character) == "No":  # sub- and superscript digits
-        return unicodedata.normalize("NFKC", character)
-    return _LATEX.get(character, character)
-
-
-def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, _one_line(text))))
-
-
-def as_latex(table: Table) -> str:
-    """A `table` environment that needs the booktabs package."""
-
-    def line(row: Sequence[str]) -> str:
-        return " & ".join(_latex(cell.strip()) for cell in row) + r" \\"
-
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\caption{{{_latex(table.title)}}}",
-        r"\makebox[\linewidth]{%",  # a wide table then uses both margins
-        rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
-        r"\toprule",
-        line(table.header),
-    ]
-    for group in table.groups:
-        lines += [r"\midrule", *map(line, group)]
-    lines += [r"\bottomrule", r"\end{tabular}}", r"\par\smallskip\raggedright"]
-    lines += [rf"{_latex(note)}\par" for note in table.notes]
-    return "\n".join([*lines, r"\end{table}"]) + "\n"

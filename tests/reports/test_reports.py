@@ -9,7 +9,8 @@ import pytest
 
 import caviar_mc as cm
 from caviar_mc.paper import figures
-from caviar_mc.reports.tables import Table, as_latex, as_markdown, as_text
+from caviar_mc.reports.latex import as_latex
+from caviar_mc.reports.tables import Table, as_markdown, as_text
 
 AWKWARD = ["a_b % & <i>", "=1+1", r"[x] $\frac$ #1 {~^} |", "_*τ--Δ"]
 TITLE = "<script>alert(1)</script> 5% & more_"
@@ -40,13 +41,34 @@ def test_the_page_is_self_contained_and_users_text_stays_text(folder):
         assert names <= {"'=1+1", *AWKWARD} - {"=1+1"}
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles_the_table(folder):
+def compile_latex(name):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
     Path("main.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{out/table}\end{document}"
+        r"\documentclass[12pt]{article}\usepackage{booktabs}"
+        rf"\begin{{document}}\input{{{name}}}\end{{document}}"
     )
     result = subprocess.run(["pdflatex", "-interaction=nonstopmode", "main"], capture_output=True)
     assert result.returncode == 0, result.stdout
+    assert b"too large" not in result.stdout
+
+
+def test_latex_compiles_the_table(folder):
+    compile_latex("out/table")
+
+
+@pytest.mark.parametrize(
+    ("groups", "rows", "words"), [(16, 3, 100), (1, 100, 5), (2000, 1, 5), (2, 2, 2000)]
+)
+def test_a_long_table_keeps_every_row_and_fits_its_pages(groups, rows, words):
+    cells = [[[f"g{group}r{row}", "0.05"] for row in range(rows)] for group in range(groups)]
+    table = Table("Long", ["cell", "rate"], cells, notes=["word " * words])
+    text = as_latex(table)
+    assert re.findall(r"g\d+r\d+", text) == [row[0] for row in table.rows]
+    assert text.count("word") == words
+    assert r"\clearpage" in text
+    Path("long.tex").write_text(text)
+    compile_latex("long")
 
 
 def test_escapes():
