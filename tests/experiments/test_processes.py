@@ -88,8 +88,14 @@ def something_is_stored():
     return any(Path("out").rglob("*.npz"))
 
 
-def workers_of(process):
-    return [child for child in process.children() if "tracker" not in " ".join(child.cmdline())]
+def workers_of(process, busy=0):
+    """The workers that have used `busy` seconds of CPU."""
+    workers = []
+    for child in process.children():
+        with suppress(psutil.NoSuchProcess):  # Libraries start children that end at once.
+            if "tracker" not in " ".join(child.cmdline()) and sum(child.cpu_times()[:2]) >= busy:
+                workers.append(child)
+    return workers
 
 
 def has_ended(process):
@@ -132,7 +138,7 @@ def test_a_disturbed_run_leaves_no_workers_and_resumes(
 def test_a_stop_while_the_workers_start_is_clean(study, start, program, stop, busy):
     with Path("log").open("w") as log:
         process = start(program, "run", study, "--out=out", "--jobs=4", "--quiet", stderr=log)
-    wait_until(lambda: sum(sum(w.cpu_times()[:2]) >= busy for w in workers_of(process)) >= 2)
+    wait_until(lambda: len(workers_of(process, busy)) >= 2)
     os.killpg(process.pid, stop)
     assert process.wait(60) == 130
     assert not re.search("Traceback|cancelled", Path("log").read_text("utf-8"))
