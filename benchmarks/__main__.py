@@ -3,8 +3,8 @@
 import sys
 
 from benchmarks import commands, kernels, optimum
-from caviar_mc.experiments.replication import single_threaded
 from caviar_mc.reports.tables import as_text
+from caviar_mc.threads import single_threaded
 
 PARTS = {
     "optimum": optimum.measure,

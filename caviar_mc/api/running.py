@@ -9,20 +9,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-import joblib
-
 from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.experiments.checks import check
-from caviar_mc.experiments.executors import connect, run_locally, run_on_dask
 from caviar_mc.experiments.experiment import Experiment, load_experiment
-from caviar_mc.experiments.manifest import Manifest
-from caviar_mc.experiments.runner import Executor, Shard, compute, missing_work
-from caviar_mc.experiments.store import Store
-from caviar_mc.experiments.summary import Summary, summarise
+from caviar_mc.replication.task import perform
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.folder import check_usable, claim, locked, write_outputs
 from caviar_mc.reports.layouts import rates_table
+from caviar_mc.reports.summary import Summary, summarise
 from caviar_mc.reports.tables import as_text
+from caviar_mc.storage.manifest import Manifest
+from caviar_mc.storage.store import Store
+from caviar_mc.workers.cluster import connect, run_on_dask
+from caviar_mc.workers.local import run_locally, worker_count
+from caviar_mc.workers.runner import Executor, Shard, compute, missing_work
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,7 @@ def execute(
     scheduler: str | None,
 ) -> RunResult:
     share = Shard() if shard is None else Shard.parse(shard)
-    if jobs is not None and not (isinstance(jobs, int) and (jobs >= 1 or jobs == -1)):
-        raise InputError(f"--jobs must be a whole number of at least 1, not {jobs}")
+    workers = worker_count(jobs)
     check_usable(folder)
     for finding in check(experiment):
         if finding.is_warning:
@@ -88,7 +87,7 @@ def execute(
     manifest, store = Manifest.of(experiment), Store(folder, warn)
     work = missing_work(manifest, store, share)
     count = sum(len(task.replications) for task in work)
-    with _executor(jobs, scheduler, count) as executor:
+    with _executor(workers, scheduler, count) as executor:
         with locked(folder):
             claim(folder, manifest)
         try:
@@ -109,13 +108,12 @@ def execute(
 
 
 @contextmanager
-def _executor(jobs: int | None, scheduler: str | None, replications: int) -> Iterator[Executor]:
+def _executor(workers: int, scheduler: str | None, replications: int) -> Iterator[Executor]:
     if scheduler is not None and replications:
         with connect(scheduler) as client:
             yield partial(run_on_dask, client=client, tell=warn)
     else:
-        workers = joblib.cpu_count() if jobs is None or jobs == -1 else jobs
-        yield partial(run_locally, jobs=min(workers, replications))
+        yield partial(run_locally, perform, jobs=min(workers, replications))
 
 
 def rebuild(folder: Path) -> RunResult:

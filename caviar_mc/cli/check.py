@@ -9,10 +9,10 @@ def check(config: Config) -> None:
     Says whether the DGP is stable and monotone in u, the model correctly specified and the null
     true, and estimates the run's time.
     """
-    import joblib
-
     from caviar_mc.experiments import checks
     from caviar_mc.experiments.experiment import load_experiment
+    from caviar_mc.workers.duration import expected_seconds
+    from caviar_mc.workers.local import worker_count
 
     experiment = load_experiment(config)
     print(
@@ -23,8 +23,8 @@ def check(config: Config) -> None:
         print(f"{finding.topic + ':':14}{'WARNING: ' * finding.is_warning}{finding.text}")
         for detail in finding.details:
             print(f"{'':16}{detail}")
-    cores = joblib.cpu_count()
-    seconds = 3 + checks.expected_seconds(experiment) / cores  # starting and reporting take about 3
+    cores = worker_count(None)
+    seconds = 3 + expected_seconds(experiment) / cores  # starting and reporting take about 3
     size, unit = next(
         (s, u) for s, u in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * s
     )

@@ -26,10 +26,10 @@ def replay(
     import numpy as np
 
     from caviar_mc.api.running import warn
-    from caviar_mc.experiments.manifest import Manifest
-    from caviar_mc.experiments.replication import single_threaded
-    from caviar_mc.experiments.store import Store
     from caviar_mc.reports.replay import narrate
+    from caviar_mc.storage.manifest import Manifest
+    from caviar_mc.storage.store import Store
+    from caviar_mc.threads import single_threaded
 
     manifest = Manifest.read(folder)
     experiment = manifest.experiment

@@ -1,1 +1,1 @@
-"""Monte Carlo experiments: configs, replications, their store and their summary."""
+"""Reading a config into cells and methods, and what can be known of them before a run."""

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caviar_mc.estimation.estimators import Multistart
 from caviar_mc.experiments.design import Design
 from caviar_mc.experiments.experiment import Experiment
-from caviar_mc.experiments.replication import Task, perform
 from caviar_mc.models.linear import LinearModel
 from caviar_mc.simulation.stability import crossing_share, stability
 
@@ -89,22 +87,3 @@ def _where(some: list[Design], every: tuple[Design, ...]) -> str:
             return f" (at {name} = {', '.join(f'{value:.10g}' for value in values)})"
     more = f"; and {len(some) - 4} more cells" if len(some) > 4 else ""
     return f" (at {'; '.join(cell.label for cell in some[:4])}{more})"
-
-
-def expected_seconds(experiment: Experiment) -> float:
-    """The time on one core, from a few replications of a few cells."""
-    methods = tuple(experiment.methods.values())
-    rates = []
-    for cell in experiment.cells[:: -(-len(experiment.cells) // 4)]:
-        factor, estimator = 1.0, cell.estimator
-        if isinstance(estimator, Multistart) and not estimator.screen:
-            factor = (estimator.starts + estimator.keep * estimator.rounds) / 20
-            estimator = estimator.model_copy(update={"starts": 20, "rounds": 0})
-        trial = replace(cell, estimator=estimator)
-        seconds: list[float] = []
-        while sum(seconds) < 0.2 and len(seconds) < 20:
-            task = Task(trial, trial.key(), methods, np.array([len(seconds) + 1]))
-            seconds.append(perform(task).seconds)
-        rates.append(factor * np.mean(seconds[1:] or seconds) / cell.T)
-    observations = experiment.config.replications * sum(cell.T for cell in experiment.cells)
-    return float(np.mean(rates)) * observations

@@ -6,9 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from caviar_mc.experiments.batch import MISSING
-from caviar_mc.experiments.store import Store
-from caviar_mc.experiments.summary import Summary
+from caviar_mc.replication.batch import MISSING
+from caviar_mc.reports.summary import Summary
+from caviar_mc.storage.store import Store
 
 Rows = Iterator[Sequence[Any]]
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from caviar_mc.experiments.summary import NOMINAL_LEVELS, CellSummary, Summary
 from caviar_mc.reports.canvas import canvas, render, style
+from caviar_mc.reports.summary import NOMINAL_LEVELS, CellSummary, Summary
 
 _MOST_PANELS = 18
 

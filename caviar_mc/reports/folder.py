@@ -9,13 +9,13 @@ from filelock import FileLock
 
 from caviar_mc import files
 from caviar_mc.errors import InputError
-from caviar_mc.experiments.manifest import MANIFEST, Manifest, read_json
-from caviar_mc.experiments.store import Store
-from caviar_mc.experiments.summary import Summary
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import rates_table
+from caviar_mc.reports.summary import Summary
 from caviar_mc.reports.tables import as_markdown
+from caviar_mc.storage.manifest import MANIFEST, Manifest, read_json
+from caviar_mc.storage.store import Store
 
 _OUTPUTS = (
     *("sizes.csv", "replications.csv", "comparison.csv", "power.csv", "estimates.csv"),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from caviar_mc.experiments.summary import CellSummary, MethodSummary, Summary
+from caviar_mc.reports.summary import CellSummary, MethodSummary, Summary
 from caviar_mc.reports.tables import Table
 
 _NO_RATE = "n/a"

@@ -5,9 +5,9 @@ from importlib.resources import files
 
 import jinja2
 
-from caviar_mc.experiments.summary import Summary
 from caviar_mc.reports.figures import Plot
 from caviar_mc.reports.layouts import estimates_table, power_table, problems, rates_table
+from caviar_mc.reports.summary import Summary
 from caviar_mc.version import FORMAT_VERSION
 
 

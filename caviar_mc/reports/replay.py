@@ -7,10 +7,10 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.estimators import Fit
-from caviar_mc.experiments.batch import MISSING, OK, Batch
 from caviar_mc.experiments.design import Design
-from caviar_mc.experiments.replication import Replication
 from caviar_mc.inference.method import Method
+from caviar_mc.replication.batch import MISSING, OK, Batch
+from caviar_mc.replication.steps import Replication
 
 
 def narrate(design: Design, index: int, methods: dict[str, Method], stored: Batch) -> Iterator[str]:

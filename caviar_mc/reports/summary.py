@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from caviar_mc.arrays import Array
-from caviar_mc.experiments.batch import MISSING, OK, Batch
 from caviar_mc.experiments.design import Design
-from caviar_mc.experiments.manifest import Manifest
 from caviar_mc.experiments.published import Published
-from caviar_mc.experiments.store import Store
+from caviar_mc.replication.batch import MISSING, OK, Batch
+from caviar_mc.storage.manifest import Manifest
+from caviar_mc.storage.store import Store
 
 NOMINAL_LEVELS = np.linspace(0, 0.25, 101)
 

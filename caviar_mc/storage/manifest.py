@@ -10,12 +10,12 @@ from typing import Any, Self
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError
-from caviar_mc.experiments.batch import Batch
 from caviar_mc.experiments.config import Config
 from caviar_mc.experiments.design import method_key
 from caviar_mc.experiments.experiment import Experiment
 from caviar_mc.experiments.published import Published
-from caviar_mc.experiments.store import Store, check_format
+from caviar_mc.replication.batch import Batch
+from caviar_mc.storage.store import Store, check_format
 from caviar_mc.text import read_unicode
 from caviar_mc.version import FORMAT_VERSION, NUMERICS_VERSION, __version__
 

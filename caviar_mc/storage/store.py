@@ -17,8 +17,8 @@ import numpy as np
 
 from caviar_mc import files
 from caviar_mc.errors import InputError
-from caviar_mc.experiments.batch import Batch
 from caviar_mc.experiments.design import Design
+from caviar_mc.replication.batch import Batch
 from caviar_mc.version import FORMAT_VERSION
 
 

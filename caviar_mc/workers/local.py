@@ -1,29 +1,39 @@
-"""Where tasks run: on this machine's cores, or on a Dask cluster. Results come in any order."""
+"""Tasks on this machine's cores. Results come in any order."""
 
 import multiprocessing.resource_tracker
 import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import joblib
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
 from caviar_mc.errors import CaviarError, InputError
-from caviar_mc.experiments.forking import ForkBackend, can_fork
-from caviar_mc.experiments.replication import Done, Task, perform
-from caviar_mc.experiments.worker import serve
+from caviar_mc.workers.forking import ForkBackend, can_fork
+from caviar_mc.workers.start import serve
 
-if TYPE_CHECKING:
-    from distributed import Client
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
-def run_locally(tasks: Iterator[Task], jobs: int) -> Generator[Done, None, None]:
+def worker_count(jobs: int | None) -> int:
+    """The number of workers that `jobs` asks for; None and −1 ask for every core."""
+    if jobs is None or jobs == -1:
+        return joblib.cpu_count()
+    if not (isinstance(jobs, int) and jobs >= 1):
+        raise InputError(f"--jobs must be a whole number of at least 1, not {jobs}")
+    return jobs
+
+
+def run_locally(
+    perform: Callable[[Item], Result], tasks: Iterable[Item], jobs: int
+) -> Generator[Result, None, None]:
+    """`perform` each of the `tasks` in one of `jobs` processes, or for one job in this process."""
     if jobs == 1:
         yield from map(perform, tasks)
         return
@@ -70,40 +80,3 @@ def _interrupts_held() -> Iterator[None]:
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
-
-
-def connect(address: str) -> "Client":
-    """A client of the Dask scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install caviar-mc with its extra 'cluster'"
-        ) from None
-    try:
-        return Client(address)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
-
-
-def run_on_dask(
-    tasks: Iterator[Task], client: "Client", tell: Callable[[str], None]
-) -> Generator[Done, None, None]:
-    """Tasks and results travel through the scheduler, so workers need no shared disk."""
-    from distributed import Future, KilledWorker, wait
-
-    running: set[Future[Done]] = set()
-    try:
-        if not client.nthreads():
-            tell("Waiting for workers to join the scheduler.")
-        while True:
-            room = max(3 * sum(client.nthreads().values()), 2) - len(running)
-            running |= {
-                client.submit(perform, task, pure=False) for task in islice(tasks, max(room, 0))
-            }
-            if not running:
-                return
-            finished, running = wait(running, return_when="FIRST_COMPLETED")
-            yield from client.gather(list(finished))
-    except (KilledWorker, CancelledError, OSError) as error:
-        raise CaviarError(f"the cluster failed: {error}") from None

@@ -18,7 +18,7 @@ def serve(parent: int) -> None:
     # numba's many objects are never garbage. Searching them would slow the start, the exit, and
     # the collections that joblib makes between tasks.
     gc.disable()
-    import_module("caviar_mc.experiments.replication")
+    import_module("caviar_mc.replication.task")
     gc.freeze()
     gc.enable()
 

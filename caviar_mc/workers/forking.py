@@ -14,7 +14,7 @@ from typing import Any
 from joblib import ParallelBackendBase
 from joblib.externals.loky import ProcessPoolExecutor
 
-from caviar_mc.experiments.worker import serve
+from caviar_mc.workers.start import serve
 
 
 def can_fork() -> bool:

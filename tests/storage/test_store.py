@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.experiments import executors
+from caviar_mc.api import running
 from tests.reference import R2
 
 pytestmark = pytest.mark.usefixtures("no_plots")
@@ -25,13 +25,13 @@ def outputs(folder):
 @pytest.fixture
 def computed(monkeypatch):
     """Every (τ, replication, number of methods) that is computed."""
-    log, perform = [], executors.perform
+    log, perform = [], running.perform
 
     def spy(task):
         log.extend((task.design.tau, int(i), len(task.methods)) for i in task.replications)
         return perform(task)
 
-    monkeypatch.setattr(executors, "perform", spy)
+    monkeypatch.setattr(running, "perform", spy)
     return log
 
 

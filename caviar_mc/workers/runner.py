@@ -1,7 +1,6 @@
 """Computing whatever the store lacks, and saving it every few seconds."""
 
 import re
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
@@ -10,22 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from tqdm import tqdm
 
 from caviar_mc.errors import InputError
-from caviar_mc.experiments.batch import MISSING, Batch
-from caviar_mc.experiments.manifest import Manifest
-from caviar_mc.experiments.replication import Done, Task
-from caviar_mc.experiments.store import Store
+from caviar_mc.replication.batch import MISSING, Batch
+from caviar_mc.replication.task import Done, Task
+from caviar_mc.storage.manifest import Manifest
+from caviar_mc.storage.store import Store
+from caviar_mc.workers.progress import progress
 
 Executor = Callable[[Iterator[Task]], Generator[Done, None, None]]
 
 _SECONDS_PER_TASK = 0.15
 _SECONDS_BETWEEN_SAVES = 2.0
-
-
-class _Bar(tqdm):  # type: ignore[type-arg]
-    monitor_interval = 0  # no thread of its own, beside which workers could not be forked
 
 
 @dataclass(frozen=True)
@@ -82,10 +77,7 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
     for whole in work:
         store.describe(whole.design)
     total, saved_at = sum(len(whole.replications) for whole in work), time.monotonic()
-    pause = 0.3 if sys.stderr.isatty() else 5  # a log file keeps every state of the bar
-    bar = _Bar(
-        total=total, desc=label, unit=" reps", disable=label is None, mininterval=pause, miniters=1
-    )
+    bar = progress(label, total, "reps")
     try:
         with bar, closing(executor(tasks())) as results:
             for done in results:

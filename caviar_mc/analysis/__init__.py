@@ -1,0 +1,1 @@
+"""Work on a real series: its fit, bootstrap, forecasts and backtests."""

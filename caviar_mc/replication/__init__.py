@@ -1,0 +1,1 @@
+"""One replication: simulate, fit, test, and hold the numbers."""

@@ -1,0 +1,1 @@
+"""The replications of a results folder on disk, and the manifest that finds them."""

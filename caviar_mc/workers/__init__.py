@@ -1,0 +1,1 @@
+"""Running work on this machine's cores or on a cluster."""

@@ -1,0 +1,28 @@
+"""How long an experiment will take."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caviar_mc.estimation.estimators import Multistart
+from caviar_mc.experiments.experiment import Experiment
+from caviar_mc.replication.task import Task, perform
+
+
+def expected_seconds(experiment: Experiment) -> float:
+    """The time on one core, from a few replications of a few cells."""
+    methods = tuple(experiment.methods.values())
+    rates = []
+    for cell in experiment.cells[:: -(-len(experiment.cells) // 4)]:
+        factor, estimator = 1.0, cell.estimator
+        if isinstance(estimator, Multistart) and not estimator.screen:
+            factor = (estimator.starts + estimator.keep * estimator.rounds) / 20
+            estimator = estimator.model_copy(update={"starts": 20, "rounds": 0})
+        trial = replace(cell, estimator=estimator)
+        seconds: list[float] = []
+        while sum(seconds) < 0.2 and len(seconds) < 20:
+            task = Task(trial, trial.key(), methods, np.array([len(seconds) + 1]))
+            seconds.append(perform(task).seconds)
+        rates.append(factor * np.mean(seconds[1:] or seconds) / cell.T)
+    observations = experiment.config.replications * sum(cell.T for cell in experiment.cells)
+    return float(np.mean(rates)) * observations
