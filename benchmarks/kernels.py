@@ -9,7 +9,7 @@ import numpy as np
 from caviar_mc.estimation.estimators import Estimator, Fit, Multistart, ProfileEstimator
 from caviar_mc.inference import arb
 from caviar_mc.inference.densities import Context
-from caviar_mc.inference.method import Method
+from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import NAMED_MODELS, parse_model
 from caviar_mc.reports.tables import Table
@@ -54,7 +54,7 @@ def _simulating(dgp: str, size: int) -> Work:
 
 
 def _estimating(settings: object, size: int) -> Work:
-    density, dgp = Method.parse(settings).density, parse_dgp(R1)
+    density, dgp = Wald.of(settings).density, parse_dgp(R1)
     fits = list(map(_fitting(ProfileEstimator(), size), range(SAMPLES)))
     contexts = [Context(0, draw_path(dgp, size, 200, seed)) for seed in range(SAMPLES)]
     return lambda i: density.estimate(fits[i], contexts[i])

@@ -15,8 +15,10 @@ from caviar_mc.errors import NumericalError, under
 from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference import backtests
 from caviar_mc.inference.backtests import Backtest
+from caviar_mc.inference.catalogue import parse_method
 from caviar_mc.inference.densities import Context, Density
-from caviar_mc.inference.hypothesis import TestResult, covariance, score_test, wald_test
+from caviar_mc.inference.evidence import Evidence
+from caviar_mc.inference.hypothesis import TestResult, covariance
 from caviar_mc.inference.method import Method
 from caviar_mc.reports.fit_summary import fit_summary
 
@@ -207,9 +209,9 @@ class FitResult:
 
         return backtests.backtest(hits, self.tau, dq)
 
-    def _method(self, test: str, density: str | None, settings: dict[str, Any]) -> Method:
-        method = Method.parse(settings | {"test": test, "density": density})
-        method.density.check(self.tau, self.n_obs)
+    def _method(self, test: str, density: str | None, settings: dict[str, Any]) -> Any:
+        method = parse_method(settings | {"test": test, "density": density})
+        method.check(self._fit.model, self.tau, self.n_obs)
         return method
 
     def _restriction(self, given: Any) -> Restriction:
@@ -217,10 +219,7 @@ class FitResult:
             return parse_restriction(given, self.names)
 
     def _test(self, null: Restriction, method: Method) -> TestResult:
-        if method.is_score:
-            restricted, correction = self._fit.restricted(null), method.settings.correction
-            return score_test(restricted, method.density, self._context, correction)
-        return wald_test(self.params, covariance(self._fit, method.density, self._context), null)
+        return method.run(Evidence(self._fit, self._context, null)).result
 
     def _named(self, values: Array) -> dict[str, Any]:
         pairs = zip(self.names, values.tolist(), strict=True)

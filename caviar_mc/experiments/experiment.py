@@ -17,6 +17,7 @@ from caviar_mc.experiments.config import Config
 from caviar_mc.experiments.design import Design
 from caviar_mc.experiments.document import Document
 from caviar_mc.experiments.published import Published, read_published
+from caviar_mc.inference.catalogue import parse_method
 from caviar_mc.inference.method import Method
 from caviar_mc.models.base import Model, check_length
 from caviar_mc.models.catalogue import parse_model
@@ -67,7 +68,7 @@ class Experiment:
             with under("methods", name):
                 if not name.strip() or not name.isprintable():
                     raise InputError("a method's name must be one line of text")
-                methods[name] = Method.parse(settings)
+                methods[name] = parse_method(settings)
         cells = _cells(config)
         for cell, (name, method) in product(cells, methods.items()):
             with under("methods", name):
@@ -127,12 +128,12 @@ def _cells(config: Config) -> tuple[Design, ...]:
 
 
 def _check_method(method: Method, cell: Design) -> None:
-    method.density.check(cell.tau, cell.T)
-    if method.density.needs_true_density and not has_density(cell.dgp, cell.tau):
+    method.check(cell.model, cell.tau, cell.T)
+    if method.needs_true_density and not has_density(cell.dgp, cell.tau):
         raise InputError(
             f"the DGP has no density at {cell.label}: it jumps, bends or is flat there"
         )
-    if method.density.needs_true_params and cell.truth is None:
+    if method.needs_true_params and cell.truth is None:
         raise InputError(
             f"there are no true parameters: at {cell.label} the model does not nest the DGP"
         )

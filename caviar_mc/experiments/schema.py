@@ -5,8 +5,9 @@ from typing import Any
 
 from caviar_mc.estimation.estimators import ESTIMATORS
 from caviar_mc.experiments.config import Config, Matrices
+from caviar_mc.inference.catalogue import TESTS
 from caviar_mc.inference.densities import DENSITIES
-from caviar_mc.inference.method import TestSettings
+from caviar_mc.inference.method import Method
 from caviar_mc.settings import Settings
 
 Schema = dict[str, Any]
@@ -21,11 +22,19 @@ def config_schema() -> Schema:
     named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
     nested = {"type": "object", "properties": named, "additionalProperties": False}
     keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]
-    methods = [_of(density) for density in DENSITIES.values()]
-    for method in methods:
-        method["properties"] |= _of(TestSettings)["properties"]
+    methods = [schema for test in TESTS.values() for schema in _of_test(test)]
     keys["methods"]["additionalProperties"] = {"anyOf": methods}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
+
+
+def _of_test(test: type[Method]) -> list[Schema]:
+    """A test's settings, beside those of each density if it takes one."""
+    schema = _of(test)
+    own = {key: value for key, value in schema["properties"].items() if key != "density"}
+    if "density" not in test.model_fields:
+        return [schema]
+    densities = [_of(density) for density in DENSITIES.values()]
+    return [density | {"properties": density["properties"] | own} for density in densities]
 
 
 def _of(settings: type[Settings]) -> Any:

@@ -1,15 +1,13 @@
 """One replication: simulate, fit once, and test with every method."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from caviar_mc.arrays import Array
-from caviar_mc.estimation.estimators import Fit
 from caviar_mc.experiments.design import Design, method_key
 from caviar_mc.inference.densities import Context
-from caviar_mc.inference.hypothesis import TestResult, covariance, score_test, wald_test
-from caviar_mc.inference.method import Method
+from caviar_mc.inference.evidence import Evidence
+from caviar_mc.inference.method import Method, Outcome
 from caviar_mc.models.base import Sample
 from caviar_mc.simulation.paths import stream
 
@@ -22,23 +20,15 @@ class Replication:
         self.path = design.path(index)
         sample = Sample.of(self.path.y, design.tau)
         self.fit = design.estimator.fit(design.model, sample, seed=self._stream(1))
+        self._evidence = Evidence(self.fit, Context(path=self.path), design.restriction)
 
-    @cached_property
-    def restricted(self) -> Fit:
-        return self.fit.restricted(self.design.restriction)
+    def evidence(self, method: Method) -> Evidence:
+        """What `method` is computed from, with random numbers of its own."""
+        seed = self._stream(2, int(method_key(method), 16))
+        return replace(self._evidence, context=Context(seed, self.path))
 
-    def context(self, method: Method) -> Context:
-        return Context(self._stream(2, int(method_key(method), 16)), self.path)
-
-    def test(self, method: Method) -> tuple[TestResult, Array | None]:
-        """The result, and for a Wald test the standard errors."""
-        context = self.context(method)
-        if method.is_score:
-            correction = method.settings.correction
-            return score_test(self.restricted, method.density, context, correction), None
-        variance = covariance(self.fit, method.density, context)
-        result = wald_test(self.fit.params, variance, self.design.restriction)
-        return result, np.sqrt(variance.diagonal())
+    def test(self, method: Method) -> Outcome:
+        return method.run(self.evidence(method))
 
     def _stream(self, *key: int) -> np.random.SeedSequence:
         return stream(self.design.seed, self.design.T, self.index, *key)

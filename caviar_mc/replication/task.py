@@ -54,12 +54,12 @@ def perform(task: Task) -> Done:
             batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
             for m, method in enumerate(task.methods):
                 try:
-                    result, std_errors = replication.test(method)
+                    outcome = replication.test(method)
                 except NumericalError as error:
                     batch.status[m, i] = str(error)
                     continue
-                batch.status[m, i] = OK
+                batch.status[m, i], result = OK, outcome.result
                 batch.statistic[m, i], batch.p_value[m, i] = result.statistic, result.p_value
-                if std_errors is not None:
-                    batch.std_errors[m, i] = std_errors
+                if outcome.std_errors is not None:
+                    batch.std_errors[m, i] = outcome.std_errors
     return Done(task.key, batch, batch.loss.size * task.design.T, time.perf_counter() - began)

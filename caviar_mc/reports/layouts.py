@@ -53,7 +53,7 @@ def power_table(summary: Summary) -> Table:
 def estimates_table(summary: Summary) -> Table | None:
     """Bias, RMSE and coverage, for the cells whose true coefficients are known."""
     experiment, a = summary.manifest.experiment, summary.main_alpha
-    wald = [name for name, method in experiment.methods.items() if not method.is_score]
+    wald = [name for name, method in experiment.methods.items() if method.gives_intervals]
     groups = []
     for cell in summary.cells:
         if cell.bias is None or cell.rmse is None or cell.design.truth is None:

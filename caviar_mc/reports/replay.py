@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.estimators import Fit
 from caviar_mc.experiments.design import Design
-from caviar_mc.inference.method import Method
+from caviar_mc.inference.method import Method, describe_fit, describe_params
 from caviar_mc.replication.batch import MISSING, OK, Batch
 from caviar_mc.replication.steps import Replication
 
@@ -25,33 +23,23 @@ def narrate(design: Design, index: int, methods: dict[str, Method], stored: Batc
     yield f"  path: mean {y.mean():.4g}, s.d. {y.std():.4g}, from {y.min():.4g} to {y.max():.4g}"
     yield f"  start: f[0] = {replication.fit.sample.initial:.6g}"
     if design.truth is not None:
-        yield f"  true: {_named(design, design.truth)}"
-    yield f"  fit: {_fit(design, replication.fit)}"
+        yield f"  true: {describe_params(design.model, design.truth)}"
+    yield f"  fit: {describe_fit(replication.fit)}"
     for m, (name, method) in enumerate(methods.items()):
         yield f"  {name}: {method.describe()}"
         status, statistic = OK, np.nan
         try:
-            fit = replication.restricted if method.is_score else replication.fit
-            if method.is_score:
-                yield f"    restricted fit: {_fit(design, fit)}"
-            density = method.density.estimate(fit, replication.context(method))
-            yield f"    density: mean {density.mean():.4g}, {np.count_nonzero(density)} nonzero"
-            result, std_errors = replication.test(method)
-            if std_errors is not None:
-                yield f"    standard errors: {_named(design, std_errors)}"
+            for step in method.explain(replication.evidence(method)):
+                yield f"    {step}"
+            found = replication.test(method)
+            if found.std_errors is not None:
+                yield f"    standard errors: {describe_params(design.model, found.std_errors)}"
+            result = found.result
             statistic = result.statistic
             outcome = f"statistic {statistic:.10g}, df {result.df}, p-value {result.p_value:.10g}"
         except NumericalError as error:
             status, outcome = str(error).encode(), f"failed: {error}"
         yield f"    {outcome}; {_against(stored, m, index, status, statistic)}"
-
-
-def _named(design: Design, values: Array) -> str:
-    return ", ".join(f"{n} = {v:.6g}" for n, v in zip(design.model.names, values, strict=True))
-
-
-def _fit(design: Design, fit: Fit) -> str:
-    return f"{_named(design, fit.params)}; loss {fit.loss:.10g}{' (on the bound)' * fit.on_bound}"
 
 
 def _against(stored: Batch, m: int, index: int, status: bytes, statistic: float) -> str:

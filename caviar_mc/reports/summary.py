@@ -123,7 +123,7 @@ def _summarise_cell(
         threshold = null.methods[name].critical if null else critical
         adjusted = (statistics[:, None] > threshold).sum(axis=0) / count
         coverage = None
-        if truth is not None and not method.is_score:
+        if truth is not None and method.gives_intervals:
             misses, errors = np.abs(batch.params[valid] - truth), batch.std_errors[m, valid]
             covered = [(misses <= z * errors).sum(axis=0) for z in ndtri(1 - alphas / 2)]
             coverage = np.transpose(covered) / count

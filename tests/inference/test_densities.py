@@ -5,8 +5,8 @@ from scipy import stats
 import caviar_mc as cm
 from caviar_mc.estimation.estimators import ProfileEstimator
 from caviar_mc.inference import arb
+from caviar_mc.inference.catalogue import parse_method
 from caviar_mc.inference.densities import Context, hall_sheather
-from caviar_mc.inference.method import Method
 from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
 from tests.reference import DAILY, R1, arb_all_pairs
@@ -17,7 +17,7 @@ def fitted(T=600, tau=0.3):
 
 
 def estimate(fit, **settings):
-    return Method.parse(settings).density.estimate(fit, Context(seed=7))
+    return parse_method(settings).density.estimate(fit, Context(seed=7))
 
 
 @pytest.mark.parametrize("k", [1, 3, 4, 7])

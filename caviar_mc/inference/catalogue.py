@@ -1,0 +1,29 @@
+"""The table of tests."""
+
+from collections.abc import Mapping
+
+from caviar_mc.errors import InputError, suggest
+from caviar_mc.inference.method import Method
+from caviar_mc.inference.restriction_tests import Score, Wald
+
+TESTS: dict[str, type[Method]] = {
+    "wald": Wald,
+    "score": Score,
+}
+
+
+def parse_method(given: object) -> Method:
+    """Read `test`, by default wald, and its settings from one mapping."""
+    if not isinstance(given, Mapping):
+        raise InputError("give the method's settings, as in {density: kernel}")
+    name = given.get("test", "wald")
+    if not isinstance(name, str) or name not in TESTS:
+        raise InputError(f"'{name}' is unknown; {suggest(str(name), TESTS)}", ("test",))
+    # Python's calls pass a density of None for the test's default, and so for a test without one.
+    settings = {key: value for key, value in given.items() if (key, value) != ("density", None)}
+    for key in settings:
+        owners = [other for other, test in TESTS.items() if key in test.model_fields]
+        if owners and name not in owners:
+            tests = f"{' and '.join(owners)} test{'s' if len(owners) > 1 else ''}"
+            raise InputError(f"this is a setting of the {tests} only", (key,))
+    return TESTS[name].of(settings)

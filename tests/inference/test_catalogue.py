@@ -1,0 +1,33 @@
+import pytest
+
+from caviar_mc.errors import InputError
+from caviar_mc.experiments.design import method_key
+from caviar_mc.inference.catalogue import TESTS, parse_method
+
+KEYS_OF_RELEASE_1_0 = {
+    "c509a5f316e546c4": {},
+    "5c799b62f7c16bd7": {"density": "kernel"},
+    "5573258ca1ce2240": {"test": "score"},
+    "c2f51a1a923aeae8": {"test": "score", "correction": True},
+    "a69a7ce31b368bf6": {"test": "score", "density": "arb", "updates": 0},
+    "b986f76696d0664a": {"density": "fd", "step_times_T": 10},
+    "1b960e561f28e4b8": {"test": "wald", "density": "true_all"},
+    "a8f58c5f1af14903": {"draws": 1000, "start": "identity"},
+}
+
+
+@pytest.mark.parametrize(("key", "settings"), KEYS_OF_RELEASE_1_0.items())
+def test_stored_keys_do_not_change(key, settings):
+    assert method_key(parse_method(settings)) == key
+
+
+@pytest.mark.parametrize("name", TESTS)
+@pytest.mark.parametrize("defaults", [True, False])
+def test_a_method_reads_what_it_writes(name, defaults):
+    method = parse_method({"test": name})
+    assert parse_method(method.as_dict(defaults=defaults)) == method
+
+
+def test_a_setting_of_another_test_names_that_test():
+    with pytest.raises(InputError, match="correction: this is a setting of the score test only"):
+        parse_method({"correction": True})
