@@ -42,7 +42,7 @@ def quantile_path(model, params, y, tau, init="paper"):
     if init == "paper":
         start = np.quantile(y[: len(y) // 10], tau)
     else:
-        start = sorted(y[:300])[round(300 * tau) - 1]
+        start = sorted(y[:300], reverse=tau > 0.5)[round(300 * min(tau, 1 - tau)) - 1]
     f, past = [start] * 3, [0.0] * 3
     for t, value in enumerate(y):
         f.append(start if t == 0 and init != "paper" else RECURSIONS[model](params, tau, f, past))

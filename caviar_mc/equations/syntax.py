@@ -49,7 +49,7 @@ def parse(text: str) -> Expression:
     if len(text) > limits.EQUATION_LENGTH:
         raise InputError(f"it is longer than the limit of {limits.EQUATION_LENGTH:,} characters")
     source = plain(text).replace("^", "**")
-    source = re.sub(r"\b([yf])_\{([^{}]*)\}", r"\1[\2]", source)
+    source = re.sub(r"\b(\w+?)_\{([^{}]*)\}", r"\1[\2]", source)
     source = re.sub(r"\|([^|]+)\|", r"abs(\1)", source)
     if not source:
         raise InputError("it is empty")
@@ -80,6 +80,12 @@ def walk(expression: Expression) -> Iterator[Expression]:
 def names(expression: Expression) -> list[str]:
     """The names in `expression`, in order of first appearance."""
     return list(dict.fromkeys(part for part in walk(expression) if isinstance(part, str)))
+
+
+def lag_source(expression: Expression) -> str | None:
+    """The series of which `expression` is a lag, as "y" for y[t-2]; None if it is no lag."""
+    is_lag = isinstance(expression, tuple) and expression[0].startswith("[")
+    return expression[0][1:-1] if is_lag else None  # type: ignore[index]
 
 
 def _explain(error: SyntaxError, source: str) -> str:
@@ -146,7 +152,7 @@ class _Converter:
     def lagged(self, node: ast.Subscript) -> Expression:
         match node.value, node.slice:
             case (
-                ast.Name(id="y" | "f" as name),
+                ast.Name(id=name),
                 ast.BinOp(left=ast.Name(id="t"), op=ast.Sub(), right=ast.Constant(int() as lag)),
             ) if lag >= 1:
                 if lag > limits.LAG:

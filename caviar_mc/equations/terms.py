@@ -1,36 +1,39 @@
 """An expression as a sum of coefficient × regressor."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
-from caviar_mc.equations.syntax import Expression, walk
+from caviar_mc.equations.syntax import Expression, lag_source, walk
 from caviar_mc.errors import InputError
 
 
 @dataclass(frozen=True, order=True)
 class Regressor:
-    """The intercept, a lag of f, or a function of a lag of y.
+    """The intercept, or a function of a lag of f, of y or of an outside series.
 
     Any nesting of abs, pos, neg, sqrt and squaring reduces to `up`·|y|^power where y > 0 and
     `down`·|y|^power where y < 0, so equal regressors compare equal however they were written.
     """
 
-    source: Literal["1", "f", "y"]
+    source: str  # "1", "f", "y", or the name of an outside series
     lag: int = 0
     power: float = 1.0
     up: float = 1.0
     down: float = -1.0
 
-    def values(self, y: Array) -> Array:
-        """The intercept or a regressor in y at each t, shape (T,). y is 0 before the sample."""
+    @property
+    def is_outside(self) -> bool:
+        return self.source not in ("1", "f", "y")
+
+    def values(self, series: Array) -> Array:
+        """The regressor at each t, shape (T,), from its source, which is 0 before the sample."""
         if self.source == "1":
-            return np.ones(y.size)
-        past = y[: max(y.size - self.lag, 0)]
-        values = np.zeros(y.size)
+            return np.ones(series.size)
+        past = series[: max(series.size - self.lag, 0)]
+        values = np.zeros(series.size)
         signed = self.up * np.maximum(past, 0) - self.down * np.minimum(past, 0)
         # With another power than 1, `up` and `down` are 0 or 1.
         values[self.lag :] = signed if self.power == 1 else signed**self.power
@@ -38,7 +41,7 @@ class Regressor:
 
     def parts(self) -> list[tuple["Regressor", float]]:
         """The regressor as a weighted sum of ones that no other regressors can add up to."""
-        if self.source != "y":
+        if self.source in ("1", "f"):
             return [(self, 1.0)]
         return [
             (replace(self, up=1.0, down=0.0), self.up),
@@ -49,7 +52,7 @@ class Regressor:
         if self.source == "1":
             return "the intercept"
         text = f"{self.source}[t-{self.lag}]"
-        if self.down >= 0:
+        if self.down >= 0 and not (self.power == 2 and self.up == self.down):
             text = f"{'abs' if self.up == self.down else 'pos' if self.up else 'neg'}({text})"
         return {1: text, 0.5: f"sqrt({text})"}.get(self.power, f"{text}^{self.power:g}")
 
@@ -63,63 +66,77 @@ _SHAPE = (
 )
 
 
-def expand(expression: Expression) -> Terms:
-    """Multiply out `expression`, and give the coefficient of each regressor."""
+def expand(expression: Expression, *, under_root: bool = False) -> Terms:
+    """Multiply out `expression`, and give the coefficient of each regressor.
+
+    The lags of f enter as they are, or `under_root` as their squares.
+    """
+    terms = _expand(expression)
+    for regressor in terms:
+        if regressor.source == "f" and regressor != lag_of_f(regressor.lag, squared=under_root):
+            remedy = "inside sqrt(...) write f[t-1]^2" if under_root else _SHAPE
+            raise InputError(f"{regressor} cannot be a regressor; {remedy}")
+    return terms
+
+
+def lag_of_f(lag: int, *, squared: bool = False) -> Regressor:
+    """f[t-lag], or its square."""
+    return Regressor("f", lag, power=2.0, down=1.0) if squared else Regressor("f", lag)
+
+
+def _expand(expression: Expression) -> Terms:
     if _is_coefficient(expression):
         return {INTERCEPT: expression}
     match expression:
         case ("+" | "-" as sign, left, right):
-            terms = expand(left)
-            for regressor, coefficient in expand(right).items():
+            terms = _expand(left)
+            for regressor, coefficient in _expand(right).items():
                 signed = coefficient if sign == "+" else ("*", -1.0, coefficient)
                 terms[regressor] = ("+", terms[regressor], signed) if regressor in terms else signed
             return terms
         case ("*", left, right) if _is_coefficient(left):
-            return {key: ("*", left, value) for key, value in expand(right).items()}
+            return {key: ("*", left, value) for key, value in _expand(right).items()}
         case ("*" | "/" as operator, left, right) if _is_coefficient(right):
-            return {key: (operator, value, right) for key, value in expand(left).items()}
+            return {key: (operator, value, right) for key, value in _expand(left).items()}
         case ("if", condition, then, otherwise) if _is_coefficient(condition):
-            first, second = expand(then), expand(otherwise)
+            first, second = _expand(then), _expand(otherwise)
             return {
                 key: ("if", condition, first.get(key, 0.0), second.get(key, 0.0))
                 for key in first | second
             }
-        case ("[f]", lag):
-            return {Regressor("f", int(lag)): 1.0}
-    regressor = _function_of_y(expression)
+    regressor = _function_of_lag(expression)
     if not 1 / limits.REGRESSOR_POWER <= regressor.power <= limits.REGRESSOR_POWER:
         raise InputError(
             f"a power of y is past the limit of {limits.REGRESSOR_POWER} or its inverse"
         )
     if regressor.up == regressor.down == 0:
-        raise InputError(f"a regressor in y[t-{regressor.lag}] is always zero, as neg(abs(y)) is")
+        lagged = f"{regressor.source}[t-{regressor.lag}]"
+        raise InputError(f"a regressor in {lagged} is always zero, as neg(abs(y)) is")
     return {regressor: 1.0}
 
 
 def _is_coefficient(expression: Expression) -> bool:
-    return not any(
-        isinstance(part, tuple) and part[0] in ("[y]", "[f]") for part in walk(expression)
-    )
+    return not any(map(lag_source, walk(expression)))
 
 
-def _function_of_y(expression: Expression) -> Regressor:
+def _function_of_lag(expression: Expression) -> Regressor:
     match expression:
-        case ("[y]", lag):
-            return Regressor("y", int(lag))
+        case (_, float(lag)) if source := lag_source(expression):
+            return Regressor(source, int(lag))
         case ("abs", operand):
-            inner = _function_of_y(operand)
+            inner = _function_of_lag(operand)
             return replace(inner, down=abs(inner.down))
         case ("pos", operand):
-            inner = _function_of_y(operand)
+            inner = _function_of_lag(operand)
             return replace(inner, down=max(inner.down, 0.0))
         case ("neg", operand):
-            inner = _function_of_y(operand)
+            inner = _function_of_lag(operand)
             return replace(inner, up=0.0, down=float(inner.down < 0))
         case ("^", operand, 2.0) | ("square", operand):
-            inner = _function_of_y(operand)
+            inner = _function_of_lag(operand)
             return replace(inner, power=2 * inner.power, down=abs(inner.down))
         case ("^", operand, 0.5) | ("sqrt", operand):
-            inner = _function_of_y(operand)
+            inner = _function_of_lag(operand)
             if inner.down < 0:
                 raise InputError(f"{inner} can be negative; put abs, pos or neg inside the sqrt")
             return replace(inner, power=inner.power / 2)

@@ -1,12 +1,12 @@
 """The estimators that a user can choose, and the fit that they return."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
@@ -16,9 +16,11 @@ from caviar_mc.estimation.descent import best_descent
 from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.profile import fit_profile
 from caviar_mc.estimation.subspace import allowed
-from caviar_mc.models.base import Model, Sample, check_loss
+from caviar_mc.models.base import LAG_BOUND, Model, Sample, check_loss
+from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.linear import LinearModel
-from caviar_mc.settings import Integer, Number, Settings, as_rows, choose
+from caviar_mc.models.root import RootModel
+from caviar_mc.settings import Integer, Number, Settings, as_list, as_rows, choose
 
 Stream = int | np.random.SeedSequence
 
@@ -40,10 +42,16 @@ class Estimator(Settings):
     def check(self, model: Model) -> None:
         """Raise an InputError if the settings do not suit `model`."""
 
+    def on_bound(self, model: Model, params: Array) -> bool:
+        """Whether `params` lies on the edge of the region searched, or beyond it."""
+        return model.slack(params) < 1e-6
+
     def fit(
         self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Stream = 0
     ) -> "Fit":
         with np.errstate(all="ignore"):
+            if model.unidentified(sample):
+                raise NumericalError("unidentified coefficient")
             fit = Fit(
                 model,
                 sample,
@@ -61,12 +69,50 @@ class ProfileEstimator(Estimator):
     """A search over the lag coefficients, with exact linear quantile regressions inside."""
 
     name: Literal["profile"] = "profile"
+    lag_range: tuple[Number, Number] = (-LAG_BOUND, LAG_BOUND)
+    """[low, high] of the coefficient on f[t-1], in a model with that one lag of f."""
+
+    @field_validator("lag_range", mode="before")
+    @classmethod
+    def _pair(cls, given: Any) -> Any:
+        ends = given.strip("[]() ").split(",") if isinstance(given, str) else as_list(given)
+        if len(ends) != 2:
+            raise ValueError("give the lowest and the highest value, as in 0, 0.97")
+        return ends
+
+    @field_validator("lag_range")
+    @classmethod
+    def _stable(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        low, high = ends
+        if not -LAG_BOUND <= low < high <= LAG_BOUND:
+            raise ValueError(f"must rise from low to high within ±{LAG_BOUND}, as in 0, 0.97")
+        return ends
+
+    @property
+    def is_narrowed(self) -> bool:
+        return self.lag_range != (-LAG_BOUND, LAG_BOUND)
+
+    def check(self, model: Model) -> None:
+        if not self.is_narrowed:
+            return
+        if not model.has_one_lag:
+            cause = "it needs a model with a coefficient on f[t-1], and no other lag of f"
+            raise InputError(cause, ("lag_range",))
+        if isinstance(model, RootModel) and self.lag_range[1] <= 0:
+            raise InputError("a square-root model has no negative coefficient", ("lag_range",))
+
+    def on_bound(self, model: Model, params: Array) -> bool:
+        if self.is_narrowed and isinstance(model, EquationModel):
+            low, high = self.lag_range
+            if not low + 1e-6 < model.lag_matrix[0] @ params < high - 1e-6:
+                return True
+        return super().on_bound(model, params)
 
     def minimise(
         self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
         if isinstance(model, LinearModel):
-            return fit_profile(model, sample, restriction)
+            return fit_profile(model, sample, restriction, self.lag_range)
         starts = model.starts(sample)
         return best_descent(model, sample, restriction, starts, places=starts)
 
@@ -166,12 +212,19 @@ class Fit:
 
     @property
     def on_bound(self) -> bool:
-        """Whether the estimates lie on the edge of the model's region, or beyond it."""
-        return self.model.slack(self.params) < 1e-6
+        """Whether the estimates lie on the edge of the region searched, or beyond it."""
+        return self.estimator.on_bound(self.model, self.params)
+
+    def continued(self, y: Array, x: Mapping[str, Array] | None = None) -> Array:
+        """The quantiles of a series that begins with the sample, and of the next day: (n + 1,)."""
+        outside = {name: np.append(values, 0.0) for name, values in (x or {}).items()}
+        return self.model.quantiles(
+            self.params, replace(self.sample, y=np.append(y, 0.0), x=outside)
+        )
 
     def restricted(self, restriction: Restriction) -> "Fit":
         return self.estimator.fit(self.model, self.sample, restriction, self.seed)
 
     def at_level(self, tau: float) -> "Fit":
-        sample = Sample.of(self.sample.y, tau, self.sample.init)
+        sample = Sample.of(self.sample.y, tau, self.sample.init, self.sample.x)
         return self.estimator.fit(self.model, sample, self.restriction, self.seed)

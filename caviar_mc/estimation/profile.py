@@ -18,16 +18,22 @@ from caviar_mc.estimation.search import search_lag
 from caviar_mc.estimation.simplex import regress
 from caviar_mc.estimation.subspace import allowed, solutions
 from caviar_mc.models.base import Sample
-from caviar_mc.models.linear import LinearModel, filter_rows
+from caviar_mc.models.filters import filter_rows
+from caviar_mc.models.linear import LinearModel
 
 
-def fit_profile(model: LinearModel, sample: Sample, restriction: Restriction | None) -> Array:
+def fit_profile(
+    model: LinearModel,
+    sample: Sample,
+    restriction: Restriction | None,
+    lag_range: tuple[float, float],
+) -> Array:
     """The β of least loss among those that satisfy `restriction` and keep f stable."""
     profile = Profile(model, sample, restriction)
     if profile.outer.size == 0:
         return profile.params(np.zeros(0))
     if len(model.lag_matrix) == 1:
-        search_lag(profile.loss_and_slope, sample.tau, sample.y.size)
+        search_lag(profile.loss_and_slope, sample.tau, sample.y.size, *lag_range)
         return profile.best_params()
     wanted = model.lag_matrix @ (model.starts(sample) - profile.origin).T
     positions = np.linalg.lstsq(profile.lag_directions, wanted)[0].T

@@ -11,9 +11,6 @@ from itertools import pairwise
 from statistics import NormalDist
 from typing import NamedTuple
 
-from caviar_mc.models.base import LAG_BOUND
-
-_GRID = [math.atanh(LAG_BOUND) * i / 3 for i in (0, 1, 2, 3, -1, -2, -3)]  # likeliest first
 _TOLERANCE = 1e-11  # relative, in the loss
 _MOST_SPLITS = 2000  # reached only where the loss is flat, so that every b is as good
 
@@ -31,15 +28,23 @@ class _Interval(NamedTuple):
     right: _Point
 
 
-def search_lag(profile: Callable[[float], tuple[float, float]], tau: float, T: int) -> None:
+def search_lag(
+    profile: Callable[[float], tuple[float, float]], tau: float, T: int, low: float, high: float
+) -> None:
     """Call `profile(b)` → (loss, slope) until no |b| ≤ LAG_BOUND can hold a lower loss."""
 
     def evaluate(s: float) -> _Point:
-        b = min(max(math.tanh(s), -LAG_BOUND), LAG_BOUND)
+        b = min(max(math.tanh(s), low), high)
         loss, slope = profile(b)
         return _Point(s, loss, slope * (1 - b * b))
 
-    grid = sorted(evaluate(s) for s in _GRID)
+    grid = sorted(
+        evaluate(s)
+        for s in [
+            math.atanh(low) + (math.atanh(high) - math.atanh(low)) * i / 6
+            for i in (3, 4, 5, 6, 2, 1, 0)
+        ]
+    )
     best = min(point.loss for point in grid)
     if best == 0:
         return

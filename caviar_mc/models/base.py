@@ -1,13 +1,15 @@
 """What every model is, and the sample that it is fitted to."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
+from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import InputError
 
 Init = Literal["paper", "engle-manganelli"]
@@ -21,27 +23,42 @@ PATH_SIGNATURE = "f8[::1](f8[::1], f8[:, ::1], f8[::1])"
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A series y of shape (T,), a level τ, and the value that starts the recursion."""
+    """A series y and any outside series x, each (T,), a level τ, and the recursion's start."""
 
     y: Array
     tau: float
     init: Init
     initial: float
+    x: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, y: Array, tau: float, init: Init = "paper") -> Self:
+    def of(
+        cls, y: Array, tau: float, init: Init = "paper", x: Mapping[str, Array] | None = None
+    ) -> Self:
         """Start as the paper does, or as Engle & Manganelli do.
 
         paper: f_0 is the τ-quantile of the first ⌊T/10⌋ observations, and y_0 = 0.
-        engle-manganelli: f_1 is order statistic round(300 τ) of the first 300 observations.
+        engle-manganelli: f_1 is order statistic round(300 τ) of the first 300 observations,
+        counted from the top in the upper tail.
         """
         if init == "paper":
             head = np.sort(y[: max(y.size // 10, 1)])
-            initial = np.interp(tau * (head.size - 1), np.arange(head.size), head)
+            below, share = divmod(tau * (head.size - 1), 1)
+            low, high = head[int(below)], head[min(int(below) + 1, head.size - 1)]
+            initial = low + share * (high - low)
         else:
             head = np.sort(y[:300])
-            initial = head[max(int(head.size * tau + 0.5), 1) - 1]
-        return cls(y, tau, init, float(initial))
+            rank = max(int(head.size * min(tau, round(1 - tau, 15)) + 0.5), 1)
+            initial = head[-rank if tau > 0.5 else rank - 1]
+        return cls(y, tau, init, float(initial), x or {})
+
+    def series(self, source: str) -> Array:
+        """The outside series of that name, and otherwise y."""
+        return self.y if source in ("1", "y") else self.x[source]
+
+    def values(self, regressor: Regressor) -> Array:
+        """The intercept, or a regressor in y or x, at each t."""
+        return regressor.values(self.series(regressor.source))
 
     @property
     def pinned(self) -> bool:
@@ -54,6 +71,23 @@ class Model(ABC):
 
     names: tuple[str, ...]
     path: ClassVar["staticmethod[[Array, Array, Array], Array]"]
+
+    @property
+    def outside(self) -> tuple[str, ...]:
+        """The names of the outside series that the model uses."""
+        return ()
+
+    @property
+    def has_one_lag(self) -> bool:
+        """Whether f[t-1] has a coefficient, and is the only lag of f: what `lag_range` needs."""
+        return False
+
+    def check_regressors(self, sample: Sample) -> None:  # noqa: B027
+        """Raise an InputError if `sample` lacks a regressor, or cannot tell two apart."""
+
+    def unidentified(self, sample: Sample) -> str | None:
+        """A coefficient whose regressor in `sample` is zero or a combination of the others."""
+        return None
 
     @abstractmethod
     def arguments(self, sample: Sample) -> tuple[Array, Array]:
@@ -98,6 +132,14 @@ def check_length(T: int, tau: float, model: Model) -> None:
             f"τ = {tau:g} is too extreme for {T} observations: not one is expected beyond the "
             "quantile; take a longer sample or a τ nearer 0.5"
         )
+
+
+def check_regressors(model: Model, sample: Sample) -> None:
+    """Refuse a constant series, and a missing, constant, zero or collinear regressor."""
+    y = sample.y
+    if np.ptp(y) <= 1e-10 * np.abs(y).max():
+        raise InputError(f"the series is constant: every return is {y[0]:g}")
+    model.check_regressors(sample)
 
 
 def check_loss(residuals: Array, tau: float) -> float:

@@ -9,7 +9,8 @@ from scipy.special import ndtri
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.models.base import Model
-from caviar_mc.models.linear import LinearModel, filter_rows, signed_parts
+from caviar_mc.models.filters import filter_rows
+from caviar_mc.models.linear import LinearModel
 from caviar_mc.simulation.dgp import Dgp
 
 
@@ -89,7 +90,7 @@ def true_params(dgp: Dgp, model: Model, tau: float) -> Array | None:
     for regressor, value in zip(dgp.regressors, slopes, strict=True):
         for part, sign in regressor.parts():
             wanted[part] = wanted.get(part, 0.0) + sign * value
-    offered = signed_parts(model)
+    offered = model.signed_parts()
     parts = list(offered | wanted)
     weights = np.array([offered.get(part, np.zeros(len(model.names))) for part in parts])
     target = np.array([wanted.get(part, 0.0) for part in parts])

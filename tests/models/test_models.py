@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 import caviar_mc as cm
 from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
-from caviar_mc.models.linear import filter_rows
+from caviar_mc.models.filters import filter_rows
 from tests.reference import DAILY, RECURSIONS, quantile_path
 
 PARAMS = {"igarch": [0.1, 0.8, 0.3], "adaptive": [-0.3]}

@@ -1,0 +1,182 @@
+"""What linear and square-root models share: s_t = Σ_i φ_i s_{t−i} + z_t′β, with φ = Φ β.
+
+The state s is f itself in a linear model, and f² in a square-root model.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+
+from caviar_mc import limits
+from caviar_mc.arrays import Array
+from caviar_mc.equations.coefficients import linear_form
+from caviar_mc.equations.syntax import Expression, names
+from caviar_mc.equations.terms import Regressor, Terms
+from caviar_mc.errors import InputError, suggest
+from caviar_mc.models.base import LAG_BOUND, Model, Sample
+from caviar_mc.models.filters import filter_rows, spectral_radius
+
+
+@dataclass(frozen=True)
+class EquationModel(Model):
+    """Each term is a regressor and the weights w for which its coefficient is w·β."""
+
+    names: tuple[str, ...]
+    terms: tuple[tuple[Regressor, tuple[float, ...]], ...]
+    text: str = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, expression: Expression, expanded: Terms, text: str) -> Self:
+        """The model whose state is `expression`, which has the terms `expanded`."""
+        unknowns = tuple(names(expression))
+        if "u" in unknowns or "t" in unknowns:
+            raise InputError(
+                "u and t cannot be a model's coefficients; use names such as b0 and b1"
+            )
+        if len(unknowns) > limits.COEFFICIENTS:
+            raise InputError(f"it has more than the limit of {limits.COEFFICIENTS} coefficients")
+        terms = []
+        for regressor, coefficient in sorted(expanded.items()):
+            weights, constant = linear_form(coefficient, unknowns)
+            if constant or not any(weights):
+                raise InputError(
+                    f"the coefficient of {regressor} must be a name; fix its value with a "
+                    "restriction"
+                )
+            terms.append((regressor, tuple(weights)))
+        model = cls(unknowns, tuple(terms), text)
+        for name in set(model.outside) & set(unknowns):
+            raise InputError(f"'{name}' is both a coefficient and a series; is a [t-1] missing?")
+        if np.linalg.matrix_rank(np.array(list(model.signed_parts().values()))) < len(unknowns):
+            raise InputError("its regressors are collinear, as abs, pos and neg of one lag are")
+        return model
+
+    @abstractmethod
+    def initial_state(self, sample: Sample) -> float:
+        """s before the sample, or s_1 where that is pinned."""
+
+    @cached_property
+    def outside(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(term.source for term, _ in self.terms if term.is_outside))
+
+    @cached_property
+    def lag_matrix(self) -> Array:
+        """Φ, shape (lags of f, k)."""
+        rows = {term.lag: weights for term, weights in self.terms if term.source == "f"}
+        matrix = np.zeros((max(rows, default=0), len(self.names)))
+        for lag, weights in rows.items():
+            matrix[lag - 1] = weights
+        return matrix
+
+    @property
+    def has_one_lag(self) -> bool:
+        return len(self.lag_matrix) == 1
+
+    def arguments(self, sample: Sample) -> tuple[Array, Array]:
+        """`inputs` is z, shape (k, T). `settings` is what is added to s_1, then Φ row by row."""
+        return _arguments(self, sample)
+
+    def state_gradient(self, params: Array, states: Array, sample: Sample) -> Array:
+        """∂s_t/∂β = z_t + Σ_i Φ_i s_{t−i} + Σ_i φ_i ∂s_{t−i}/∂β, shape (k, T)."""
+        gradient = self.arguments(sample)[0].copy()
+        for i, j in zip(*np.nonzero(self.lag_matrix), strict=True):
+            gradient[j, i + 1 :] += self.lag_matrix[i, j] * states[: -i - 1]
+        filter_rows(self.lag_matrix @ params, gradient, gradient)
+        return gradient
+
+    def signed_parts(self) -> dict[Regressor, Array]:
+        """The model's weights on independent regressors, in which |y| is pos(y) + neg(y)."""
+        parts: dict[Regressor, Array] = {}
+        for regressor, weights in self.terms:
+            for part, sign in regressor.parts():
+                parts[part] = parts.get(part, 0.0) + sign * np.array(weights)
+        return parts
+
+    def check_regressors(self, sample: Sample) -> None:
+        for name in self.outside:
+            if name not in sample.x:
+                remedy = suggest(name, sample.x) if sample.x else f"add it as x, or --x {name}=..."
+                raise InputError(f"the model uses a series '{name}' that is not given; {remedy}")
+            if np.ptp(values := sample.x[name][:-1]) <= 1e-10 * np.abs(values).max():
+                raise InputError(f"the series '{name}' is constant: every value is {values[0]:g}")
+        for regressor, _ in self.terms:
+            if regressor.lag >= sample.y.size:
+                raise InputError(
+                    f"{regressor} reaches back beyond all {sample.y.size} observations"
+                )
+            if regressor.source != "f" and not sample.values(regressor).any():
+                remedy = "are these prices rather than returns? If not, " * (
+                    regressor.source == "y"
+                )
+                raise InputError(
+                    f"the regressor {regressor} is always zero in this series; {remedy}choose a "
+                    "model without it"
+                )
+        if coefficient := self.unidentified(sample):
+            raise InputError(
+                f"the regressor of {coefficient} is collinear with the others in this series; "
+                "choose a model without it"
+            )
+
+    def unidentified(self, sample: Sample) -> str | None:
+        slopes = np.flatnonzero(~self.lag_matrix.any(axis=0))
+        # The zeros that stand in before the sample would tell a constant from the intercept.
+        first = min(max(term.lag for term, _ in self.terms), sample.y.size // 2)
+        rows = self.arguments(sample)[0][slopes, first:]
+        gram = rows @ rows.T
+        sizes = gram.diagonal().copy()
+        for i, j in enumerate(slopes):
+            if not gram[i, i] > 1e-12 * sizes[i]:
+                return self.names[j]
+            gram -= np.outer(gram[i], gram[i] / gram[i, i])
+        return None
+
+    def slack(self, params: Array) -> float:
+        return LAG_BOUND - spectral_radius(self.lag_matrix @ params)
+
+    def bounds(self) -> tuple[Array, Array]:
+        """No real root lies beyond ±LAG_BOUND, nor does the roots' product pass its power."""
+        order = len(self.lag_matrix)
+        if order == 0:
+            return self.lag_matrix, np.zeros(0)
+        scaled = self.lag_matrix / LAG_BOUND ** np.arange(1, order + 1)[:, None]
+        signs = (-1.0) ** np.arange(1, order + 1)
+        return np.array([scaled.sum(axis=0), signs @ scaled, -scaled[-1]]), np.ones(3)
+
+    def starts(self, sample: Sample) -> Array:
+        """Stable lag coefficients, spread over their whole region; the rest of β is 0."""
+        used = np.flatnonzero(self.lag_matrix.any(axis=1))
+        rng = np.random.default_rng(0)  # a fixed design, not a source of randomness
+        # The arcsine law puts most starts near the region's edge, where the valleys are narrow.
+        partial = np.cos(np.pi * rng.random((min(800 * used.size, 3000), used.size)))
+        partial = partial[np.argsort(partial[:, 0])]
+        lags = np.zeros((len(partial), len(self.lag_matrix)))
+        for i, column in zip(used, partial.T, strict=True):
+            # Durbin–Levinson: partial autocorrelations inside (−1, 1) give a stable recursion.
+            lags[:, :i] -= column[:, None] * lags[:, :i][:, ::-1]
+            lags[:, i] = column
+        lags *= LAG_BOUND ** np.arange(1, lags.shape[1] + 1)
+        return lags @ np.linalg.pinv(self.lag_matrix).T
+
+    def equation(self, tau: float | None = None) -> str:
+        return self.text
+
+
+@lru_cache(maxsize=1)  # a fit asks for the same sample's several times in a row
+def _arguments(model: EquationModel, sample: Sample) -> tuple[Array, Array]:
+    inputs = np.zeros((len(model.names), sample.y.size))
+    initial = model.initial_state(sample)
+    for regressor, weights in model.terms:
+        if regressor.source == "f":
+            # Before the sample, f is a known number, so its term is an input like any other.
+            inputs[:, : regressor.lag] += initial * np.array(weights)[:, None]
+        else:
+            values = sample.values(regressor)
+            for j in np.flatnonzero(weights):
+                inputs[j] += weights[j] * values
+    if sample.pinned:
+        inputs[:, 0] = 0
+    return inputs, np.append(initial * sample.pinned, model.lag_matrix)

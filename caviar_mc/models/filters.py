@@ -1,0 +1,52 @@
+"""The recursion x_t = z_t + Σ_i φ_i x_{t−i}, through which every regressor passes."""
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.compilation import helper_in_order, kernel
+
+# Added to every input of the filter, so that a decaying state never becomes a slow subnormal.
+_FLOOR = 1e-140
+
+
+@helper_in_order
+def filter_row(lags: Array, z: Array, x: Array) -> None:
+    done = 0
+    if lags.size == 1:
+        # Four steps at a time: only the last waits for the block before it.
+        b = lags[0]
+        b2, b3, b4 = b * b, b * b * b, b * b * b * b
+        state = 0.0
+        for block in range(z.size // 4):
+            t = 4 * block
+            first = z[t] + _FLOOR
+            second = z[t + 1] + b * first
+            third = z[t + 2] + b * second
+            fourth = z[t + 3] + b * third
+            x[t] = first + b * state
+            x[t + 1] = second + b2 * state
+            x[t + 2] = third + b3 * state
+            state = fourth + b4 * state
+            x[t + 3] = state
+        done = z.size - z.size % 4
+    for t in range(done, z.size):
+        total = z[t] + _FLOOR
+        for i in range(min(lags.size, t)):
+            total += lags[i] * x[t - 1 - i]
+        x[t] = total
+
+
+@kernel("void(f8[::1], f8[:, ::1], f8[:, ::1])")
+def filter_rows(lags: Array, inputs: Array, out: Array) -> None:
+    """x_t = z_t + Σ_i lags[i−1] x_{t−i}, from x = 0, for each row z of `inputs`, into `out`."""
+    for row in range(len(inputs)):
+        filter_row(lags, inputs[row], out[row])
+
+
+def spectral_radius(lags: Array) -> float:
+    """The rate at which x_t = Σ_i lags[i−1] x_{t−i} forgets its start; below 1 it is stable."""
+    if lags.size <= 1:
+        return float(np.abs(lags).sum())
+    companion = np.eye(lags.size, k=-1)
+    companion[0] = lags
+    return float(np.abs(np.linalg.eigvals(companion)).max()) if np.isfinite(lags).all() else np.inf

@@ -1,0 +1,89 @@
+"""Square-root models, such as indirect GARCH: f_t = ∓√(b0 + b1 f_{t−1}² + b2 y_{t−1}²)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.compilation import kernel
+from caviar_mc.errors import InputError
+from caviar_mc.models.base import PATH_SIGNATURE, Sample
+from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.linear import states
+
+
+@kernel(PATH_SIGNATURE)
+def _path(params: Array, inputs: Array, settings: Array) -> Array:
+    """The sign follows the settings of the state."""
+    path = states(params, inputs, settings[:-1])
+    for t in range(path.size):
+        path[t] = settings[-1] * np.sqrt(path[t])
+    return path
+
+
+def root_sign(tau: float) -> float:
+    """The sign of a square-root model's quantile."""
+    return 1.0 if tau > 0.5 else -1.0
+
+
+@dataclass(frozen=True)
+class RootModel(EquationModel):
+    """The root is negative for τ ≤ 0.5 and positive above. No coefficient is negative."""
+
+    path = staticmethod(_path)
+
+    def __post_init__(self) -> None:
+        for regressor, weights in self.terms:
+            if regressor.source == "y" and regressor.power != 2:
+                raise InputError(
+                    f"{regressor} cannot be a regressor; inside sqrt(...) write y[t-1]^2, "
+                    "pos(y[t-1])^2 or neg(y[t-1])^2"
+                )
+            if min(weights) < 0:
+                raise InputError(f"inside sqrt(...) {regressor} must be added, not subtracted")
+
+    def initial_state(self, sample: Sample) -> float:
+        return sample.initial**2
+
+    def arguments(self, sample: Sample) -> tuple[Array, Array]:
+        inputs, settings = super().arguments(sample)
+        return inputs, np.append(settings, root_sign(sample.tau))
+
+    def check_regressors(self, sample: Sample) -> None:
+        super().check_regressors(sample)
+        for regressor, _ in self.terms:
+            if regressor.is_outside and sample.values(regressor).min() < 0:
+                raise InputError(
+                    f"{regressor} can be negative, so it cannot stand inside sqrt(...); square it"
+                )
+
+    def gradient(self, params: Array, sample: Sample) -> Array:
+        """∂f_t²/∂β, divided by 2 f_t."""
+        path = self.quantiles(params, sample)
+        rows = self.state_gradient(params, path**2, sample)
+        return (rows / np.where(np.abs(path) < 1e-60, np.inf, 2 * path)).T
+
+    def slack(self, params: Array) -> float:
+        # Only the sign is judged of a coefficient that has units: the intercept's, or one on x.
+        unit_free = np.any([w for term, w in self.terms if term.source in ("f", "y")], axis=0)
+        return min(super().slack(params), float(np.where(unit_free, params, np.sign(params)).min()))
+
+    def bounds(self) -> tuple[Array, Array]:
+        matrix, limits = super().bounds()
+        k = len(self.names)
+        return np.vstack([-np.eye(k), matrix[:1]]), np.append(np.zeros(k), limits[:1])
+
+    def starts(self, sample: Sample) -> Array:
+        """A range of lags, each with the slopes that keep f near the sample's quantile."""
+        level = max(np.quantile(sample.y, sample.tau) ** 2, 0.01 * np.mean(sample.y**2))
+        is_lag = self.lag_matrix.any(axis=0)
+        sizes = np.where(is_lag, np.inf, self.arguments(sample)[0].mean(axis=1))
+        total = 0.999 * np.tanh(np.linspace(0, 4, 12))[:, None]
+        return total * is_lag / max(is_lag.sum(), 1) + (1 - total) * level / sizes / np.sum(~is_lag)
+
+    def start_box(self) -> list[tuple[float, float]]:
+        return [(0.0, 1.0)] * len(self.names)
+
+    def equation(self, tau: float | None = None) -> str:
+        sign = "∓" if tau is None else "" if tau > 0.5 else "-"
+        return sign + self.text
