@@ -1,22 +1,23 @@
 """A file of prices or returns to a series of returns, with an account of what was read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
 from caviar_mc.series.choices import Kind, choose_column, choose_dates, infer_kind
 from caviar_mc.series.dates import DateOrder, read_dates
 from caviar_mc.series.numerals import DecimalMark, evident_mark, is_ambiguous, is_missing, to_number
+from caviar_mc.series.request import Reading, Repeated
 from caviar_mc.series.rows import Row, read_source
 from caviar_mc.series.table import Column, Table, find_table, show
-
-Repeated = Literal["first", "last", "keep"]
 
 
 @dataclass(frozen=True)
@@ -28,28 +29,35 @@ class Series:
     column: str  # the header, or "column 2"
     kind: Kind  # what the file held
     skipped: int  # data rows without a value, inside the window
-    description: str  # a few lines for the user
+    description: str  # a few lines for the user, without the warnings
+    warnings: tuple[str, ...]  # every doubt about the data, a sentence each
+    x: dict[str, Array]  # outside series: x[name][t] is dated like returns[t]
+    further: dict[str, Array]  # other columns of the same rows, as they are
+
+    def to_dict(self) -> dict[str, object]:
+        """The `data` of a command's JSON."""
+        first, last = (None, None) if self.dates is None else map(str, self.dates[[0, -1]])
+        read = {"column": self.column, "kind": self.kind, "skipped": self.skipped}
+        return read | {"first_date": first, "last_date": last}
 
 
-def read_series(
-    path: Path,
-    *,
-    column: str | None = None,
-    kind: Kind | None = None,
-    start: str | None = None,
-    end: str | None = None,
-    date_order: DateOrder | None = None,
-    decimal: DecimalMark | None = None,
-    repeated: Repeated | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-) -> Series:
+def read_series(path: Path, **flags: Any) -> Series:
+    """`read`, with the fields of a Reading as keywords."""
+    return read(Reading(path, **flags))
+
+
+def read(reading: Reading, further: Mapping[str, str] | None = None) -> Series:
     """Read a text file, a workbook or, for `Path("-")`, standard input.
 
     Prices become 100 × log differences; returns are used as they are. `start` and `end` are
     inclusive and select rows before differencing. Whatever the file leaves in doubt raises an
     InputError that names the flag which settles it.
     """
+    path, column, kind, decimal = reading.file, reading.column, reading.kind, reading.decimal
+    start, end, sheet, encoding = reading.start, reading.end, reading.sheet, reading.encoding
+    date_order, repeated = reading.date_order, reading.repeated
+    if reading.where or reading.missing or reading.date_column:
+        raise InputError("--where, --missing and --date-column are not available yet")
     window = _limit(start, "--start", date.min), _limit(end, "--end", date.max)
     table = find_table(read_source(path, sheet=sheet, encoding=encoding, decimal=decimal))
     source = table.source
@@ -104,9 +112,30 @@ def read_series(
         f"Dates: {when}",
         f"Values: {len(values):,} {held} ({f'from --{held}' if kind else 'inferred'}), {use}",
         f"Skipped: {_describe_skipped(table, skipped)}",
-        *_cautions(returns, rows, held),
     ]
-    return Series(returns, dates, chosen.name, held, skipped, "\n".join(lines))
+    warnings = tuple(_cautions(returns, rows, held))
+    beside = {name: _beside(table, rows, told) for name, told in (further or {}).items()}
+    x = {}
+    for name, _, told in (flag.partition("=") for flag in reading.x):
+        x[name] = _beside(table, rows, told)
+    kept = np.isfinite([returns, *x.values(), *beside.values()]).all(axis=0)
+    return Series(
+        returns[kept],
+        None if dates is None else dates[kept],
+        chosen.name,
+        held,
+        skipped,
+        "\n".join(lines),
+        warnings,
+        {name: values[kept] for name, values in x.items()},
+        {name: values[kept] for name, values in beside.items()},
+    )
+
+
+def _beside(table: Table, rows: list[Row], told: str) -> Array:
+    column, _ = choose_column(table, told, None)
+    mark = _decimal_mark(table, column)
+    return np.array([to_number(row.cell(column.index), mark) for row in rows], dtype=float)
 
 
 def _limit(text: str | None, flag: str, default: date) -> date:

@@ -221,7 +221,7 @@ def test_kind_of_a_long_column_without_a_header(read):
 
 
 def test_an_implausible_move_is_pointed_out(read):
-    assert "line 4 gives a return of -230" in read("Close\n50\n50\n5\n5.1\n").description
+    assert "line 4 gives a return of -230" in read("Close\n50\n50\n5\n5.1\n").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -360,5 +360,5 @@ def test_any_bytes_give_a_series_or_an_input_error(read, content, column):
 
 
 def test_a_first_line_that_may_be_the_header_of_pandas_is_pointed_out(read):
-    assert "header from pandas" in read("0\n0.5\n-0.7\n0.2\n-0.1\n", kind="returns").description
-    assert "pandas" not in read("0.0\n0.5\n-0.7\n0.2\n-0.1\n", kind="returns").description
+    assert "header from pandas" in read("0\n0.5\n-0.7\n0.2\n-0.1\n", kind="returns").warnings[0]
+    assert not read("0.0\n0.5\n-0.7\n0.2\n-0.1\n", kind="returns").warnings

@@ -1,0 +1,77 @@
+"""The dates of a pandas Series, found without importing pandas."""
+
+import re
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from caviar_mc.errors import InputError
+
+Dates = NDArray[np.datetime64]
+
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ].+)?)?|(1[6-9]|2[01])\d\d[01]\d[0-3]\d")
+
+
+def dates_of(y: object, name: str = "y") -> Dates | None:
+    """The index of `y` as the clock on the wall shows it, if it has one that holds dates.
+
+    Dates that are missing or out of order are refused; they may repeat. Errors call `y` `name`.
+    """
+    index: Any = getattr(y, "index", None)
+    if not hasattr(index, "dtype") or len(index) == 0:
+        return None
+    if hasattr(index, "levels"):  # a MultiIndex, such as (ticker, date)
+        levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    else:
+        levels = [index]
+    found = (_index_dates(level, name) for level in levels)
+    return next((dates for dates in found if dates is not None), None)
+
+
+def _index_dates(index: Any, name: str) -> Dates | None:
+    if hasattr(index, "to_timestamp"):  # a PeriodIndex
+        index = index.to_timestamp()
+    if hasattr(index, "tz"):
+        dates = np.asarray(index.tz_localize(None))
+        # The wall clock goes back when summer time ends, though time does not.
+        instants = np.asarray(index.tz_convert(None)) if index.tz else dates
+    elif index.dtype.kind in "iufb":
+        return None
+    else:
+        moments = [_moment(label) for label in index]
+        if 2 * moments.count(None) > len(moments):
+            return None
+        dates = np.array([m and m.replace(tzinfo=None) for m in moments], dtype="datetime64[us]")
+        offsets = np.array([(m and m.utcoffset()) or 0 for m in moments], dtype="timedelta64[us]")
+        instants = dates - offsets
+    _check_order(instants, index, name)
+    return dates
+
+
+def _moment(label: object) -> datetime | None:
+    if isinstance(label, date | np.datetime64) or hasattr(label, "to_timestamp"):
+        label = str(getattr(label, "start_time", label))
+    if not isinstance(label, str) or not _ISO.fullmatch(text := label.strip().replace("/", "-")):
+        return None
+    try:
+        return datetime.fromisoformat(f"{text}-01" if len(text) == len("YYYY-MM") else text)
+    except ValueError:
+        return None
+
+
+def _check_order(instants: Dates, labels: Any, name: str) -> None:
+    if (missing := np.flatnonzero(np.isnat(instants))).size:
+        raise InputError(
+            f"the index of {name} holds dates, but {str(labels[missing[0]])!r} at position "
+            f"{missing[0]} is not one; correct it or drop it"
+        )
+    falls = np.flatnonzero(instants[1:] < instants[:-1])
+    if falls.size and not (instants[1:] > instants[:-1]).any():
+        raise InputError(f"{name} runs from newest to oldest; sort it by date first")
+    if falls.size:
+        raise InputError(
+            f"the dates of {name} are out of order: {labels[falls[0] + 1]} follows "
+            f"{labels[falls[0]]}; sort it by date first"
+        )
