@@ -1,15 +1,29 @@
+import csv
+import itertools
+from dataclasses import asdict
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import caviar_mc as cm
-from caviar_mc.inference.backtests import backtest, dq_out_of_sample
+from caviar_mc.inference.backtests import backtest_forecasts
+from caviar_mc.inference.backtests.coverage import (
+    christoffersen,
+    exact_null,
+    independence,
+    kupiec,
+    traffic_light,
+)
+from caviar_mc.inference.backtests.dq import Regressions, dq_out_of_sample
+from caviar_mc.inference.backtests.duration import duration, weibull_ratios
+from caviar_mc.inference.backtests.null import NullDistribution, simulate_exceedances
 from tests.reference import R1, R2
 
 
 def run(hits, tau=0.05):
     quantiles = np.random.default_rng(0).normal(size=hits.size)
-    return backtest(hits, tau, lambda: dq_out_of_sample(hits, quantiles, tau))
+    return backtest_forecasts(quantiles + np.where(hits, -1, 1), quantiles, tau)
 
 
 def test_the_likelihood_ratios_are_scipys_g_tests():
@@ -27,7 +41,126 @@ def test_no_hits_and_few_days_have_defined_results():
     none = run(np.zeros(100, dtype=bool))
     assert none.kupiec_p_value == pytest.approx(stats.chi2.sf(-200 * np.log(0.95), 1))
     assert none.dq_p_value == pytest.approx(stats.chi2.sf(96 * 0.05 / 0.95, 2))
-    assert run(np.ones(1, dtype=bool)).dq_p_value is None
+    assert none.duration_p_value is none.exact_p_values["duration"] is None
+    one = run(np.ones(1, dtype=bool))
+    assert one.dq_p_value is None
+    assert one.exact_p_values["kupiec"] == pytest.approx(0.05)
+    assert run(np.ones(30, dtype=bool)).exact_p_values["christoffersen"] < 1e-10
+    assert run(np.ones(30, dtype=bool), 1e-9).exact_p_values["dq"] == 1e-4
+
+
+def test_a_very_long_sample_has_only_the_approximations():
+    result = run(np.random.default_rng(0).random(12_000) < 0.5, 0.5)
+    assert set(result.exact_p_values.values()) == {None}
+    assert result.dq_p_value > 0.01
+
+
+def test_a_backtest_is_built_and_hashed_as_in_the_first_release():
+    old = cm.Backtest(100, 5, 0.05, None, 1.0, 0.5, 0.5)
+    assert old.exact_p_values is None
+    assert len({old, run(np.arange(50) % 7 == 0)}) == 2
+
+
+@pytest.mark.parametrize("test", [kupiec, independence, christoffersen])
+def test_exact_p_values_equal_a_sum_over_every_sample(test):
+    samples = np.array(list(itertools.product([False, True], repeat=8)))
+    chances = np.where(samples, 0.2, 0.8).prod(axis=1)
+    results = [test(hits, 0.2, exact=True) for hits in samples]
+    statistics = np.array([result.statistic for result in results])
+    expected = [chances[statistics >= value - 1e-9].sum() for value in statistics]
+    assert [result.p_value for result in results] == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("n", "p"), [(250, 0.001), (5000, 0.01), (5000, 0.05), (1000, 0.5)])
+def test_the_enumeration_leaves_out_next_to_nothing(n, p):
+    assert exact_null(christoffersen, n, p).tail[-1] < 1e-9
+
+
+def test_exact_critical_values_are_those_of_exactvartest(shared_data):
+    with (shared_data / "exactvartest_critical_values.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows
+    for row, (test, key) in itertools.product(
+        rows, [(independence, "crit_ind"), (christoffersen, "crit_cc")]
+    ):
+        null = exact_null(test, int(row["n"]), float(row["tau"]))
+        critical = null.values[np.argmax(1 - null.tail[1:] >= float(row["quantile"]))]
+        assert critical == pytest.approx(float(row[key]), abs=1e-5), row
+
+
+def test_the_statistics_are_rugarchs(shared_data):
+    """The figures are those of its VaRTest and VaRDurTest on the same file."""
+    y, q, e, _ = np.loadtxt(shared_data / "esback_risk_forecasts.csv", delimiter=",", skiprows=1).T
+    assert kupiec(y < q, 0.025).statistic == pytest.approx(14.2394329977256)
+    assert christoffersen(y < q, 0.025).statistic == pytest.approx(29.7546105801223)
+    assert duration(y < q, 0.025).statistic == pytest.approx(2 * (674.652770333 - 649.629854839))
+    result = backtest_forecasts(y, q, 0.025, e)
+    assert (result.hits, result.traffic_light) == (155, "red")
+    assert result.duration_p_value == pytest.approx(1.50202073e-12, rel=1e-3, abs=0)
+
+
+def as_hits(days, n):
+    return np.isin(np.arange(n), days)
+
+
+@pytest.mark.parametrize(("n", "p"), [(12, 0.5), (40, 0.03), (300, 0.05)])
+@pytest.mark.parametrize("spread", [0, 1])
+def test_simulated_dq_statistics_equal_a_regression_each(n, p, spread):
+    days = simulate_exceedances(n, p)[:100]
+    quantiles = spread * np.random.default_rng(2).normal(size=n) - 2
+    expected = [dq_out_of_sample(as_hits(row, n), quantiles, p).statistic for row in days]
+    assert Regressions(days, n, p).statistics(quantiles) == pytest.approx(expected, rel=1e-8)
+
+
+def slow_weibull_ratio(days, n):
+    complete = np.diff(days)
+    censored = [days[0] + 1] * int(days[0] > 0) + [n - 1 - days[-1]] * int(days[-1] < n - 1)
+
+    def cost(shape):
+        scale = (np.sum(np.append(complete, censored) ** shape) / complete.size) ** (1 / shape)
+        density = stats.weibull_min.logpdf(complete, shape, scale=scale).sum()
+        return -density - stats.weibull_min.logsf(censored, shape, scale=scale).sum()
+
+    best = optimize.minimize_scalar(cost, bounds=(0.01, 10), options={"xatol": 1e-8})
+    return 2 * (cost(1.0) - best.fun)
+
+
+@pytest.mark.parametrize(("n", "p"), [(10, 0.5), (250, 0.01), (400, 0.1)])
+def test_duration_statistics_equal_scipys_censored_weibull_fit(n, p):
+    days = simulate_exceedances(n, p)[:25]
+    days = days[days[:, 1] < n]
+    expected = [slow_weibull_ratio(row[row < n], n) for row in days]
+    assert weibull_ratios(days, n) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_simulated_p_value_counts_ties_and_the_sample_itself():
+    null = NullDistribution.simulated(np.array([3.0, 1.0, 2.0, 2.0]))
+    assert [null.p_value(value) for value in (0, 2 + 1e-12, 2.5, 9)] == [1, 0.8, 0.4, 0.2]
+
+
+def test_exact_tests_keep_their_size_where_the_approximate_dq_test_does_not():
+    rng = np.random.default_rng(3)
+    results = [run(rng.random(500) < 0.01, 0.01) for _ in range(300)]
+    assert np.mean([result.dq_p_value <= 0.05 for result in results]) > 0.1
+    for name in results[0].exact_p_values:
+        p_values = np.array([result.exact_p_values[name] for result in results], dtype=float)
+        assert 0 < np.mean(p_values <= 0.05) < 0.05 + 3 * 0.0126, name
+
+
+def test_the_traffic_light_has_basels_zones():
+    lights = [traffic_light(np.arange(250) < count, 0.01) for count in (0, 4, 5, 9, 10)]
+    assert lights == ["green", "green", "yellow", "yellow", "red"]
+    assert traffic_light(np.zeros(3, dtype=bool), 0.01) == "green"
+
+
+def test_the_upper_tail_mirrors_the_lower():
+    rng = np.random.default_rng(4)
+    y, q = rng.normal(size=300), rng.normal(-1.6, 0.2, 300)
+    lower = backtest_forecasts(y, q, 0.05, 1.2 * q)
+    assert lower.hits == np.sum(y < q)
+    mirrored, expected = asdict(backtest_forecasts(-y, -q, 0.95, -1.2 * q)), asdict(lower)
+    assert mirrored.pop("exact_p_values") == expected.pop("exact_p_values")
+    assert mirrored == pytest.approx(expected)
 
 
 def test_the_in_sample_dq_test_is_uniform_for_the_right_model_and_rejects_a_wrong_one():
