@@ -101,7 +101,7 @@ def _minimise(path: Path, problem: Problem, point: Array) -> float:
 @cache
 def _pointer(path: Any) -> Any:
     """Passing the kernel itself would look up its address at every call, which is slow."""
-    return CompileResultWAP(path.overloads[path.signatures[0]])
+    return CompileResultWAP(path.compiled.overloads[path.compiled.signatures[0]])
 
 
 class Objective:

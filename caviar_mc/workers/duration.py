@@ -20,9 +20,10 @@ def expected_seconds(experiment: Experiment) -> float:
             estimator = estimator.model_copy(update={"starts": 20, "rounds": 0})
         trial = replace(cell, estimator=estimator)
         seconds: list[float] = []
-        while sum(seconds) < 0.2 and len(seconds) < 20:
+        # The first replication is not counted, because it loads or compiles the kernels.
+        while sum(seconds[1:]) < 0.2 and len(seconds) < 20:
             task = Task(trial, trial.key(), methods, np.array([len(seconds) + 1]))
             seconds.append(perform(task).seconds)
-        rates.append(factor * np.mean(seconds[1:] or seconds) / cell.T)
+        rates.append(factor * np.mean(seconds[1:]) / cell.T)
     observations = experiment.config.replications * sum(cell.T for cell in experiment.cells)
     return float(np.mean(rates)) * observations

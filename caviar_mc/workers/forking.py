@@ -1,10 +1,9 @@
-"""A joblib backend whose workers are copies of this process, with the kernels already loaded.
+"""A joblib backend whose workers are copies of this process, with all that it has loaded.
 
 joblib's own workers spend a second each on imports, which is much of a short run.
 """
 
 import multiprocessing
-import os
 import sys
 import threading
 from collections.abc import Callable
@@ -13,8 +12,6 @@ from typing import Any
 
 from joblib import ParallelBackendBase
 from joblib.externals.loky import ProcessPoolExecutor
-
-from caviar_mc.workers.start import serve
 
 
 def can_fork() -> bool:
@@ -26,14 +23,16 @@ def can_fork() -> bool:
 class ForkBackend(ParallelBackendBase):  # type: ignore[misc]
     supports_retrieve_callback = True
 
+    def __init__(self, initializer: Callable[..., None], initargs: tuple[object, ...]) -> None:
+        super().__init__()
+        self._start = {"initializer": initializer, "initargs": initargs}
+
     def effective_n_jobs(self, n_jobs: int) -> int:
         return n_jobs
 
     def configure(self, n_jobs: int = 1, parallel: Any = None, **unused: Any) -> int:
         context = multiprocessing.get_context("fork")
-        self._pool = ProcessPoolExecutor(
-            n_jobs, context=context, initializer=serve, initargs=(os.getpid(),)
-        )
+        self._pool = ProcessPoolExecutor(n_jobs, context=context, **self._start)
         return n_jobs
 
     def submit(self, func: Callable[[], Any], callback: Any = None) -> Future[Any]:

@@ -8,11 +8,13 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import joblib
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
+from caviar_mc.compilation.cache import Cache
 from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.workers.forking import ForkBackend, can_fork
 from caviar_mc.workers.start import serve
@@ -37,7 +39,7 @@ def run_locally(
     if jobs == 1:
         yield from map(perform, tasks)
         return
-    with _backend():
+    with _backend(_module_of(perform)):
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
@@ -53,15 +55,20 @@ def run_locally(
         raise CaviarError("a worker died, perhaps for lack of memory; try fewer --jobs") from None
 
 
-def _backend() -> Any:
+def _module_of(function: Callable[..., object]) -> str:
+    return _module_of(function.func) if isinstance(function, partial) else function.__module__
+
+
+def _backend(module: str) -> joblib.parallel_config:
+    start = (os.getpid(), Cache.current(), module)
     if can_fork():
-        return joblib.parallel_config(ForkBackend())
+        return joblib.parallel_config(ForkBackend(serve, start))
     if os.name == "posix":
         # Starting these helper processes later would lift the block of `_interrupts_held`.
         multiprocessing.resource_tracker.ensure_running()
         loky_tracker.ensure_running()
     return joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=serve, initargs=(os.getpid(),)
+        "loky", inner_max_num_threads=1, initializer=serve, initargs=start
     )
 
 

@@ -1,4 +1,4 @@
-"""How a local worker process starts. Importing this module does not load the numerics."""
+"""How a local worker process starts."""
 
 import gc
 import os
@@ -7,9 +7,11 @@ import threading
 import time
 from importlib import import_module
 
+from caviar_mc.compilation.cache import Cache
 
-def serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, end if the parent is killed, and load the numerics."""
+
+def serve(parent: int, kernels: Cache, module: str) -> None:
+    """Leave Ctrl-C to the parent, end if it is killed, share its `kernels`, and load `module`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a forked worker has its parent's handler
     if os.name == "posix":  # elsewhere a process keeps its parent's id, and idle workers time out
@@ -18,7 +20,8 @@ def serve(parent: int) -> None:
     # numba's many objects are never garbage. Searching them would slow the start, the exit, and
     # the collections that joblib makes between tasks.
     gc.disable()
-    import_module("caviar_mc.replication.task")
+    kernels.adopt()
+    import_module(module)
     gc.freeze()
     gc.enable()
 

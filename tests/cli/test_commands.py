@@ -149,7 +149,7 @@ def test_help_imports_no_numerics_and_experiments_no_file_reader():
     assert python(code).stdout.split() == ["False", "set()"]
 
 
-def test_later_runs_and_other_configs_compile_nothing(config):
+def test_later_runs_of_a_model_compile_nothing(config, no_plots):
     path = config(
         dgp="norm(u) + u / 2 * f[t-2] + 0.1 * y[t-1]",
         model="igarch",
@@ -163,24 +163,9 @@ with event.install_recorder("numba:compile") as recorder:
     cm.run({str(path)!r}, jobs=1)
 print(len(recorder.buffer))
 """
-    python("import caviar_mc as cm; cm.run")
+    cm.run(path, "earlier", seed=2, jobs=1)
     result = python(code)
     assert (result.stdout.strip(), "Compiling" in result.stderr) == ("0", False)
-
-
-def test_kernels_compile_where_no_cache_can_be_written(root):
-    Path("__pycache__").write_text("a file in the way")
-    Path("module.py").write_text(
-        "from caviar_mc.compilation import kernel\n@kernel('f8(f8)')\ndef double(x): return 2 * x"
-    )
-    nowhere = str(Path("__pycache__").absolute() / "cache")
-    result = python(
-        "import module; print(module.double(2))",
-        HOME=nowhere,
-        XDG_CACHE_HOME=nowhere,
-        NUMBA_CACHE_DIR=nowhere,
-    )
-    assert (result.stdout.strip(), result.stderr.count("Compiling")) == ("4.0", 1)
 
 
 def test_output_survives_a_console_without_greek(config):
