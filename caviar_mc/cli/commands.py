@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from caviar_mc.cli import check, fit, init, paths, run
+from caviar_mc.cli.help import GroupedCommand
 from caviar_mc.version import __version__
 
 app = typer.Typer(
@@ -22,7 +23,7 @@ for command in (
     fit.fit,
     init.init,
 ):
-    app.command()(command)
+    app.command(cls=GroupedCommand)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -3,12 +3,19 @@
 from collections.abc import Mapping
 
 from caviar_mc.errors import InputError, suggest
+from caviar_mc.inference.backtests import methods as backtests
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.restriction_tests import Score, Wald
 
 TESTS: dict[str, type[Method]] = {
     "wald": Wald,
     "score": Score,
+    "dq": backtests.DynamicQuantile,
+    "kupiec": backtests.Kupiec,
+    "independence": backtests.Independence,
+    "christoffersen": backtests.Christoffersen,
+    "duration": backtests.Duration,
+    "dq_in_sample": backtests.DynamicQuantileInSample,
 }
 
 
