@@ -1,0 +1,57 @@
+"""Arrays, lists and pandas objects from a caller, as checked arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from caviar_mc import limits
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError
+
+
+def as_series(given: object, name: str = "y", *, gaps: bool = False) -> Array:
+    """A copy of `given`, shape (n,), which errors call `name`. Only with `gaps` may it hold NaN."""
+    try:
+        if np.asarray(given).dtype.kind in "cmM":
+            raise TypeError
+        masked = np.ma.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a sequence of real numbers") from None
+    values: Array = np.array(np.ma.filled(masked, np.nan), ndmin=1)
+    if values.size != max(values.shape):
+        raise InputError(
+            f"{name} must be one series, but has shape {values.shape}; choose a column"
+        )
+    values = values.ravel()
+    if (bad := np.flatnonzero(np.isinf(values) if gaps else ~np.isfinite(values))).size:
+        raise InputError(
+            f"{name} holds {bad.size} NaN or infinite value(s), the first at index {bad[0]}; "
+            "drop them"
+        )
+    if values.size > limits.MAX_T:
+        raise InputError(f"{name} has more than the limit of {limits.MAX_T:,} observations")
+    largest = np.nanmax(np.abs(values), initial=0)
+    if largest and not 1e-30 < largest < 1e30:
+        raise InputError(f"{name} is too large or too small to compute with; rescale it")
+    return values
+
+
+def as_companion(given: object, name: str, y: object, *, gaps: bool = False) -> Array:
+    """`as_series`, for a series that must have a value for each day of `y`."""
+    values, days = as_series(given, name, gaps=gaps), np.asarray(y).size
+    if values.size != days:
+        raise InputError(f"{name} has {values.size} values, but y has {days}; give one for each")
+    own: Any = getattr(given, "index", None)
+    other: Any = getattr(y, "index", None)
+    if hasattr(own, "equals") and hasattr(other, "equals") and not own.equals(other):
+        raise InputError(f"{name} and y have different indexes; align them first")
+    return values
+
+
+def as_outside(x: Any, y: object) -> dict[str, Array]:
+    """The outside series, from None, a mapping of names to series, or a DataFrame."""
+    if x is None:
+        return {}
+    if not hasattr(x, "items") or getattr(x, "ndim", 2) != 2:
+        raise InputError('x must give each series a name, as in x={"vix": vix}')
+    return {str(name): as_companion(values, f"x['{name}']", y) for name, values in x.items()}
