@@ -13,18 +13,24 @@ __all__ = [
     "Backtest",
     "CaviarError",
     "FitResult",
+    "ForecastResult",
     "InputError",
     "NumericalError",
     "RunResult",
     "TestResult",
     "__version__",
+    "backtest",
     "fit",
+    "forecast",
     "run",
     "simulate",
 ]
 
 if _TYPE_CHECKING:
+    from caviar_mc.api.backtesting import backtest
     from caviar_mc.api.fitting import fit
+    from caviar_mc.api.forecast_result import ForecastResult
+    from caviar_mc.api.forecasting import forecast
     from caviar_mc.api.result import FitResult
     from caviar_mc.api.running import RunResult, run
     from caviar_mc.api.simulating import simulate
@@ -35,9 +41,12 @@ if _TYPE_CHECKING:
 _HOMES = {
     "Backtest": "inference.backtests",
     "FitResult": "api.result",
+    "ForecastResult": "api.forecast_result",
     "RunResult": "api.running",
     "TestResult": "inference.hypothesis",
+    "backtest": "api.backtesting",
     "fit": "api.fitting",
+    "forecast": "api.forecasting",
     "run": "api.running",
     "simulate": "api.simulating",
 }

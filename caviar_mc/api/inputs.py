@@ -14,7 +14,7 @@ def as_series(given: object, name: str = "y", *, gaps: bool = False) -> Array:
     try:
         if np.asarray(given).dtype.kind in "cmM":
             raise TypeError
-        masked = np.ma.asarray(given, dtype=float)
+        masked: Any = np.ma.asarray(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a sequence of real numbers") from None
     values: Array = np.array(np.ma.filled(masked, np.nan), ndmin=1)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from caviar_mc.cli import check, fit, init, paths, run
+from caviar_mc.cli import backtest, check, fit, forecast, init, paths, run
 from caviar_mc.cli.help import GroupedCommand
 from caviar_mc.version import __version__
 
@@ -21,6 +21,8 @@ for command in (
     paths.replay,
     paths.simulate,
     fit.fit,
+    forecast.forecast,
+    backtest.backtest,
     init.init,
 ):
     app.command(cls=GroupedCommand)(command)

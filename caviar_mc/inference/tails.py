@@ -34,5 +34,5 @@ def exceedances(y: Array, quantiles: Array, tau: float, rounding: float = 0.0) -
 
 
 def wrong_sign(quantiles: Array, tau: float) -> NDArray[np.bool_]:
-    """Which quantiles are zero, or on the side of zero away from their tail."""
-    return tail_sign(tau) * quantiles <= 0
+    """Which quantiles are not on their tail's side of zero, as 0 and NaN are not."""
+    return ~(tail_sign(tau) * quantiles > 0)

@@ -1,13 +1,31 @@
 """A series with its quantile paths and exceedances."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.reports.canvas import COLOURS, canvas, save
+from caviar_mc.inference.tails import Hits, exceedances
+from caviar_mc.reports.canvas import COLOURS, canvas, render, save
+
+Days = NDArray[Any]  # dates, or numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One model's forecasts."""
+
+    title: str
+    quantiles: Array
+    shortfalls: Array | None
 
 
 def plot_series(
@@ -16,22 +34,56 @@ def plot_series(
     y: Array,
     quantiles: Mapping[float, Array],
     *,
-    dates: Any = None,
-    hits: Any = None,
+    dates: Days | None = None,
+    hits: Hits | None = None,
     holdout: int = 0,
 ) -> None:
     """Draw `y` against `dates`, or against t, and shade the last `holdout` observations."""
-    x = np.arange(1, y.size + 1) if dates is None else dates
+    days = np.arange(1, y.size + 1) if dates is None else dates
     with canvas(10, 4.2) as figure:
-        axes = figure.add_subplot(title=title, xlabel="t" if dates is None else "", xmargin=0.005)
-        axes.plot(x, y, color="0.65", linewidth=0.5, label="y" if hits is None else "return")
-        for i, (tau, line) in enumerate(quantiles.items()):
-            axes.plot(x, line, color=COLOURS[i % 8], linewidth=0.9, label=f"{tau:g}-quantile")
+        axes = figure.add_subplot(title=title, xlabel="t" if dates is None else "")
+        _draw_paths(axes, days, y, "y" if hits is None else "return", quantiles)
         if hits is not None:
-            label = f"exceedance ({hits.sum()})"
-            axes.plot(x[hits], y[hits], "o", color=COLOURS[1], markersize=2.5, label=label)
+            _mark(axes, days[hits], y[hits], f"exceedance ({hits.sum()})")
         if holdout:
-            axes.axvspan(x[-holdout], x[-1], color="0.94", zorder=0, label="held out")
-        place: Any = "outside lower center"
-        figure.legend(loc=place, ncols=6)
+            axes.axvspan(days[-holdout], days[-1], color="0.94", zorder=0, label="held out")
+        _add_legend(figure, axes)
         save(figure, path)
+
+
+def draw_forecasts(kind: str, days: Days, y: Array, tau: float, panels: Sequence[Panel]) -> bytes:
+    """An image in the format `kind`, with the `panels` one above another on the same scales."""
+    height = 1.5 + 2.2 * len(panels)
+    with canvas(10, height) as figure, rc_context({"date.converter": "concise"}):
+        column = figure.subplots(len(panels), sharex=True, sharey=True, squeeze=False).ravel()
+        for axes, panel in zip(column, panels, strict=True):
+            hits = exceedances(y, panel.quantiles, tau)
+            name = textwrap.shorten(panel.title, 110)
+            axes.set_title(f"{name}: {hits.sum()} exceedances ({hits.mean():.2%})", loc="left")
+            _draw_paths(axes, days, y, "return", {tau: panel.quantiles})
+            if panel.shortfalls is not None:
+                style = {"color": COLOURS[2], "linewidth": 0.6, "zorder": 1.9}
+                axes.plot(days, panel.shortfalls, label="shortfall", **style)
+            _mark(axes, days[hits], y[hits], "exceedance")
+        axes.set_xlabel("" if days.dtype.kind == "M" else "t")
+        _add_legend(figure, axes)
+        return render(figure, kind)
+
+
+def _draw_paths(
+    axes: Axes, days: Days, y: Array, label: str, quantiles: Mapping[float, Array]
+) -> None:
+    axes.set_xmargin(0.005)
+    axes.plot(days, y, color="0.65", linewidth=0.5, zorder=1.8, label=label)
+    for i, (tau, line) in enumerate(quantiles.items()):
+        colour = COLOURS[i % len(COLOURS)]
+        axes.plot(days, line, color=colour, linewidth=0.9, label=f"{tau:g}-quantile")
+
+
+def _mark(axes: Axes, days: Days, y: Array, label: str) -> None:
+    axes.plot(days, y, "o", color=COLOURS[1], markersize=2.5, label=label)
+
+
+def _add_legend(figure: Figure, axes: Axes) -> None:
+    place: Any = "outside lower center"  # which matplotlib's types do not list
+    figure.legend(*axes.get_legend_handles_labels(), loc=place, ncols=6)

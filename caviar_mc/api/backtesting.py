@@ -1,0 +1,34 @@
+"""`backtest`: the backtests of anyone's forecasts."""
+
+import warnings
+
+from numpy.typing import ArrayLike
+
+from caviar_mc.analysis.plausibility import check_sides, doubts
+from caviar_mc.api.inputs import as_companion, as_series
+from caviar_mc.inference.backtests import Backtest, backtest_forecasts
+from caviar_mc.series.index import dates_of
+from caviar_mc.settings import Probability, Settings
+
+
+class Level(Settings):
+    tau: Probability
+
+
+def backtest(
+    y: ArrayLike, quantiles: ArrayLike, tau: float, shortfalls: ArrayLike | None = None
+) -> Backtest:
+    """Backtest forecasts of the `tau`-quantile of the returns `y`, each made before its day.
+
+    quantiles: one for each return, signed as returns are, so negative in the lower tail.
+    shortfalls: likewise; NaN on a day that has none.
+    """
+    tau = Level.parse({"tau": tau}).tau
+    dates_of(y)  # refuses dates that are out of order
+    returns, forecasts = as_series(y), as_companion(quantiles, "quantiles", y)
+    means = None if shortfalls is None else as_companion(shortfalls, "shortfalls", y, gaps=True)
+    set_sign = "if losses are written as positive, negate them"
+    check_sides(returns, forecasts, means, tau, set_tau="tau=", set_sign=set_sign)
+    for doubt in doubts(returns, forecasts, means, tau):
+        warnings.warn(doubt, stacklevel=2)
+    return backtest_forecasts(returns, forecasts, tau, means)
