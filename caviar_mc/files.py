@@ -1,37 +1,123 @@
-"""Writing a file so that a reader, or a crash, sees all of it or none, and taking turns."""
+"""Writing a file so that a reader, or a crash, sees all of it or none; and taking turns."""
 
+import errno
 import os
+import stat
+import sys
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from caviar_mc.errors import CaviarError
 
+_MOST_LINKS = 40
+# Text may hold a file's name, whose bytes need not be Unicode.
+_TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "replace", "newline": ""}
+
 
 @contextmanager
-def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """Open a temporary file that takes the place of `path` once it is complete."""
+def replacing(path: Path, *, binary: bool = False, follow: bool = True) -> Iterator[IO[Any]]:
+    """Open a temporary file that takes the place and the mode of `path` once it is complete.
+
+    A link is followed, and a pipe or device is written to directly. Pass `follow=False` where the
+    user did not name the file: a link in a folder from someone else could lead anywhere.
+    """
+    try:
+        with _destination(path, follow) as descriptor:
+            text = {} if binary else _TEXT
+            with open(descriptor, "wb" if binary else "w", closefd=False, **text) as file:
+                yield file
+    except OSError as error:
+        raise CaviarError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write(path: Path, content: str | bytes, *, follow: bool = True) -> None:
+    with replacing(path, binary=isinstance(content, bytes), follow=follow) as file:
+        file.write(content)
+
+
+def remove(path: Path) -> None:
+    with _unless_in_use("remove", path):
+        path.unlink(missing_ok=True)
+
+
+def _destination(path: Path, follow: bool) -> AbstractContextManager[int]:
+    if not follow:
+        return _temporary_for(path)
+    if (descriptor := _descriptor_behind(path)) is not None:
+        return _closing(os.dup(descriptor))
+    if path.exists() and not path.is_file():
+        return _closing(_open_stream(path))
+    return _temporary_for(Path(os.path.realpath(path)))
+
+
+def _descriptor_behind(path: Path) -> int | None:
+    """1 for /dev/stdout, 63 for /dev/fd/63. To replace its file would undo the shell's `>>`."""
+    for _ in range(_MOST_LINKS):
+        if path.name.isdecimal() and os.path.realpath(path.parent) == os.path.realpath("/dev/fd"):
+            return int(path.name)
+        if not path.is_symlink():
+            return None
+        path = path.parent / path.readlink()
+    raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
+
+
+def _open_stream(path: Path) -> int:
+    if sys.platform != "win32" and path.is_fifo():
+        with suppress(OSError):  # this fails if the pipe has no reader yet
+            descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
+            os.set_blocking(descriptor, True)
+            return descriptor
+        print(f"Waiting for a program to read the pipe {path}.", file=sys.stderr)
+    return os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0))
+
+
+@contextmanager
+def _closing(descriptor: int) -> Iterator[int]:
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _temporary_for(path: Path) -> Iterator[int]:
     temporary = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        text: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
-        with temporary.open("xb" if binary else "x", **text) as file:
-            yield file
-            file.flush()
+        with temporary.open("xb") as file:
+            _copy_access(path, temporary)
+            yield file.fileno()
             os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        raise CaviarError(f"cannot write {path}: {error.strerror or error}") from None
+        with _unless_in_use("replace", path):
+            temporary.replace(path)
     finally:
         with suppress(OSError):
             temporary.unlink()
 
 
-def write(path: Path, content: str | bytes) -> None:
-    with replacing(path, binary=isinstance(content, bytes)) as file:
-        file.write(content)
+def _copy_access(old: Path, new: Path) -> None:
+    """Give `new` the group and mode of `old`, as far as the file system allows."""
+    with suppress(OSError):
+        status = old.lstat()
+        if stat.S_ISREG(status.st_mode):
+            if sys.platform != "win32":
+                with suppress(OSError):
+                    os.chown(new, -1, status.st_gid)
+            new.chmod(status.st_mode & 0o777)
+
+
+@contextmanager
+def _unless_in_use(action: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise CaviarError(
+            f"cannot {action} {path}: it is protected, or open in a program such as Excel; "
+            "close it there and try again"
+        ) from None
 
 
 @contextmanager

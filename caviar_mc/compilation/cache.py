@@ -100,7 +100,7 @@ class Entry(NullCache):  # type: ignore[misc]
         self._cache.prune()
         content = dumps(result._reduce())
         try:
-            files.write(self._path, self._checksum(content) + content)
+            files.write(self._path, self._checksum(content) + content, follow=False)
         except CaviarError:
             self._cache.say_once(
                 f"Warning: cannot keep kernels in {self._cache.folder}, so they will be compiled "
