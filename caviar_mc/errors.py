@@ -23,6 +23,10 @@ class NumericalError(CaviarError, ArithmeticError):
     """A sample gave no result. The message is a short, fixed cause that a table can count."""
 
 
+class Interrupted(BaseException):
+    """The command line's KeyboardInterrupt, which typer's versions give different exit statuses."""
+
+
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
     """Say of any InputError raised inside that it concerns the setting `key`."""

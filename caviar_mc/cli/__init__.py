@@ -9,23 +9,21 @@ import threading
 from types import FrameType
 
 from caviar_mc.cli.commands import app
-from caviar_mc.errors import exiting
-
-
-class _Interrupted(BaseException):
-    """In place of KeyboardInterrupt, which versions of typer turn into different exit statuses."""
+from caviar_mc.errors import Interrupted, exiting
+from caviar_mc.reports.console import SPELL_OUT
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     threading.excepthook = lambda _: None  # joblib's thread can trip over a task just cancelled
-    raise _Interrupted
+    raise Interrupted
 
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # not every console has τ
+            stream.reconfigure(errors=SPELL_OUT)  # not every console has τ
+    os.environ.pop("MPLBACKEND", None)  # a notebook's, which this environment may lack
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads only slow the start
     gc.set_threshold(100_000)  # and so do frequent collections while the libraries load
     # A cluster's scheduler ends a job with SIGTERM; save the finished work then, too.
@@ -34,8 +32,8 @@ def main() -> None:
     try:
         with exiting():
             app(prog_name="caviar-mc")
-    except _Interrupted:
-        print("\nInterrupted. A run resumes with the same command.", file=sys.stderr)
+    except Interrupted as interruption:
+        print("\nInterrupted.", *interruption.args, file=sys.stderr)
         sys.exit(130)
     finally:
         gc.freeze()  # spares the exit a slow search of numba's objects for garbage

@@ -5,39 +5,38 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Argument
 
-from caviar_mc.cli.options import Folder, Levels, Seed, Sizes, listed
-from caviar_mc.errors import InputError
+from caviar_mc.cli.help import Group
+from caviar_mc.cli.options import Folder, listed
+from caviar_mc.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
     from caviar_mc.api.running import RunResult
 
+_CHANGES = Group("In place of the config's")
+_OUTPUT = Group("Output")
+_COMPUTING = Group("Where to compute")
+
 
 def run(
     configs: Annotated[list[Path], Argument(metavar="CONFIG", help="Experiments' YAML files.")],
+    replications: Annotated[str | None, _CHANGES.option("N", "Replications of each cell.")] = None,
+    T: Annotated[list[str] | None, _CHANGES.option("N", "Sample sizes; repeatable.", "--T")] = None,
+    tau: Annotated[list[str] | None, _CHANGES.option("X", "Quantile levels; repeatable.")] = None,
+    seed: Annotated[str | None, _CHANGES.option("N", "The seed of all random numbers.")] = None,
     out: Annotated[
-        Path | None,
-        Option(
-            metavar="DIR",
-            help="Where the results go. [default: results/<config name>]",
-        ),
+        Path | None, _OUTPUT.option("DIR", "Where the results go. [default: results/<config name>]")
     ] = None,
-    replications: Annotated[
-        str | None, Option(metavar="N", help="In place of the config's.")
-    ] = None,
-    T: Sizes = None,
-    tau: Levels = None,
-    seed: Seed = None,
+    quiet: Annotated[bool, _OUTPUT.option(None, "Show no progress.", "--quiet")] = False,
     jobs: Annotated[
-        int | None, Option(metavar="N", help="Worker processes. [default: all cores]")
+        int | None, _COMPUTING.option("N", "Worker processes. [default: all cores]")
     ] = None,
-    quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
     shard: Annotated[
-        str | None, Option(metavar="I/N", help="Compute only share I of N, for job arrays.")
+        str | None, _COMPUTING.option("I/N", "Compute only share I of N, for job arrays.")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Compute on this Dask scheduler's workers.")
+        str | None, _COMPUTING.option("ADDRESS", "Compute on this Dask scheduler's workers.")
     ] = None,
 ) -> None:
     """Run or resume experiments, and print and write their tables.
@@ -57,9 +56,12 @@ def run(
         folder = default_folder(experiment) if out is None else out
         if out is not None and len(experiments) > 1:
             folder = out / experiment.name
-        result = execute(
-            experiment, folder, jobs=jobs, quiet=quiet, shard=shard, scheduler=scheduler
-        )
+        try:
+            result = execute(
+                experiment, folder, jobs=jobs, quiet=quiet, shard=shard, scheduler=scheduler
+            )
+        except Interrupted:
+            raise Interrupted("The run resumes with the same command.") from None
         if shard and not result.complete:
             print(f"Shard {shard} is done. After the others: caviar-mc report {folder}")
         else:

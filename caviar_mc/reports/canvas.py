@@ -1,4 +1,4 @@
-"""The look that every plot shares. No global matplotlib setting is changed."""
+"""The look that every plot shares. The user's matplotlib settings are neither used nor changed."""
 
 import io
 import warnings
@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-from matplotlib.figure import Figure
-
 from caviar_mc import files
 from caviar_mc.errors import InputError
+from caviar_mc.reports.backend import load_matplotlib
+
+load_matplotlib()
+
+import matplotlib  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00"]
@@ -34,7 +37,9 @@ _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 @contextmanager
 def canvas(width: float, height: float) -> Iterator[Figure]:
     """A figure to draw and to render inside the `with` block."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    defaults = matplotlib.rcParamsDefault
+    settings = {name: defaults[name] for name in defaults if name != "backend"} | _STYLE
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield Figure(figsize=(width, height), dpi=110, layout="constrained")
 

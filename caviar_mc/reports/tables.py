@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from caviar_mc.reports.console import showable
+
 
 @dataclass(frozen=True)
 class Table:
@@ -26,21 +28,23 @@ def one_line(text: str) -> str:
 
 
 def as_text(table: Table) -> str:
-    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    """Columns are measured as standard output will show them, where τ may be `tau`."""
+    columns = zip(table.header, *table.rows, strict=True)
+    widths = [max(len(showable(cell)) for cell in column) for column in columns]
 
     def line(row: Sequence[str]) -> str:
         cells = [
             cell.ljust(width) if i < table.labels else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+            for i, (cell, width) in enumerate(zip(map(showable, row), widths, strict=True))
         ]
         return "  ".join(cells).rstrip()
 
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
-    lines = [table.title, "", line(table.header), rule]
+    lines = [showable(table.title), "", line(table.header), rule]
     for group in table.groups:
         lines += [*map(line, group), rule]
     for note in table.notes:
-        lines += textwrap.wrap(note, max(len(rule), 100), subsequent_indent="  ")
+        lines += textwrap.wrap(showable(note), max(len(rule), 100), subsequent_indent="  ")
     return "\n".join(map(one_line, lines)) + "\n"
 
 

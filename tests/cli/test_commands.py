@@ -171,4 +171,4 @@ print(len(recorder.buffer))
 def test_output_survives_a_console_without_greek(config):
     code = f"import sys; sys.argv[1:] = 'check', {config(tau=[0.02, 0.5]).name!r}; "
     code += "from caviar_mc.cli import main; main()"
-    assert r"at \u03c4 = 0.02" in python(code, PYTHONIOENCODING="ascii").stdout
+    assert "at tau = 0.02" in python(code, PYTHONIOENCODING="ascii").stdout
