@@ -15,8 +15,11 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 
 def can_fork() -> bool:
-    """Only on Linux, and not beside other threads, as in a notebook: a copy keeps their locks."""
-    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    """Only on Linux, and not beside other threads, as in a notebook: a copy keeps their locks.
+
+    Nor in a worker of the caller's own pool, where joblib refuses to fork.
+    """
+    alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
     return sys.platform == "linux" and alone
 
 

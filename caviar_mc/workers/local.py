@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from numbers import Integral
 from typing import TypeVar
 
 import joblib
@@ -24,19 +25,22 @@ Result = TypeVar("Result")
 
 
 def worker_count(jobs: int | None) -> int:
-    """The number of workers that `jobs` asks for; None and −1 ask for every core."""
+    """The number of workers that `jobs` asks for; None and −1 ask for every core that is ours."""
     if jobs is None or jobs == -1:
-        return joblib.cpu_count()
-    if not (isinstance(jobs, int) and jobs >= 1):
-        raise InputError(f"--jobs must be a whole number of at least 1, not {jobs}")
-    return jobs
+        # Not every cluster confines a job to the cores that it was given.
+        given = os.environ.get("SLURM_CPUS_PER_TASK", "")
+        cores = joblib.cpu_count()
+        return min(int(given), cores) if given.isdecimal() and int(given) else cores
+    if not (isinstance(jobs, Integral) and jobs >= 1):
+        raise InputError(f"--jobs must be a whole number of at least 1, not {jobs!r}")
+    return int(jobs)
 
 
 def run_locally(
     perform: Callable[[Item], Result], tasks: Iterable[Item], jobs: int
 ) -> Generator[Result, None, None]:
     """`perform` each of the `tasks` in one of `jobs` processes, or for one job in this process."""
-    if jobs == 1:
+    if jobs <= 1 or multiprocessing.current_process().daemon:  # which may have no children
         yield from map(perform, tasks)
         return
     with _backend(_module_of(perform)):
