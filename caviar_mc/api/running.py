@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +14,7 @@ from caviar_mc.experiments.checks import check
 from caviar_mc.experiments.experiment import Experiment, load_experiment
 from caviar_mc.replication.task import perform
 from caviar_mc.reports import datafiles
-from caviar_mc.reports.folder import check_usable, claim, locked, write_outputs
+from caviar_mc.reports.folder import check_usable, claim, correct_versions, locked, write_outputs
 from caviar_mc.reports.layouts import rates_table
 from caviar_mc.reports.summary import Summary, summarise
 from caviar_mc.reports.tables import as_text
@@ -23,6 +23,7 @@ from caviar_mc.storage.store import Store
 from caviar_mc.workers.cluster import connect, run_on_dask
 from caviar_mc.workers.local import run_locally, worker_count
 from caviar_mc.workers.runner import Executor, Shard, compute, missing_work
+from caviar_mc.workers.signed import signed
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def execute(
     count = sum(len(task.replications) for task in work)
     with _executor(workers, scheduler, count) as executor:
         with locked(folder):
-            claim(folder, manifest)
+            claim(folder, manifest.crediting(store))
         try:
             if work:
                 compute(work, store, executor, label=None if quiet else experiment.name)
@@ -98,31 +99,40 @@ def execute(
         except CaviarError as error:
             raise CaviarError(f"{error}. Saved work is kept: the same command resumes.") from None
 
-    summary = summarise(manifest, store)
+    summary = _summary(manifest, store)
     result = RunResult._of(folder, summary)
-    if result.complete:
-        with locked(folder):
-            claim(folder, manifest)  # another run may have claimed the folder meanwhile
+    with locked(folder):
+        if result.complete:
+            claim(folder, summary.manifest)  # another run may have claimed the folder meanwhile
             write_outputs(folder, summary, store)
+        else:
+            correct_versions(folder, summary.manifest)
     return result
+
+
+def _summary(manifest: Manifest, store: Store) -> Summary:
+    summary = summarise(manifest, store)
+    return replace(summary, manifest=manifest.crediting(store))
 
 
 @contextmanager
 def _executor(workers: int, scheduler: str | None, replications: int) -> Iterator[Executor]:
+    work = partial(signed, perform)
     if scheduler is not None and replications:
         with connect(scheduler) as client:
-            yield partial(run_on_dask, client=client, tell=warn)
+            yield partial(run_on_dask, work, client=client, tell=warn)
     else:
-        yield partial(run_locally, perform, jobs=min(workers, replications))
+        yield partial(run_locally, work, jobs=min(workers, replications))
 
 
 def rebuild(folder: Path) -> RunResult:
     """Write a folder's tables and plots again from its store."""
     manifest, store = Manifest.read(folder), Store(folder, warn)
-    summary = summarise(manifest, store)
+    summary = _summary(manifest, store)
     if not any(method.n_valid or method.failures for _, _, method in summary.rows()):
         raise InputError(f"{folder} holds no stored replications; run its config to compute them")
     with locked(folder):
+        correct_versions(folder, summary.manifest)
         write_outputs(folder, summary, store)
     return RunResult._of(folder, summary)
 

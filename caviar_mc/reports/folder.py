@@ -1,20 +1,21 @@
 """The files of a results folder, kept in step with its manifest."""
 
 import json
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import sys
+from contextlib import AbstractContextManager, suppress
+from functools import partial
 from pathlib import Path
-
-from filelock import FileLock
 
 from caviar_mc import files
 from caviar_mc.errors import InputError
 from caviar_mc.reports import datafiles
+from caviar_mc.reports.backend import load_matplotlib
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import rates_table
 from caviar_mc.reports.summary import Summary
 from caviar_mc.reports.tables import as_markdown
-from caviar_mc.storage.manifest import MANIFEST, Manifest, read_json
+from caviar_mc.storage import MANIFEST, STORE, versions
+from caviar_mc.storage.manifest import Manifest, as_json, read_json
 from caviar_mc.storage.store import Store
 
 _OUTPUTS = (
@@ -22,6 +23,8 @@ _OUTPUTS = (
     *("coverage.csv", "table.md", "table.tex", "report.html"),
     *("size.png", "comparison.png", "power.png"),
 )
+_MINUTES_OF_PATIENCE = 5
+_write = partial(files.write, follow=False)
 
 
 def check_usable(folder: Path) -> None:
@@ -29,19 +32,22 @@ def check_usable(folder: Path) -> None:
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise InputError(f"{folder} cannot be a folder: a file is in the way; choose another --out")
     path = folder / MANIFEST
-    if path.exists() and read_json(path) is None and not (folder / "store").is_dir():
+    if path.exists() and read_json(path) is None and not (folder / STORE).is_dir():
         raise InputError(f"{path} is not caviar-mc's; choose another --out")
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """One writer at a time, so that the files of two runs are never mixed."""
-    with ExitStack() as stack:
-        # Some cluster file systems have no locks. Each file is still replaced whole.
-        with suppress(OSError, NotImplementedError):
-            (folder / "store").mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder / "store" / ".lock"))
-        yield
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """One writer at a time, so that the files of two runs are not mixed."""
+    with suppress(OSError):  # the first write will name the cause
+        (folder / STORE).mkdir(parents=True, exist_ok=True)
+    notice = (
+        f"Waiting up to {_MINUTES_OF_PATIENCE} minutes for another run that writes to {folder}."
+    )
+    return files.locked(
+        folder / STORE / ".lock",
+        patience=60 * _MINUTES_OF_PATIENCE,
+        on_wait=lambda: print(notice, file=sys.stderr),
+    )
 
 
 def claim(folder: Path, manifest: Manifest) -> None:
@@ -49,13 +55,25 @@ def claim(folder: Path, manifest: Manifest) -> None:
     path, text = folder / MANIFEST, manifest.to_json()
     old, new = read_json(path) if path.exists() else None, json.loads(text)
     if old != new:
-        files.write(path, text)
+        versions.keep_unmarked(folder)
+        _write(path, text)
     if old and any(old.get(key) != new[key] for key in ("config", "cell_keys", "published")):
         for name in _OUTPUTS:
-            (folder / name).unlink(missing_ok=True)
+            files.remove(folder / name)
+
+
+def correct_versions(folder: Path, manifest: Manifest) -> None:
+    """Bring the versions in the folder's manifest up to date, if it is still this experiment's."""
+    path = folder / MANIFEST
+    content = read_json(path) if path.exists() else None
+    keys = {"cell_keys": manifest.cell_keys, "method_keys": manifest.method_keys}
+    if content and keys.items() <= content.items() and content.get("versions") != manifest.versions:
+        versions.keep_unmarked(folder)
+        _write(path, as_json(content | {"versions": manifest.versions}))
 
 
 def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
+    load_matplotlib()
     from caviar_mc.reports.figures import plots  # matplotlib is slow to import
     from caviar_mc.reports.page import page
 
@@ -71,11 +89,11 @@ def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
         tables["estimates.csv"] = datafiles.estimates(summary)
         tables["coverage.csv"] = datafiles.coverage(summary)
     for name, rows in tables.items():
-        with files.replacing(folder / name) as file:
+        with files.replacing(folder / name, follow=False) as file:
             datafiles.write_csv(file, rows)
-    files.write(folder / "table.md", as_markdown(rates_table(summary)))
-    files.write(folder / "table.tex", as_latex(rates_table(summary)))
+    _write(folder / "table.md", as_markdown(rates_table(summary)))
+    _write(folder / "table.tex", as_latex(rates_table(summary)))
     drawn = list(plots(summary))
     for plot in drawn:
-        files.write(folder / plot.file, plot.png)
-    files.write(folder / "report.html", page(summary, drawn))
+        _write(folder / plot.file, plot.png)
+    _write(folder / "report.html", page(summary, drawn))

@@ -1,10 +1,8 @@
 """manifest.json: the experiment of a results folder, and where its replications are stored."""
 
 import json
-import platform
 import re
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,11 +13,11 @@ from caviar_mc.experiments.design import method_key
 from caviar_mc.experiments.experiment import Experiment
 from caviar_mc.experiments.published import Published
 from caviar_mc.replication.batch import Batch
+from caviar_mc.storage import MANIFEST
 from caviar_mc.storage.store import Store, check_format
+from caviar_mc.storage.versions import Versions, running
 from caviar_mc.text import read_unicode
-from caviar_mc.version import FORMAT_VERSION, NUMERICS_VERSION, __version__
-
-MANIFEST = "manifest.json"
+from caviar_mc.version import FORMAT_VERSION, NUMERICS_VERSION
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Manifest:
     cell_keys: list[str]
     method_keys: list[str]
     numerics_version: int
-    versions: dict[str, str]
+    versions: Versions  # of the software that computed the results
 
     @classmethod
     def of(cls, experiment: Experiment) -> Self:
@@ -39,8 +37,7 @@ class Manifest:
             [cell.key() for cell in experiment.cells],
             [method_key(method) for method in experiment.methods.values()],
             NUMERICS_VERSION,
-            {"caviar-mc": __version__, "python": platform.python_version()}
-            | {package: version(package) for package in ("numpy", "scipy", "numba")},
+            running(),
         )
 
     @classmethod
@@ -70,6 +67,10 @@ class Manifest:
         versions = dict(content["versions"])
         return cls(experiment, cells, methods, int(content["numerics_version"]), versions)
 
+    def crediting(self, store: Store) -> Self:
+        """With the versions of the results that were read from `store`, if there are any."""
+        return replace(self, versions=store.versions_read() or self.versions)
+
     def to_json(self) -> str:
         content = {
             "format_version": FORMAT_VERSION,
@@ -81,12 +82,16 @@ class Manifest:
             "method_keys": self.method_keys,
             "published": [row.model_dump() for row in self.experiment.published],
         }
-        return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+        return as_json(content)
 
     def stored(self, store: Store, cell: int) -> Batch:
         """What `store` holds of a cell, with one row for each of the experiment's methods."""
         count, k = self.experiment.config.replications, len(self.experiment.model.names)
         return store.read(self.cell_keys[cell], count, self.method_keys, k)
+
+
+def as_json(content: dict[str, Any]) -> str:
+    return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
 
 
 def read_json(path: Path) -> dict[str, Any] | None:

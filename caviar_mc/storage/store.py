@@ -8,9 +8,10 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,9 @@ import numpy as np
 from caviar_mc import files
 from caviar_mc.errors import InputError
 from caviar_mc.experiments.design import Design
-from caviar_mc.replication.batch import Batch
+from caviar_mc.replication.batch import MISSING, Batch
+from caviar_mc.storage import STORE, versions
+from caviar_mc.storage.versions import Versions
 from caviar_mc.version import FORMAT_VERSION
 
 
@@ -30,38 +33,68 @@ def check_format(version: object, path: Path) -> None:
         )
 
 
+@dataclass(frozen=True)
+class Piece:
+    batch: Batch
+    versions: Versions
+
+    def holds(self, methods: Sequence[str], replications: range) -> bool:
+        """Whether it has a result of one of these methods for one of these replications."""
+        numbers = self.batch.replications
+        wanted = (replications.start <= numbers) & (numbers < replications.stop)
+        status = self.batch.status[np.isin(self.batch.methods, methods)]
+        return bool((status[:, wanted] != MISSING).any())
+
+
 class Store:
     def __init__(self, results: Path, warn: Callable[[str], None]) -> None:
-        self.folder, self._warn = results / "store", warn
+        self.folder, self._warn = results / STORE, warn
         self._damaged: set[Path] = set()
+        self._versions_read: list[Versions] = []
 
     def describe(self, design: Design) -> None:
         """Leave beside a cell's pieces what they are, for whoever finds them later."""
         path = self.folder / design.key() / "design.json"
         if not path.exists():
-            files.write(path, json.dumps(design.identity()) + "\n")
+            files.write(path, json.dumps(design.identity()) + "\n", follow=False)
 
-    def write(self, key: str, batch: Batch) -> None:
+    def write(self, key: str, piece: Piece) -> None:
+        arrays = {name: array for name, array in vars(piece.batch).items() if array is not None}
         buffer = io.BytesIO()
-        np.savez_compressed(buffer, format_version=FORMAT_VERSION, key=key, **vars(batch))
+        np.savez_compressed(
+            buffer,
+            format_version=FORMAT_VERSION,
+            key=key,
+            versions=json.dumps(piece.versions),
+            **arrays,
+        )
         content = buffer.getvalue()
-        files.write(self.folder / key / _name(content), content)
+        files.write(self.folder / key / _name(content), content, follow=False)
 
     def read(self, key: str, replications: int, methods: Sequence[str], k: int) -> Batch:
         """Replications 1 to `replications` of a cell, with MISSING where nothing is stored."""
-        whole = Batch.empty(np.arange(1, replications + 1), methods, k)
-        for path in sorted((self.folder / key).glob("[!.]*.npz")):
-            try:
-                whole.absorb(_read_piece(path, key))
-            except InputError:
-                raise
-            except FileNotFoundError:  # another run has just set it aside
-                continue
-            except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):
-                if path not in self._damaged:
-                    self._damaged.add(path)
-                    self._warn(f"{path} is damaged; its replications count as not yet computed")
+        wanted = range(1, replications + 1)
+        whole = Batch.empty(wanted, methods, k)
+        for path in self._paths(key):
+            with self._passing_over_damage(path):
+                piece = self._read_piece(path, key)
+                whole.absorb(piece.batch)
+                if piece.versions not in self._versions_read and piece.holds(methods, wanted):
+                    self._versions_read.append(piece.versions)
         return whole
+
+    def versions_read(self) -> Versions:
+        """What computed the results that `read` has returned; empty if there were none."""
+        return versions.merged(self._versions_read)
+
+    def versions_of(self, key: str, method: str, replication: int) -> Versions:
+        """What computed one result. Of several pieces that hold it, `read` takes the last."""
+        for path in reversed(self._paths(key)):
+            with self._passing_over_damage(path):
+                piece = self._read_piece(path, key)
+                if piece.holds([method], range(replication, replication + 1)):
+                    return piece.versions
+        return {}
 
     def set_aside_damaged(self) -> None:
         for path in self._damaged:
@@ -69,17 +102,41 @@ class Store:
                 path.replace(path.with_suffix(".damaged"))
         self._damaged.clear()
 
+    def _paths(self, key: str) -> list[Path]:
+        return sorted((self.folder / key).glob("[!.]*.npz"))
+
+    @contextmanager
+    def _passing_over_damage(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except FileNotFoundError:  # another run has just set it aside
+            pass
+        except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
+            if path not in self._damaged:
+                self._damaged.add(path)
+                self._warn(f"{path} is damaged; its replications count as not yet computed")
+
+    def _read_piece(self, path: Path, key: str) -> Piece:
+        """A piece may lack the optional arrays of a Batch, and may hold some of a later release."""
+        content = path.read_bytes()
+        if path.name != _name(content):
+            raise ValueError("the content does not match the name")
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            check_format(arrays["format_version"].item(), path)
+            if arrays["key"].item() != key:
+                raise ValueError("the piece belongs to another cell")
+            names = [field.name for field in fields(Batch) if field.name in arrays]
+            batch = Batch(**{name: arrays[name] for name in names})
+            if "versions" not in arrays:
+                return Piece(batch, self._unmarked_versions)
+            return Piece(batch, versions.parse(json.loads(arrays["versions"].item())))
+
+    @cached_property
+    def _unmarked_versions(self) -> Versions:
+        return versions.of_unmarked(self.folder.parent)
+
 
 def _name(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:24]}.npz"
-
-
-def _read_piece(path: Path, key: str) -> Batch:
-    content = path.read_bytes()
-    if path.name != _name(content):
-        raise ValueError("the content does not match the name")
-    with np.load(io.BytesIO(content), allow_pickle=False) as piece:
-        check_format(piece["format_version"].item(), path)
-        if piece["key"].item() != key:
-            raise ValueError("the piece belongs to another cell")
-        return Batch(**{field.name: piece[field.name] for field in fields(Batch)})

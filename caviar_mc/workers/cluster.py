@@ -1,15 +1,22 @@
 """Tasks on a Dask cluster. Results come in any order."""
 
+import pickle
+import platform
+import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from caviar_mc.errors import CaviarError, InputError
-from caviar_mc.replication.task import Done, Task, perform
 
 if TYPE_CHECKING:
     from distributed import Client
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SECONDS_BETWEEN_LOOKS = 1
 
 
 def connect(address: str) -> "Client":
@@ -27,23 +34,59 @@ def connect(address: str) -> "Client":
 
 
 def run_on_dask(
-    tasks: Iterator[Task], client: "Client", tell: Callable[[str], None]
-) -> Generator[Done, None, None]:
+    perform: Callable[[Item], Result],
+    tasks: Iterator[Item],
+    client: "Client",
+    tell: Callable[[str], None],
+) -> Generator[Result, None, None]:
     """Tasks and results travel through the scheduler, so workers need no shared disk."""
     from distributed import Future, KilledWorker, wait
 
-    running: set[Future[Done]] = set()
+    opener = _opener()
+    running: set[Future[bytes]] = set()
+    threads = None
     try:
-        if not client.nthreads():
-            tell("Waiting for workers to join the scheduler.")
         while True:
-            room = max(3 * sum(client.nthreads().values()), 2) - len(running)
-            running |= {
-                client.submit(perform, task, pure=False) for task in islice(tasks, max(room, 0))
-            }
+            before, threads = threads, _threads(client)
+            if not threads and before is None:
+                tell("Waiting for workers to join the scheduler.")
+            elif not threads and before:
+                tell("All workers have gone; waiting for others. Ctrl-C keeps the finished work.")
+            room = max(3 * threads, 2) - len(running)
+            for task in islice(tasks, max(room, 0)):
+                running.add(client.submit(opener, pickle.dumps((perform, task)), pure=False))
             if not running:
                 return
-            finished, running = wait(running, return_when="FIRST_COMPLETED")
-            yield from client.gather(list(finished))
+            try:
+                finished, running = wait(running, _SECONDS_BETWEEN_LOOKS, "FIRST_COMPLETED")
+            except TimeoutError:
+                continue
+            yield from map(pickle.loads, client.gather(list(finished)))
+    except ImportError as error:
+        raise CaviarError(f"{error}; install the same caviar-mc for every worker") from None
     except (KilledWorker, CancelledError, OSError) as error:
         raise CaviarError(f"the cluster failed: {error}") from None
+
+
+def _threads(client: "Client") -> int:
+    if client.status != "running" or client.scheduler is None:
+        raise OSError("the scheduler has gone")
+    return sum(client.nthreads().values())
+
+
+def _opener() -> Callable[[bytes], bytes]:
+    """A function that Dask sends whole, because it is local, and that imports nothing of ours.
+
+    Dask sees only that and bytes. So the scheduler needs no caviar-mc, and a worker that lacks it
+    says so, where it would shut down on a task that it cannot read.
+    """
+
+    def caviar_mc_task(parcel: bytes) -> bytes:
+        try:
+            perform, task = pickle.loads(parcel)
+        except Exception as error:
+            worker = f"the worker on {platform.node()} ({sys.executable})"
+            raise ImportError(f"{worker} cannot load its task: {error}") from None
+        return pickle.dumps(perform(task))
+
+    return caviar_mc_task

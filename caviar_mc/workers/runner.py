@@ -12,12 +12,13 @@ import numpy as np
 
 from caviar_mc.errors import InputError
 from caviar_mc.replication.batch import MISSING, Batch
-from caviar_mc.replication.task import Done, Task
+from caviar_mc.replication.task import Task
 from caviar_mc.storage.manifest import Manifest
-from caviar_mc.storage.store import Store
+from caviar_mc.storage.store import Piece, Store
 from caviar_mc.workers.progress import progress
+from caviar_mc.workers.signed import Signed
 
-Executor = Callable[[Iterator[Task]], Generator[Done, None, None]]
+Executor = Callable[[Iterator[Task]], Generator[Signed, None, None]]
 
 _SECONDS_PER_TASK = 0.15
 _SECONDS_BETWEEN_SAVES = 2.0
@@ -67,11 +68,13 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
                 yield replace(whole, replications=whole.replications[first : first + size])
                 first += size
 
-    unsaved: dict[tuple[str, ...], list[Batch]] = defaultdict(list)
+    # The results of one cell, the same methods and the same versions make one piece.
+    unsaved: dict[tuple[str, ...], list[Signed]] = defaultdict(list)
 
     def save() -> None:
-        for group in list(unsaved):
-            store.write(group[0], Batch.joined(unsaved[group]))
+        for group, results in list(unsaved.items()):
+            batch = Batch.joined([result.done.batch for result in results])
+            store.write(results[0].done.key, Piece(batch, results[0].versions))
             del unsaved[group]
 
     for whole in work:
@@ -80,8 +83,9 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
     bar = progress(label, total, "reps")
     try:
         with bar, closing(executor(tasks())) as results:
-            for done in results:
-                unsaved[done.key, *done.batch.methods].append(done.batch)
+            for result in results:
+                done = result.done
+                unsaved[done.key, *done.batch.methods, *result.versions.values()].append(result)
                 speed = done.observations / max(done.seconds, 1e-6)
                 bar.update(done.batch.loss.size)
                 if time.monotonic() + done.seconds > saved_at + _SECONDS_BETWEEN_SAVES:
