@@ -1,4 +1,4 @@
-"""The files that --out and --plot name."""
+"""The files that --out, --plot and --report name."""
 
 import sys
 from collections.abc import Mapping
@@ -10,9 +10,11 @@ from caviar_mc import files
 from caviar_mc.errors import InputError
 
 
-def check_outputs(*, source: Path, out: Path | None, plot: Path | None = None) -> None:
+def check_outputs(
+    *, source: Path, out: Path | None, plot: Path | None = None, report: Path | None = None
+) -> None:
     """Refuse, before any work, what could not be written or would destroy the input."""
-    for flag, path in {"--out": out, "--plot": plot}.items():
+    for flag, path in {"--out": out, "--plot": plot, "--report": report}.items():
         if path and path.is_dir():
             raise InputError(f"{flag}: {path} is a folder; name a file")
         if path and path.exists() and source.exists() and path.samefile(source):
