@@ -1,7 +1,7 @@
 """The fit, the simulator and the densities on one core, each beside its baseline."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,7 @@ from tests.reference import DAILY, R1, arb_all_pairs
 Work = Callable[[int], object]  # of one sample's number
 T, SAMPLES = 4000, 10
 _VARYING = "norm(u) + (0.5 + 0.4 * u) * f[t-1] + 0.05 * abs(y[t-1])"
-_DENSITIES = {
+_DENSITIES: dict[str, dict[str, object]] = {
     "ARB, analytic": {"density": "arb"},
     "ARB, 10,000 draws": {"density": "arb", "draws": 10_000},
     **{name: {"density": name} for name in ("kernel", "knn", "fd", "true_density")},
@@ -53,7 +53,7 @@ def _simulating(dgp: str, size: int) -> Work:
     return partial(draw_path, parse_dgp(dgp), size, 200)
 
 
-def _estimating(settings: object, size: int) -> Work:
+def _estimating(settings: Mapping[str, object], size: int) -> Work:
     density, dgp = Wald.of(settings).density, parse_dgp(R1)
     fits = list(map(_fitting(ProfileEstimator(), size), range(SAMPLES)))
     contexts = [Context(0, draw_path(dgp, size, 200, seed)) for seed in range(SAMPLES)]

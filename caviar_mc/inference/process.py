@@ -1,0 +1,151 @@
+"""A location–scale process whose quantiles follow a CAViaR model, and its simulation.
+
+    y_t = m_t + s_t η_t,    m_t = Σ_i φ_i m_{t−i} + z_t′a,    s_t = Σ_i φ_i s_{t−i} + z_t′c,
+
+with z the model's regressors and η independent. For a square-root model, m = 0 and the second
+recursion is that of s².
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.compilation import kernel
+from caviar_mc.equations.terms import Regressor
+from caviar_mc.models.filters import filter_rows
+
+_BURN_IN = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """`location` (a), `scale` (c) and `means` have one value for each of the `regressors`."""
+
+    lags: Array  # φ
+    regressors: tuple[Regressor, ...]
+    location: Array
+    scale: Array
+    means: Array  # in the data; they stand in before a series begins
+    innovations: Array  # sorted; η follows their interpolated quantile function
+    squared: bool
+    reach: float  # no simulated |y| exceeds it
+    base_params: Array  # the model's β where η's quantile is 0
+    scale_params: Array  # its change with that quantile, or with its square
+
+    def innovation(self, u: Array | float) -> Array:
+        """The quantile function of η."""
+        place = np.multiply(u, self.innovations.size - 1)
+        below = np.minimum(place.astype(np.intp), self.innovations.size - 2)
+        low, high = self.innovations[below], self.innovations[below + 1]
+        return low + (place - below) * (high - low)
+
+    def params(self, tau: float) -> Array:
+        """β*, at which the model is this process's τ-quantile."""
+        quantile = self.innovation(tau)
+        return self.base_params + self.scale_params * (quantile**2 if self.squared else quantile)
+
+    def next_scale(self, y: Array, x: Mapping[str, Array]) -> float:
+        """s on the day after the given series."""
+        longer = {name: np.append(values, 0.0) for name, values in {"y": y, **x}.items()}
+        rows = regressor_rows(self.regressors, longer, self.means)
+        state = filtered(self.scale[None] @ rows, self.lags, self.scale[None] @ self.means)[0, -1]
+        return float(np.sqrt(max(state, 0.0)) if self.squared else state)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A series of shape (n,), and m and s on the day after it."""
+
+    y: Array
+    next_location: float
+    next_scale: float
+
+
+class Simulator:
+    """Series of `size` observations from a process, with the outside series `x` held fixed."""
+
+    def __init__(self, process: Process, size: int, x: Mapping[str, Array]) -> None:
+        self._process, self._size = process, size
+        of_y = np.array([regressor.source == "y" for regressor in process.regressors])
+        weights = np.array([process.location, process.scale])
+        longer = {name: np.append(values, 0.0) for name, values in x.items()}
+        rows = regressor_rows(process.regressors, longer | {"y": np.zeros(size + 1)}, process.means)
+        rows = np.column_stack([np.tile(process.means[:, None], _BURN_IN), rows])
+        self._drive = np.ascontiguousarray(weights[:, ~of_y] @ rows[~of_y])
+        self._start = weights @ process.means / (1 - process.lags.sum())
+        shapes = [(term.lag, term.power, term.up, term.down) for term in process.regressors]
+        self._feedback = np.column_stack([shapes, weights.T])[of_y]
+
+    def series(self, rng: np.random.Generator, *, mirrored: bool = False) -> Simulated:
+        """`mirrored` uses 1 − u for u, so that the process of −y gives minus the same series."""
+        process, u = self._process, rng.random(_BURN_IN + self._size)
+        shocks = process.innovation(1 - u if mirrored else u)
+        y, location, scale = _simulate(
+            process.lags,
+            self._feedback,
+            self._drive,
+            self._start,
+            shocks,
+            process.squared,
+            process.reach,
+        )
+        return Simulated(y[_BURN_IN:], location, scale)
+
+
+def regressor_rows(
+    regressors: tuple[Regressor, ...], series: Mapping[str, Array], means: Array
+) -> Array:
+    """z, shape (regressors, n), with `means` where a regressor reaches back beyond its series."""
+    rows = np.array([term.values(series.get(term.source, series["y"])) for term in regressors])
+    for row, regressor, mean in zip(rows, regressors, means, strict=True):
+        row[: regressor.lag] = mean
+    return rows
+
+
+def filtered(rows: Array, lags: Array, means: Array) -> Array:
+    """x_t = z_t + Σ_i φ_i x_{t−i} for each row z, which has long been at its mean."""
+    deviations = rows - means[:, None]
+    filter_rows(lags, deviations, deviations)
+    deviations += means[:, None] / (1 - lags.sum())
+    return deviations
+
+
+@kernel("Tuple((f8[::1], f8, f8))(f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], b1, f8)")
+def _simulate(
+    lags: Array,
+    feedback: Array,
+    drive: Array,
+    start: Array,
+    shocks: Array,
+    squared: bool,
+    reach: float,
+) -> tuple[Array, float, float]:
+    """y, and the next m and s.
+
+    A row of `feedback` is a regressor in y: its lag, power, up and down, then its a and c. The
+    rows of `drive`, and `start`, are those of m and s.
+    """
+    size, order = shocks.size, lags.size
+    y = np.empty(size)
+    locations, states = np.full(order + size + 1, start[0]), np.full(order + size + 1, start[1])
+    location = scale = 0.0
+    for t in range(size + 1):
+        location, state = drive[0, t], drive[1, t]
+        for i in range(order):
+            location += lags[i] * locations[order + t - 1 - i]
+            state += lags[i] * states[order + t - 1 - i]
+        for j in range(len(feedback)):
+            lag, power = int(feedback[j, 0]), feedback[j, 1]
+            past = y[t - lag] if t >= lag else 0.0
+            value = feedback[j, 2] * max(past, 0.0) - feedback[j, 3] * min(past, 0.0)
+            if power != 1:
+                value = value * value if power == 2 else value**power
+            location += feedback[j, 4] * value
+            state += feedback[j, 5] * value
+        locations[order + t], states[order + t] = location, state
+        scale = np.sqrt(max(state, 0.0)) if squared else state
+        if t < size:
+            y[t] = min(max(location + scale * shocks[t], -reach), reach)
+    return y, location, scale
