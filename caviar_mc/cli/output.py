@@ -1,5 +1,6 @@
 """The files that --out, --plot and --report name."""
 
+import os
 import sys
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -13,12 +14,17 @@ from caviar_mc.errors import InputError
 def check_outputs(
     *, source: Path, out: Path | None, plot: Path | None = None, report: Path | None = None
 ) -> None:
-    """Refuse, before any work, what could not be written or would destroy the input."""
+    """Refuse, before any work, what could not be written or would destroy another file."""
+    flags: dict[str, str] = {}  # by the file that each names
     for flag, path in {"--out": out, "--plot": plot, "--report": report}.items():
-        if path and path.is_dir():
+        if path is None:
+            continue
+        if path.is_dir():
             raise InputError(f"{flag}: {path} is a folder; name a file")
-        if path and path.exists() and source.exists() and path.samefile(source):
+        if path.is_file() and source.exists() and path.samefile(source):
             raise InputError(f"{flag}: {path} is the input; name another file")
+        if (first := flags.setdefault(os.path.realpath(path), flag)) != flag:
+            raise InputError(f"{flag}: {path} is also the file of {first}; name another")
     if plot:
         from caviar_mc.reports.canvas import plot_format
 

@@ -72,3 +72,9 @@ def test_only_a_run_says_that_it_resumes(cli, config, monkeypatch):
     run, check = cli("run", config()), cli("check", config())
     assert (run.status, "resumes" in run.err) == (130, True)
     assert (check.status, check.err) == (130, "\nInterrupted.\n")
+
+
+def test_two_outputs_may_not_name_one_file(cli, config):
+    Path("link.png").symlink_to("path.png")
+    result = cli("simulate", config(), "--out=path.png", "--plot=link.png")
+    assert (result.status, "also the file of --out" in result.err) == (2, True)
