@@ -7,4 +7,7 @@ FORMAT_VERSION = 1
 
 # Part of every store key. Raise it with any change that moves a stored number, so that a
 # resumed run never mixes old replications with new ones.
-NUMERICS_VERSION = 1
+NUMERICS_VERSION = 2
+# In its place where the numbers have not moved since: for a linear model with at most one lag of
+# f, all of whose coefficients the DGP identifies.
+ONE_LAG_NUMERICS_VERSION = 1

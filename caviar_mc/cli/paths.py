@@ -11,6 +11,7 @@ from caviar_mc.cli.output import check_outputs, write_columns
 from caviar_mc.errors import InputError
 
 if TYPE_CHECKING:
+    from caviar_mc.arrays import Array
     from caviar_mc.experiments.design import Design
 
 
@@ -63,7 +64,8 @@ def simulate(
 ) -> None:
     """Write one path of a DGP as CSV, with its true quantiles.
 
-    The path is that of the first T and the first params, with a quantile for each tau.
+    The path is that of the first T and the first params, with any outside series and a quantile
+    for each tau. Any holdout follows the first T rows.
     """
     from caviar_mc.experiments.experiment import load_experiment
 
@@ -100,10 +102,13 @@ def _write_path(
     cells: list["Design"], replication: int, out: Path | None, plot: Path | None
 ) -> None:
     path = cells[0].path(replication)
-    quantiles = {cell.tau: path.quantiles(cell.tau) for cell in cells}
-    columns = {f"quantile_{tau:g}": values for tau, values in quantiles.items()}
-    write_columns(out, {"t": range(1, path.y.size + 1), "y": path.y} | columns)
+    y = path.extended_y
+    quantiles = {cell.tau: path.extended_quantiles(cell.tau) for cell in cells}
+    columns: dict[str, Sequence[float] | Array] = {"t": range(1, y.size + 1), "y": y}
+    columns |= {f"quantile_{tau:g}": values for tau, values in quantiles.items()}
+    write_columns(out, columns | path.extended_x)
     if plot:
         from caviar_mc.reports.series_plot import plot_series
 
-        plot_series(plot, f"Replication {replication} and its true quantiles", path.y, quantiles)
+        title = f"Replication {replication} and its true quantiles"
+        plot_series(plot, title, y, quantiles, holdout=cells[0].holdout)

@@ -1,7 +1,7 @@
 """The value of a coefficient: as numbers for a DGP, as a linear form for a model."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -12,11 +12,25 @@ from caviar_mc import limits
 from caviar_mc.equations.syntax import Expression, names
 from caviar_mc.errors import InputError, suggest
 
+
+def _skew_student(u: Any, df: Any, skew: Any) -> Any:
+    """Hansen's (1994) skew-t, with mean 0 and variance 1: two halves of a Student, stretched."""
+    peak = special.poch(df / 2, 0.5) / np.sqrt(np.pi * (df - 2))
+    mean = 4 * skew * peak * np.divide(df - 2, df - 1)
+    deviation = np.sqrt(1 + 3 * skew**2 - mean**2)
+    is_left = u < (1 - skew) / 2
+    stretch = np.where(is_left, 1 - skew, -1 - skew)
+    tail = np.where(is_left, u, u - 1) / stretch
+    draw = stretch * np.sqrt(1 - np.divide(2, df)) * special.stdtrit(df, tail)
+    return np.where(np.abs(skew) < 1, (draw - mean) / deviation, np.nan)
+
+
 # The quantile functions, then plain arithmetic.
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "norm": lambda u, mean=0.0, sd=1.0: mean + sd * special.ndtri(u),
     "student": lambda u, df: special.stdtrit(df, u),
     "std_student": lambda u, df: special.stdtrit(df, u) * np.sqrt(1 - np.divide(2, df)),
+    "skew_student": _skew_student,
     "laplace": lambda u: np.where(u < 0.5, np.log(2 * u), -np.log(2 - 2 * u)),
     "logistic": lambda u: special.logit(u),
     "cauchy": lambda u: np.tan(np.pi * (u - 0.5)),
@@ -62,25 +76,49 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
     """The number, or array, that `expression` takes at the `values` of its names."""
-    if isinstance(expression, float):
-        return expression
-    if isinstance(expression, str):
-        if expression in ("τ", "tau"):
-            raise InputError(f"write u for {expression}: a DGP gives the quantile at every level u")
-        if expression not in values:
-            remedy = suggest(expression, values)
-            raise InputError(f"'{expression}' is neither u nor listed in params; {remedy}")
-        return values[expression]
-    name, *operands = expression
-    function = _OPERATORS.get(name) or FUNCTIONS.get(name)
-    if function is None:
-        raise InputError(f"unknown function '{name}'; {suggest(name, FUNCTIONS)}")
-    arguments = [evaluate(operand, values) for operand in operands]
+    return evaluate_each([expression], values, FUNCTIONS)[0]
+
+
+def evaluate_each(
+    expressions: Sequence[Expression],
+    values: Mapping[str, Any],
+    functions: Mapping[str, Callable[..., Any]],
+) -> list[Any]:
+    """A part that recurs, as a quantile function does in multiplied brackets, is computed once."""
+    known: dict[Expression, Any] = {}
+
+    def value(expression: Expression) -> Any:
+        if isinstance(expression, float):
+            return expression
+        if isinstance(expression, str):
+            return _look_up(expression, values)
+        if expression not in known:
+            name, *operands = expression
+            function = _OPERATORS.get(name) or functions.get(name)
+            if function is None:
+                raise InputError(f"unknown function '{name}'; {suggest(name, functions)}")
+            known[expression] = _apply(name, function, [value(operand) for operand in operands])
+        return known[expression]
+
+    with np.errstate(all="ignore"):
+        return [value(expression) for expression in expressions]
+
+
+def _look_up(name: str, values: Mapping[str, Any]) -> Any:
+    if name in ("τ", "tau"):
+        raise InputError(f"write u for {name}: a DGP gives the quantile at every level u")
+    if name not in values:
+        raise InputError(f"'{name}' is neither u nor listed in params; {suggest(name, values)}")
+    return values[name]
+
+
+def _apply(name: str, function: Callable[..., Any], arguments: list[Any]) -> Any:
     try:
-        with np.errstate(all="ignore"):
-            return np.asarray(function(*arguments), dtype=float)
+        return np.asarray(function(*arguments), dtype=float)
     except TypeError:
-        raise InputError(f"wrong arguments; write {name}{inspect.signature(function)}") from None
+        signature = inspect.signature(function).parameters.values()
+        usage = ", ".join(str(part.replace(annotation=part.empty)) for part in signature)
+        raise InputError(f"wrong arguments; write {name}({usage})") from None
 
 
 def linear_form(expression: Expression, unknowns: tuple[str, ...]) -> tuple[list[float], float]:

@@ -29,15 +29,19 @@ class Restriction:
     def gamma(self) -> Array:
         return np.array(self.values)
 
-    def describe(self, names: Sequence[str]) -> str:
-        """The restriction in words, such as `b2 - b3 = 0`."""
-        equations = []
-        for row, value in zip(self.rows, self.values, strict=True):
+    def sides(self, names: Sequence[str]) -> list[str]:
+        """Each row of R β in words, such as `b2 - b3`."""
+        sides = []
+        for row in self.rows:
             pairs = zip(row, names, strict=True)
             text = " ".join(f"{weight:+.10g} * {name}" for weight, name in pairs if weight)
-            text = re.sub(r"(?<!\S)([+-])(?:1 \* )?", r"\1 ", text).removeprefix("+ ")
-            equations.append(f"{text} = {value:.10g}")
-        return ", ".join(equations)
+            sides.append(re.sub(r"(?<!\S)([+-])(?:1 \* )?", r"\1 ", text).removeprefix("+ "))
+        return sides
+
+    def describe(self, names: Sequence[str]) -> str:
+        """The restriction in words, such as `b2 - b3 = 0`."""
+        pairs = zip(self.sides(names), self.values, strict=True)
+        return ", ".join(f"{side} = {value:.10g}" for side, value in pairs)
 
 
 def parse_restriction(
@@ -83,11 +87,16 @@ def _from_matrices(given: Mapping[str, Any], names: tuple[str, ...]) -> tuple[Ar
     return R, gamma
 
 
+def equations_in(text: str) -> list[str]:
+    """The parts of `b1 = 0.9, b2 = 0`."""
+    return re.split(r"[,;]|\band\b", plain(text))
+
+
 def _from_words(text: str, names: tuple[str, ...]) -> tuple[Array, Array]:
     if re.search(r"[<>!]", plain(text)):
         raise InputError("only equalities can be tested, as in 'b2 = b3'")
     rows, values = [], []
-    for equation in re.split(r"[,;]|\band\b", plain(text)):
+    for equation in equations_in(text):
         sides = re.split("==?", equation)
         if len(sides) < 2:
             raise InputError(

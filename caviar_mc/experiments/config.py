@@ -1,14 +1,16 @@
 """The keys of a config, and the type and range of each."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from caviar_mc import limits
 from caviar_mc.equations.syntax import plain
 from caviar_mc.errors import InputError
+from caviar_mc.experiments.null import TRUTH
 from caviar_mc.settings import Integer, Number, Probability, Seed, Settings, as_list, as_rows
+from caviar_mc.simulation.dgp import Distributions, Exogenous
 
 Item = TypeVar("Item")
 
@@ -55,22 +57,28 @@ class Config(Settings):
     """The quantile level, or a list of them."""
     T: OneOrMore[Annotated[Integer, Field(ge=limits.MIN_T, le=limits.MAX_T)]]
     """The sample size, or a list of them."""
+    holdout: Integer = Field(default=0, ge=0, le=limits.MAX_T)
+    """Further observations for the backtests, simulated after the T that are fitted."""
     burn_in: Integer = Field(default=200, ge=0, le=limits.MAX_T)
     """Observations simulated before the sample, on top of T."""
     alpha: OneOrMore[Probability] = (0.01, 0.05, 0.1, 0.2)
     """The nominal levels of the test."""
     params: dict[str, OneOrMore[Number]] = Field(default_factory=dict)
-    """Named numbers, or lists of them, for use in dgp."""
-    dgp: str
-    """The quantile of y[t] at level u, as in: norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])"""
+    """Named numbers, or lists of them, for use in dgp and exogenous."""
+    distributions: Distributions = Field(default_factory=dict)
+    """name: a sample. name(u) is then its quantile function."""
+    exogenous: Exogenous = Field(default_factory=dict)
+    """Outside series, each with its own draws, as in: {x: 0.95 * x[t-1] + norm(u)}"""
+    dgp: Any
+    """The quantile of y[t] at level u, as in norm(u) + 0.3 * y[t-1]; or {variance, innovation}."""
     model: str
-    """sav, as, igarch, adaptive, or an equation, as in: b0 + b1 * f[t-1] + b2 * abs(y[t-1])"""
+    """sav, as, igarch, igjr, adaptive, or an equation, as in: b0 + b1 * f[t-1] + b2 * y[t-1]"""
     G: Number | None = None
     """The adaptive model's smoothing constant; by default 10."""
-    restriction: Any
-    """The null hypothesis: in words, as in b2 = b3, or as {R, gamma}."""
+    restriction: Any = None
+    """The null hypothesis, if a method tests one: b2 = b3, b1 = truth, or {R, gamma}."""
     estimator: Any = "profile"
-    """profile, multistart, or {name: multistart} with its settings."""
+    """profile or multistart; or with settings, as in: {name: profile, lag_range: [0, 0.97]}"""
     methods: dict[str, Any] = Field(min_length=1, max_length=limits.METHODS)
     """name: settings. The names label the rows of the tables."""
     published: str | None = None
@@ -92,13 +100,26 @@ class Config(Settings):
     @field_validator("restriction")
     @classmethod
     def _numeric_matrices(cls, given: Any) -> Any:
-        return Matrices.parse(_spelt_out(given)).model_dump() if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        matrices = _spelt_out(given)
+        kind = MatricesAtTruth if matrices.get("gamma") == TRUTH else Matrices
+        return kind.parse(matrices).model_dump()
 
 
-class Matrices(Settings):
-    """The restriction R β = gamma."""
-
+class _Rows(Settings):
     R: Annotated[list[list[Number]], BeforeValidator(as_rows)]
     """One row for each equation, one column for each of the model's coefficients."""
+
+
+class Matrices(_Rows):
+    """The restriction R β = gamma."""
+
     gamma: Annotated[list[Number], BeforeValidator(as_list)] | None = None
     """One value for each row; by default zeros."""
+
+
+class MatricesAtTruth(_Rows):
+    """The restriction that R β has its true value, in each cell."""
+
+    gamma: Literal["truth"]

@@ -3,26 +3,27 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
 from caviar_mc import limits
-from caviar_mc.equations.restriction import Restriction, parse_restriction
-from caviar_mc.equations.syntax import names, parse
 from caviar_mc.errors import InputError, under
 from caviar_mc.estimation.estimators import parse_estimator
 from caviar_mc.experiments.config import Config
 from caviar_mc.experiments.design import Design
 from caviar_mc.experiments.document import Document
+from caviar_mc.experiments.null import Null
 from caviar_mc.experiments.published import Published, read_published
 from caviar_mc.inference.catalogue import parse_method
 from caviar_mc.inference.method import Method
 from caviar_mc.models.base import Model, check_length
 from caviar_mc.models.catalogue import parse_model
-from caviar_mc.simulation.dgp import parse_dgp
-from caviar_mc.simulation.truth import has_density
+from caviar_mc.simulation.dgp import check_defined, parse_dgp
+from caviar_mc.simulation.process import Dgp
+
+# Left out of a manifest where they are unused, so that those of earlier releases stay the same.
+_OPTIONAL_KEYS = ("holdout", "distributions", "exogenous", "restriction")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Experiment:
     config: Config
     cells: tuple[Design, ...]
     methods: dict[str, Method]
+    null: Null | None
     published: tuple[Published, ...] = ()
     name: str = ""  # of its results folder
 
@@ -42,8 +44,11 @@ class Experiment:
         return self.cells[0].model
 
     @property
-    def restriction(self) -> Restriction:
-        return self.cells[0].restriction
+    def tested_null(self) -> str | None:
+        """The restriction in words, if a method tests it."""
+        if self.null and any(method.needs_restriction for method in self.methods.values()):
+            return self.null.describe(self.model.names)
+        return None
 
     @property
     def columns(self) -> list[str]:
@@ -52,14 +57,12 @@ class Experiment:
 
     def resolved(self) -> dict[str, Any]:
         """The config with every default filled in."""
-        return self.config.model_dump(mode="json") | {
-            "restriction": {
-                "R": self.restriction.R.tolist(),
-                "gamma": list(self.restriction.values),
-            },
+        resolved = self.config.model_dump(mode="json") | {
+            "restriction": self.null.as_dict() if self.null else None,
             "estimator": self.cells[0].estimator.as_dict(),
             "methods": {name: method.as_dict() for name, method in self.methods.items()},
         }
+        return {key: value for key, value in resolved.items() if value or key not in _OPTIONAL_KEYS}
 
     @classmethod
     def of(cls, config: Config) -> Self:
@@ -69,11 +72,18 @@ class Experiment:
                 if not name.strip() or not name.isprintable():
                     raise InputError("a method's name must be one line of text")
                 methods[name] = parse_method(settings)
-        cells = _cells(config)
+        with under("model"):
+            model = parse_model(config.model, config.G)
+            for name in model.outside:
+                check_defined(name, config.exogenous)
+        with under("restriction"):
+            given = config.restriction
+            null = None if given is None else Null.parse(given, model.names)
+        cells = _cells(config, model, null)
         for cell, (name, method) in product(cells, methods.items()):
             with under("methods", name):
                 _check_method(method, cell)
-        return cls(config, cells, methods)
+        return cls(config, cells, methods, null)
 
 
 def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> Experiment:
@@ -98,38 +108,52 @@ def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> E
     return replace(experiment, published=published, name=name)
 
 
-def _cells(config: Config) -> tuple[Design, ...]:
+def _cells(config: Config, model: Model, null: Null | None) -> tuple[Design, ...]:
     count = math.prod(map(len, [config.tau, config.T, *config.params.values()]))
     if count > limits.CELLS:
         raise InputError(f"tau × T × params is {count:,} cells, past the limit of {limits.CELLS:,}")
-    with under("model"):
-        model = parse_model(config.model, config.G)
-    with under("restriction"):
-        restriction = parse_restriction(config.restriction, model.names)
     with under("estimator"):
         estimator = parse_estimator(config.estimator)
         estimator.check(model)
-
-    @cache
-    def dgp_at(values: tuple[float, ...]) -> Any:
-        with under("dgp"):
-            return parse_dgp(config.dgp, dict(zip(config.params, values, strict=True)))
-
+    processes = _processes(config)
     cells = []
-    for tau, T, values in product(config.tau, config.T, product(*config.params.values())):
+    for tau, T, (params, dgp) in product(config.tau, config.T, processes):
         with under("T"):
             check_length(T, tau, model)
-        params = dict(zip(config.params, values, strict=True))
-        shared = (model, restriction, estimator, config.seed, config.burn_in)
-        cells.append(Design(tau, T, params, dgp_at(values), *shared))
-    for name in config.params.keys() - names(parse(config.dgp)):
-        raise InputError("dgp does not use it; use it there, or remove it", ("params", name))
+        cell = Design(
+            tau, T, params, dgp, model, None, estimator, config.seed, config.burn_in, config.holdout
+        )
+        if null:
+            with under("restriction"):
+                cell = replace(cell, restriction=null.at(cell.truth, cell.label))
+        cells.append(cell)
     return tuple(cells)
 
 
+def _processes(config: Config) -> list[tuple[dict[str, float], Dgp]]:
+    """The DGP at each combination of params."""
+    processes = []
+    for values in product(*config.params.values()):
+        params = dict(zip(config.params, values, strict=True))
+        dgp = parse_dgp(config.dgp, params, config.distributions, config.exogenous)
+        processes.append((params, dgp))
+    parts = [dgp, *dict(dgp.exogenous).values()]
+    used = {name for part in parts for name, _ in part.scope.params}
+    for name in config.params.keys() - used:
+        raise InputError("dgp does not use it; use it there, or remove it", ("params", name))
+    return processes
+
+
 def _check_method(method: Method, cell: Design) -> None:
+    if method.needs_restriction and cell.restriction is None:
+        example = f"restriction: {cell.model.names[-1]} = 0"
+        raise InputError(f"it tests a restriction, but that is missing; add one, as in {example}")
+    if method.needs_holdout and cell.holdout < limits.MIN_T:
+        raise InputError(
+            f"it needs a holdout of at least {limits.MIN_T} observations, as in holdout: 500"
+        )
     method.check(cell.model, cell.tau, cell.T)
-    if method.needs_true_density and not has_density(cell.dgp, cell.tau):
+    if method.needs_true_density and not cell.dgp.has_density(cell.tau):
         raise InputError(
             f"the DGP has no density at {cell.label}: it jumps, bends or is flat there"
         )

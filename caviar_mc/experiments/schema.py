@@ -4,11 +4,12 @@ import json
 from typing import Any
 
 from caviar_mc.estimation.estimators import ESTIMATORS
-from caviar_mc.experiments.config import Config, Matrices
+from caviar_mc.experiments.config import Config, Matrices, MatricesAtTruth
 from caviar_mc.inference.catalogue import TESTS
 from caviar_mc.inference.densities import DENSITIES
 from caviar_mc.inference.method import Method
 from caviar_mc.settings import Settings
+from caviar_mc.simulation.dgp import GarchEquations
 
 Schema = dict[str, Any]
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -18,7 +19,10 @@ def config_schema() -> Schema:
     schema = _of(Config)
     keys = schema["properties"]
     words = {"type": "string"}
-    keys["restriction"]["anyOf"] = [words, {"type": "array", "items": words}, _of(Matrices)]
+    keys["dgp"]["anyOf"] = processes = [words, _of(GarchEquations)]
+    keys["exogenous"]["additionalProperties"] = {"anyOf": processes}
+    matrices = [_of(Matrices), _of(MatricesAtTruth)]
+    keys["restriction"]["anyOf"] = [words, {"type": "array", "items": words}, *matrices]
     named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
     nested = {"type": "object", "properties": named, "additionalProperties": False}
     keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]

@@ -6,7 +6,7 @@ import numpy as np
 
 from caviar_mc.experiments.design import Design, method_key
 from caviar_mc.inference.densities import Context
-from caviar_mc.inference.evidence import Evidence
+from caviar_mc.inference.evidence import Evidence, Holdout
 from caviar_mc.inference.method import Method, Outcome
 from caviar_mc.models.base import Sample
 from caviar_mc.simulation.paths import stream
@@ -18,9 +18,10 @@ class Replication:
     def __init__(self, design: Design, index: int) -> None:
         self.design, self.index = design, index
         self.path = design.path(index)
-        sample = Sample.of(self.path.y, design.tau)
+        sample = Sample.of(self.path.y, design.tau, x=self.path.x)
         self.fit = design.estimator.fit(design.model, sample, seed=self._stream(1))
-        self._evidence = Evidence(self.fit, Context(path=self.path), design.restriction)
+        holdout = self._holdout() if design.holdout else None
+        self._evidence = Evidence(self.fit, Context(path=self.path), design.restriction, holdout)
 
     def evidence(self, method: Method) -> Evidence:
         """What `method` is computed from, with random numbers of its own."""
@@ -29,6 +30,11 @@ class Replication:
 
     def test(self, method: Method) -> Outcome:
         return method.run(self.evidence(method))
+
+    def _holdout(self) -> Holdout:
+        path = self.path
+        fitted = self.fit.continued(path.extended_y, path.extended_x)[path.T : -1]
+        return Holdout(path.held_out, fitted, path.held_out_quantiles(self.design.tau))
 
     def _stream(self, *key: int) -> np.random.SeedSequence:
         return stream(self.design.seed, self.design.T, self.index, *key)

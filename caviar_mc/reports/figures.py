@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from caviar_mc.experiments.design import Design
 from caviar_mc.reports.canvas import canvas, render, style
-from caviar_mc.reports.summary import NOMINAL_LEVELS, CellSummary, Summary
+from caviar_mc.reports.summary import NOMINAL_LEVELS, CellSummary, MethodSummary, Summary
 
 _MOST_PANELS = 18
 
@@ -22,12 +23,16 @@ class Plot:
 
 
 def plots(summary: Summary) -> Iterator[Plot]:
-    if cells := [cell for cell in summary.cells if cell.design.null_is_true is not False]:
+    if cells := [cell for cell in summary.cells if any(map(_not_power, cell.methods.values()))]:
         yield _size_plot(summary, cells)
     if summary.comparisons():
         yield _comparison_plot(summary)
     if summary.has_power and (axis := _swept(summary)) is not None:
         yield _power_plot(summary, axis)
+
+
+def _not_power(method: MethodSummary) -> bool:
+    return method.null_holds is not False
 
 
 def _size_plot(summary: Summary, cells: list[CellSummary]) -> Plot:
@@ -44,7 +49,8 @@ def _size_plot(summary: Summary, cells: list[CellSummary]) -> Plot:
             )
             axes.plot(NOMINAL_LEVELS, NOMINAL_LEVELS, color="0.5", linewidth=0.6)
             for i, method in enumerate(cell.methods.values()):
-                axes.plot(NOMINAL_LEVELS, method.curve, markevery=(4 + 2 * i, 20), **style(i))
+                if _not_power(method):
+                    axes.plot(NOMINAL_LEVELS, method.curve, markevery=(4 + 2 * i, 20), **style(i))
             axes.set(xlim=(0, NOMINAL_LEVELS[-1]), ylim=(0, None))
             axes.set(xlabel="nominal level α", ylabel="rejection rate" * (place % columns == 0))
         _legend(figure, summary)
@@ -74,16 +80,18 @@ def _comparison_plot(summary: Summary) -> Plot:
         return Plot("comparison.png", caption, render(figure))
 
 
+def _miss(design: Design) -> float:
+    """How far the restriction is from true; without one, whether the model is misspecified."""
+    restriction, truth = design.restriction, design.truth
+    if restriction is None:
+        return float(truth is None)
+    return 0.0 if truth is None else float(np.abs(restriction.R @ truth - restriction.gamma).sum())
+
+
 def _swept(summary: Summary) -> int | None:
-    """The coordinate for the power curves' axis: that which moves R β most, else T."""
-    designs = [cell.design for cell in summary.cells]
-    table = np.array([design.coordinates for design in designs])
-    misses = np.array(
-        [
-            0 if d.truth is None else np.abs(d.restriction.R @ d.truth - d.restriction.gamma).sum()
-            for d in designs
-        ]
-    )
+    """The coordinate for the power curves' axis: the param that moves the null most, else T."""
+    table = np.array([cell.design.coordinates for cell in summary.cells])
+    misses = np.array([_miss(cell.design) for cell in summary.cells])
 
     def effect(axis: int) -> float:
         return float(

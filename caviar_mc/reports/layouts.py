@@ -8,6 +8,16 @@ from caviar_mc.reports.summary import CellSummary, MethodSummary, Summary
 from caviar_mc.reports.tables import Table
 
 _NO_RATE = "n/a"
+_OF_RESTRICTION = {
+    True: "the null is true, so the rates are size",
+    False: "the null is false, so the rates are power",
+    None: "the model is misspecified, so the rates are neither size nor power",
+}
+_OF_FITTED_FORECASTS: dict[bool | None, str] = {
+    True: "the model nests the DGP, so the rates are size, estimation error included",
+    False: "the model is misspecified, so the rates are power",
+}
+_OF_TRUE_FORECASTS: dict[bool | None, str] = {True: "the forecasts are true, so the rates are size"}
 
 
 def rates_table(summary: Summary) -> Table:
@@ -20,20 +30,26 @@ def rates_table(summary: Summary) -> Table:
         texts = []
         for alpha, rate in zip(summary.alphas, method.rates, strict=True):
             off = abs(rate - alpha) > 1.96 * np.sqrt(alpha * (1 - alpha) / method.n_valid)
-            mark = "*" if off and cell.design.null_is_true is not False else " "
+            mark = "*" if off and method.null_holds is not False else " "
             texts.append(f"{rate:.{digits}f} ({method.standard_error(rate):.{digits}f}){mark}")
         return texts
 
     experiment = summary.manifest.experiment
+    null, holdout = experiment.tested_null, experiment.config.holdout
+    subject = f" of {null}" if null else ""
+    if null and not all(method.needs_restriction for method in experiment.methods.values()):
+        subject += ", and of the backtests,"
     notes = [
-        f"Rejection rates of {experiment.restriction.describe(experiment.model.names)} in "
-        f"{experiment.config.replications:,} replications, with Monte Carlo standard errors.",
-        _meaning(summary),
-        *problems(summary),
+        f"Rejection rates{subject} in {experiment.config.replications:,} replications, with Monte "
+        "Carlo standard errors.",
+        *_meanings(summary),
     ]
-    if any(cell.design.null_is_true is not False for cell in summary.cells):
+    if any(method.needs_holdout for method in experiment.methods.values()):
+        notes.append(f"The holdout is the {holdout:,} observations after the T that are fitted.")
+    if any(method.null_holds is not False for _, _, method in summary.rows()):
         which = " Power is not marked." * summary.has_power
-        notes.insert(2, f"* differs from α by more than 1.96 Monte Carlo standard errors.{which}")
+        notes.append(f"* differs from α by more than 1.96 Monte Carlo standard errors.{which}")
+    notes += problems(summary)
     if agreement := _agreement(summary):
         notes.append(agreement)
     return _by_method(summary, experiment.title, entries, notes)
@@ -98,19 +114,26 @@ def problems(summary: Summary) -> list[str]:
     return lines
 
 
-def _meaning(summary: Summary) -> str:
-    meanings = {
-        True: "the null is true, so the rates are size",
-        False: "the null is false, so the rates are power",
-        None: "the model is misspecified, so the rates are neither size nor power",
-    }
-    kinds = [cell.design.null_is_true for cell in summary.cells]
-    if len(set(kinds)) == 1:
-        return f"{meanings[kinds[0]].capitalize()}."
-    return " ".join(
-        f"In {kinds.count(kind)} of {len(kinds)} cells {meaning}."
-        for kind, meaning in meanings.items()
-        if kind in kinds
+def _meanings(summary: Summary) -> list[str]:
+    """Whether the rates are size or power: one note for each kind of null that is tested."""
+    names_of: dict[str, list[str]] = {}
+    for name, method in summary.manifest.experiment.methods.items():
+        backtest = _OF_TRUE_FORECASTS if method.needs_true_forecasts else _OF_FITTED_FORECASTS
+        meanings = _OF_RESTRICTION if method.needs_restriction else backtest
+        verdicts = [cell.methods[name].null_holds for cell in summary.cells]
+        names_of.setdefault(_in_cells(verdicts, meanings), []).append(name)
+    if len(names_of) == 1:
+        return [text[0].upper() + text[1:] for text in names_of]
+    return [f"For {', '.join(names)}: {text}" for text, names in names_of.items()]
+
+
+def _in_cells(verdicts: list[bool | None], meanings: dict[bool | None, str]) -> str:
+    if len(set(verdicts)) == 1:
+        return f"{meanings[verdicts[0]]}."
+    return "in " + " In ".join(
+        f"{verdicts.count(verdict)} of {len(verdicts)} cells {meaning}."
+        for verdict, meaning in meanings.items()
+        if verdict in verdicts
     )
 
 

@@ -21,6 +21,7 @@ NOMINAL_LEVELS = np.linspace(0, 0.25, 101)
 class MethodSummary:
     """Rates are shares of the valid replications, one for each α, and NaN if there are none."""
 
+    null_holds: bool | None  # True: the rates are size. False: power. None: neither
     n_valid: int
     failures: dict[str, int]
     rates: Array
@@ -69,7 +70,7 @@ class Summary:
 
     @property
     def has_power(self) -> bool:
-        return any(cell.design.null_is_true is False for cell in self.cells)
+        return any(method.null_holds is False for _, _, method in self.rows())
 
     def rows(self) -> Iterator[tuple[CellSummary, str, MethodSummary]]:
         for cell in self.cells:
@@ -90,12 +91,14 @@ def summarise(manifest: Manifest, store: Store) -> Summary:
     """One cell is in memory at a time; those under the null come first, to adjust the others."""
     designs = manifest.experiment.cells
     cells: dict[int, CellSummary] = {}
-    nulls: list[CellSummary] = []
-    for i in sorted(range(len(designs)), key=lambda i: not designs[i].null_is_true):
-        null = None if designs[i].null_is_true else _nearest(designs[i], nulls)
-        cells[i] = _summarise_cell(manifest, designs[i], manifest.stored(store, i), null)
-        if designs[i].null_is_true:
-            nulls.append(cells[i])
+    nulls: dict[str, list[CellSummary]] = {name: [] for name in manifest.experiment.methods}
+    # A true restriction implies a model that nests the DGP, which is a backtest's null.
+    order = [(not design.null_is_true, design.truth is None) for design in designs]
+    for i in sorted(range(len(designs)), key=order.__getitem__):
+        cells[i] = _summarise_cell(manifest, designs[i], manifest.stored(store, i), nulls)
+        for name, method in cells[i].methods.items():
+            if method.null_holds:
+                nulls[name].append(cells[i])
     return Summary(manifest, [cells[i] for i in range(len(designs))])
 
 
@@ -109,7 +112,7 @@ def _nearest(design: Design, nulls: list[CellSummary]) -> CellSummary | None:
 
 
 def _summarise_cell(
-    manifest: Manifest, design: Design, batch: Batch, null: CellSummary | None
+    manifest: Manifest, design: Design, batch: Batch, nulls: dict[str, list[CellSummary]]
 ) -> CellSummary:
     alphas, truth = np.array(manifest.experiment.config.alpha), design.truth
     unknown = np.full(alphas.size, np.nan)
@@ -120,6 +123,8 @@ def _summarise_cell(
         p_values, statistics = np.sort(batch.p_value[m, valid]), batch.statistic[m, valid]
         count = p_values.size or np.nan
         critical = np.quantile(statistics, 1 - alphas) if p_values.size else unknown
+        null_holds = design.null_holds(method)
+        null = None if null_holds else _nearest(design, nulls[name])
         threshold = null.methods[name].critical if null else critical
         adjusted = (statistics[:, None] > threshold).sum(axis=0) / count
         coverage = None
@@ -127,8 +132,9 @@ def _summarise_cell(
             misses, errors = np.abs(batch.params[valid] - truth), batch.std_errors[m, valid]
             covered = [(misses <= z * errors).sum(axis=0) for z in ndtri(1 - alphas / 2)]
             coverage = np.transpose(covered) / count
-        adjustable = (null or design.null_is_true) and not np.isnan(threshold).any()
+        adjustable = (null or null_holds) and not np.isnan(threshold).any()
         methods[name] = MethodSummary(
+            null_holds=null_holds,
             n_valid=p_values.size,
             failures={str(cause): n for cause, n in sorted(failures.items())},
             rates=np.searchsorted(p_values, alphas) / count,

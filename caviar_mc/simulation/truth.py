@@ -1,96 +1,92 @@
 """What only a simulation knows: the true quantiles, density and parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from caviar_mc.arrays import Array
-from caviar_mc.equations.terms import Regressor
 from caviar_mc.models.base import Model
-from caviar_mc.models.filters import filter_rows
-from caviar_mc.models.linear import LinearModel
-from caviar_mc.simulation.dgp import Dgp
+from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.root import RootModel
+from caviar_mc.simulation.process import Dgp, signed_parts
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One simulated series. Arrays have shape (T,), except `whole`, which has the burn-in too."""
+    """One simulated series. `whole` is a burn-in, the T observations fitted, and a holdout."""
 
     dgp: Dgp
     whole: Array
+    whole_x: Mapping[str, Array]
     burn_in: int
+    T: int
 
     @property
     def y(self) -> Array:
+        """Shape (T,), as are `x`, `quantiles` and `density`."""
+        return self.extended_y[: self.T]
+
+    @property
+    def x(self) -> dict[str, Array]:
+        return {name: values[: self.T] for name, values in self.extended_x.items()}
+
+    @property
+    def extended_y(self) -> Array:
+        """Shape (T + holdout,), as are `extended_x` and `extended_quantiles`."""
         return self.whole[self.burn_in :]
+
+    @property
+    def extended_x(self) -> dict[str, Array]:
+        return {name: values[self.burn_in :] for name, values in self.whole_x.items()}
+
+    @property
+    def held_out(self) -> Array:
+        return self.extended_y[self.T :]
 
     def quantiles(self, tau: float) -> Array:
         """f_t(τ)."""
-        return self._quantiles(tau)[self.burn_in :]
+        return self._quantiles(tau)[: self.T]
+
+    def extended_quantiles(self, tau: float) -> Array:
+        return self._quantiles(tau)[:-1]
+
+    def held_out_quantiles(self, tau: float) -> Array:
+        return self._quantiles(tau)[self.T : -1]
+
+    def next_quantile(self, tau: float) -> float:
+        """f_{T+1}(τ)."""
+        return float(self._quantiles(tau)[self.T])
 
     def density(self, tau: float) -> Array:
-        """h_t = 1 / (∂f_t/∂u at τ), by differentiating the recursion."""
-        lags, _ = _coefficients_at(self.dgp, tau)
-        lag_rates, slope_rates = _rates(self.dgp, tau)
-        start_rate = np.sqrt(2 * np.pi) * np.exp(ndtri(tau) ** 2 / 2)
-        drive = slope_rates @ self._regressors
-        if lag_rates.any():
-            past = np.append(np.full(lags.size, ndtri(tau)), self._quantiles(tau)[:-1])
-            drive += np.convolve(past, lag_rates, mode="valid")
+        """h_t = 1 / (∂f_t/∂u at τ)."""
+        sparsity = self.dgp.sparsity(self._regressors, tau)[self.burn_in :]
         with np.errstate(divide="ignore"):
-            return 1 / _recursion(lags, drive, start_rate)[self.burn_in :]
+            return 1 / sparsity[: self.T]
+
+    def _quantiles(self, tau: float) -> Array:
+        return self.dgp.quantiles(self._regressors, tau)[self.burn_in :]
 
     @cached_property
     def _regressors(self) -> Array:
-        rows = [regressor.values(self.whole) for regressor in self.dgp.regressors]
-        return np.array(rows).reshape(-1, self.whole.size)
-
-    def _quantiles(self, tau: float) -> Array:
-        lags, slopes = _coefficients_at(self.dgp, tau)
-        return _recursion(lags, slopes @ self._regressors, ndtri(tau))
-
-
-def _recursion(lags: Array, drive: Array, start: float) -> Array:
-    """x_t = drive_t + Σ_i lags[i−1] x_{t−i}, with x = `start` before the first t."""
-    x = drive[None].copy()
-    x[0, : lags.size] += start * np.cumsum(lags[::-1])[::-1][: drive.size]
-    filter_rows(lags, x, x)
-    return x[0]
-
-
-@lru_cache(maxsize=64)
-def _coefficients_at(dgp: Dgp, tau: float) -> tuple[Array, Array]:
-    lags, slopes = dgp.coefficients(np.array([tau]))
-    return lags.ravel(), slopes.ravel()
-
-
-@lru_cache(maxsize=64)
-def _rates(dgp: Dgp, tau: float, below: int = 1, above: int = 1) -> tuple[Array, Array]:
-    """dφ/du and dc/du at τ, by a difference that reaches `below` and `above` small steps."""
-    levels = tau + 1e-6 * min(tau, 1 - tau) * np.array([-below, above])
-    lags, slopes = (np.diff(part).ravel() / np.diff(levels) for part in dgp.coefficients(levels))
-    return lags, slopes
-
-
-def has_density(dgp: Dgp, tau: float) -> bool:
-    """Whether the coefficients move with u at τ, and have neither a jump nor a kink there."""
-    left, right = np.concatenate(_rates(dgp, tau, 1, 0)), np.concatenate(_rates(dgp, tau, 0, 1))
-    return bool(np.abs(left - right).max() < 1e-3 * np.abs(right).max())
+        """They are all lags, so they are also known on the day after the last."""
+        rows = [
+            term.values(np.append(self.whole_x.get(term.source, self.whole), 0.0))
+            for term in self.dgp.regressors
+        ]
+        return np.array(rows).reshape(-1, self.whole.size + 1)
 
 
 @lru_cache(maxsize=64)
 def true_params(dgp: Dgp, model: Model, tau: float) -> Array | None:
     """The β at which the model is the DGP's τ-quantile, or None if it does not nest it."""
-    if not isinstance(model, LinearModel):
+    if not isinstance(model, EquationModel):
         return None
-    lags, slopes = _coefficients_at(dgp, tau)
-    wanted = {Regressor("f", i + 1): float(value) for i, value in enumerate(lags)}
-    for regressor, value in zip(dgp.regressors, slopes, strict=True):
-        for part, sign in regressor.parts():
-            wanted[part] = wanted.get(part, 0.0) + sign * value
-    offered = model.signed_parts()
+    equation = dgp.root_equation(tau) if isinstance(model, RootModel) else dgp.linear_equation(tau)
+    if equation is None:
+        return None
+    wanted, offered = signed_parts(equation), model.signed_parts()
     parts = list(offered | wanted)
     weights = np.array([offered.get(part, np.zeros(len(model.names))) for part in parts])
     target = np.array([wanted.get(part, 0.0) for part in parts])

@@ -5,8 +5,9 @@ from scipy import stats
 from caviar_mc.errors import NumericalError
 from caviar_mc.models.catalogue import parse_model
 from caviar_mc.simulation.dgp import parse_dgp
-from caviar_mc.simulation.paths import by_shared_filter, by_stored_history, draw_path
-from caviar_mc.simulation.truth import has_density, true_params
+from caviar_mc.simulation.draws import by_shared_filters, by_stored_history
+from caviar_mc.simulation.paths import draw_path
+from caviar_mc.simulation.truth import true_params
 from tests.reference import DAILY, R1, R2, R3, R4, SQRT
 
 VARYING = "norm(u) + (0.3 + 0.3 * u) * f[t-1] - 0.1 * f[t-3] + 0.2 * u * neg(y[t-2])^0.5"
@@ -42,7 +43,7 @@ def appendix(quantile, u):
 )
 def test_stored_history_is_the_papers_appendix(text, quantile):
     np.testing.assert_allclose(
-        by_stored_history(parse_dgp(text), U), appendix(quantile, U), atol=1e-9
+        by_stored_history(parse_dgp(text), U, {}), appendix(quantile, U), atol=1e-9
     )
 
 
@@ -60,7 +61,9 @@ def test_stored_history_is_the_papers_appendix(text, quantile):
 )
 def test_both_simulators_give_the_same_path(text):
     dgp = parse_dgp(text)
-    np.testing.assert_allclose(by_shared_filter(dgp, U), by_stored_history(dgp, U), atol=1e-10)
+    np.testing.assert_allclose(
+        by_shared_filters(dgp, U, {}), by_stored_history(dgp, U, {}), atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("text", [R1, R3, R4, DAILY, MONOTONE])
@@ -83,7 +86,7 @@ def test_the_true_density_is_the_inverse_slope_of_the_quantile(text):
 
 
 def test_there_is_no_density_at_a_jump():
-    assert [has_density(parse_dgp(R4), tau) for tau in (0.3, 0.4, 0.5)] == [True, False, True]
+    assert [parse_dgp(R4).has_density(tau) for tau in (0.3, 0.4, 0.5)] == [True, False, True]
 
 
 def test_true_parameters_exist_only_where_the_model_nests_the_dgp():
