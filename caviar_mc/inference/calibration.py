@@ -12,9 +12,10 @@ from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.estimation.subspace import solutions
 from caviar_mc.inference.process import Process, filtered, regressor_rows
 from caviar_mc.inference.quasi_likelihood import fit_location_scale
+from caviar_mc.inference.tails import tail_sign
 from caviar_mc.models.base import LAG_BOUND, Model, Sample
 from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.root import RootModel, root_sign
+from caviar_mc.models.root import RootModel
 
 _MOST_MEMORY = 0.985  # Σφ
 _MOST_GAIN = 0.99
@@ -184,7 +185,7 @@ class _Family:
         while self._gain(process := self._as_process(best, reach)) > _MOST_GAIN:
             best = self._damped(best)
         tau = self.sample.tau
-        if self.squared and root_sign(tau) * process.innovation(tau) <= 0:
+        if self.squared and tail_sign(tau) * process.innovation(tau) <= 0:
             raise NumericalError("quantile of the wrong sign")
         return process
 

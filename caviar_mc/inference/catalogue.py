@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from caviar_mc.errors import InputError, suggest
 from caviar_mc.inference.backtests import methods as backtests
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.restriction_tests import Score, Wald
+from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score, Wald
 
 TESTS: dict[str, type[Method]] = {
     "wald": Wald,
     "score": Score,
+    "lr": LikelihoodRatio,
     "dq": backtests.DynamicQuantile,
     "kupiec": backtests.Kupiec,
     "independence": backtests.Independence,

@@ -26,6 +26,7 @@ class Evidence:
     context: Context
     restriction: Restriction | None = None
     holdout: Holdout | None = None
+    stops_early: bool = False  # whether a bootstrap may end once its decision is known
     restricted_fits: dict[Restriction, Fit] = field(default_factory=dict)
 
     @property
@@ -43,6 +44,11 @@ class Evidence:
     @property
     def restricted(self) -> Fit:
         """The fit under the null."""
-        if self.null not in self.restricted_fits:
-            self.restricted_fits[self.null] = self.fit.restricted(self.null)
-        return self.restricted_fits[self.null]
+        return self.fit_under(self.null)
+
+    def fit_under(self, restriction: Restriction | None) -> Fit:
+        if restriction is None:
+            return self.fit
+        if restriction not in self.restricted_fits:
+            self.restricted_fits[restriction] = self.fit.restricted(restriction)
+        return self.restricted_fits[restriction]

@@ -24,6 +24,8 @@ class Outcome:
 
     result: TestResult
     std_errors: Array | None = None  # (k,)
+    intervals: Array | None = None  # (k + 1, 2): each coefficient's, then the next quantile's
+    failed_draws: int = 0
 
 
 class Method(Settings):
@@ -53,6 +55,16 @@ class Method(Settings):
     @property
     def gives_intervals(self) -> bool:
         """Whether a run measures the coverage of its intervals."""
+        return False
+
+    @property
+    def interval_level(self) -> float | None:
+        """The level of its `Outcome.intervals`. Standard errors give intervals of any level."""
+        return None
+
+    @property
+    def is_bootstrapped(self) -> bool:
+        """Whether its p-value is a rank, against a distribution that differs between samples."""
         return False
 
     def check(self, model: Model, tau: float, T: int) -> None:

@@ -12,7 +12,7 @@ from caviar_mc.arrays import Array
 OK, MISSING = b"ok", b""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Batch:
     """n replications, m methods and k coefficients. What was not computed is NaN."""
 
@@ -25,6 +25,10 @@ class Batch:
     statistic: Array  # (m, n)
     p_value: Array  # (m, n)
     std_errors: Array  # (m, n, k), of Wald methods
+    # These are None until some method has such values.
+    failed_draws: Array | None = None  # (m, n), of a bootstrap
+    covered: Array | None = None  # (m, n, k + 1): 1 or 0 for each coefficient and the next quantile
+    widths: Array | None = None  # (m, n, k + 1), of those intervals
 
     @classmethod
     def empty(cls, replications: Any, methods: Sequence[str], k: int) -> Self:
@@ -60,3 +64,14 @@ class Batch:
         for mine, theirs in np.argwhere(self.methods[:, None] == other.methods):
             for name in ("status", "statistic", "p_value", "std_errors"):
                 getattr(self, name)[mine, places] = getattr(other, name)[theirs, shared]
+            for name in ("failed_draws", "covered", "widths"):
+                if (values := getattr(other, name)) is not None:
+                    self.optional(name)[mine, places] = values[theirs, shared]
+
+    def optional(self, name: str) -> Array:
+        """One of the optional arrays, made on first use."""
+        if getattr(self, name) is None:
+            last = () if name == "failed_draws" else (self.params.shape[1] + 1,)
+            setattr(self, name, np.full((*self.status.shape, *last), np.nan))
+        array: Array = getattr(self, name)
+        return array

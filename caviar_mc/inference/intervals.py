@@ -1,0 +1,146 @@
+"""Bootstrap intervals: for a coefficient by inverting a test, and for the next day's quantile."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.estimation.estimators import Fit
+from caviar_mc.inference.bootstrap import Bootstrap, Measure, Statistic, searched_lags, valid_draws
+from caviar_mc.inference.evidence import Evidence
+from caviar_mc.inference.sandwich import sandwich
+from caviar_mc.models.equation import EquationModel
+
+_OFFSETS = 0.5 * 1.4 ** np.arange(24)  # in rough standard errors, up to about 1000
+_REJECTIONS = 3  # in a row, after which the search ends
+_BISECTIONS = 7
+
+
+@dataclass(frozen=True)
+class Interval:
+    """From the least to the greatest value accepted. An end that was not found is infinite."""
+
+    low: float
+    high: float
+    at_edge: bool = False  # of the region in which the coefficient is sought
+    has_holes: bool = False
+
+
+@dataclass(frozen=True)
+class _End:
+    value: float
+    at_edge: bool
+    has_holes: bool
+
+
+def check_level(level: float, draws: int) -> None:
+    """Refuse draws too few for any statistic to be rejected at 1 − `level`."""
+    if _rank(level, draws) < 1:
+        least = math.ceil(round(1 / (1 - level), 6)) - 1
+        cause = f"{100 * level:g}% intervals need at least {least} draws, not {draws}"
+        raise InputError(cause, ("bootstrap",))
+
+
+def _rank(level: float, draws: int) -> int:
+    return math.floor(round((1 - level) * (draws + 1), 6))
+
+
+def critical_value(values: Array, level: float) -> float:
+    """The greatest statistic whose p-value among the draws' `values` is above 1 − `level`."""
+    valid = np.sort(valid_draws(values))
+    rank = _rank(level, valid.size)
+    return float(valid[-rank]) if rank else math.inf
+
+
+def fixing(coefficient: int, value: float, count: int) -> Restriction:
+    """The null that one of `count` coefficients equals `value`."""
+    return Restriction((tuple(float(j == coefficient) for j in range(count)),), (float(value),))
+
+
+def coefficient_measures(bootstrap: Bootstrap, statistic: Statistic) -> list[Measure]:
+    """One for each coefficient. Recentring makes it serve for every value tested."""
+    count = bootstrap.fit.params.size
+    return [bootstrap.recentred(statistic, fixing(j, 0, count)) for j in range(count)]
+
+
+def forecast_interval(bootstrap: Bootstrap, errors: Array, level: float) -> Interval:
+    """f̂ ± s × the critical value of the draws' `errors`, |f̂ − f| / s."""
+    forecast = float(bootstrap.fit.continued(bootstrap.y, bootstrap.x)[-1])
+    margin = critical_value(errors, level) * bootstrap.process.next_scale(bootstrap.y, bootstrap.x)
+    if not margin > 0:
+        raise NumericalError("no scale on the next day")
+    return Interval(forecast - margin, forecast + margin)
+
+
+def coefficient_interval(
+    evidence: Evidence, statistic: Statistic, coefficient: int, values: Array, level: float
+) -> Interval:
+    """The values of a coefficient that the test accepts, given its draws' statistics `values`."""
+    fit, critical = evidence.fit, critical_value(values, level)
+
+    def accepts(value: float) -> bool:
+        null = fixing(coefficient, value, fit.params.size)
+        fit_under = replace(evidence, restricted_fits={}).fit_under  # so as not to keep the fit
+        try:
+            return statistic(fit_under, null, evidence.context) <= critical
+        except NumericalError:
+            return False
+
+    estimate, step = float(fit.params[coefficient]), _rough_error(fit, coefficient)
+    lowest, highest = _region(fit, coefficient)
+    with np.errstate(all="ignore"):
+        low = _find_end(accepts, estimate, -step, min(lowest, estimate))
+        high = _find_end(accepts, estimate, step, max(highest, estimate))
+    at_edge, has_holes = low.at_edge or high.at_edge, low.has_holes or high.has_holes
+    return Interval(low.value, high.value, at_edge, has_holes)
+
+
+def _find_end(accepts: Callable[[float], bool], start: float, step: float, edge: float) -> _End:
+    """Step outward from `start`, and bisect after the last value accepted.
+
+    The statistic jumps where the restricted fit does, so one rejection does not end the search.
+    """
+    inside, has_holes = start, False
+    rejected: list[float] = []
+    for offset in (step * _OFFSETS).tolist():
+        value = start + offset if abs(offset) < abs(edge - start) else edge
+        if value == start or accepts(value):
+            inside, has_holes, rejected = value, has_holes or bool(rejected), []
+        else:
+            rejected.append(value)
+        if value == edge or len(rejected) == _REJECTIONS:
+            break
+    if not rejected:
+        return _End(edge, math.isfinite(edge), has_holes)
+    outside = rejected[0]
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
+    return _End(inside, False, has_holes)
+
+
+def _rough_error(fit: Fit, coefficient: int) -> float:
+    """The standard error under independent Laplace errors: only a unit for the search."""
+    tau, gradient = fit.sample.tau, fit.gradient
+    density = np.full(len(gradient), tau * (1 - tau) * len(gradient) / fit.loss)
+    try:
+        return math.sqrt(sandwich(gradient, density, tau)[coefficient, coefficient])
+    except (NumericalError, ValueError):  # collinear gradients, as of a constant quantile
+        return math.sqrt(tau * (1 - tau) / np.sum((gradient[:, coefficient] * density) ** 2))
+
+
+def _region(fit: Fit, coefficient: int) -> tuple[float, float]:
+    """The bounds that the search puts on this coefficient, whatever the others are."""
+    matrix, limits = fit.model.bounds()
+    if isinstance(fit.model, EquationModel) and fit.model.has_one_lag:
+        low, high = searched_lags(fit)
+        matrix = np.vstack([matrix, -fit.model.lag_matrix, fit.model.lag_matrix])
+        limits = np.append(limits, [-low, high])
+    alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
+    weights = matrix[alone, coefficient]
+    ends = limits[alone] / weights + 0.0
+    return ends[weights < 0].max(initial=-np.inf), ends[weights > 0].min(initial=np.inf)
