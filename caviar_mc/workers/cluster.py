@@ -1,10 +1,12 @@
 """Tasks on a Dask cluster. Results come in any order."""
 
+import logging
 import pickle
 import platform
 import sys
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING, TypeVar
 
@@ -19,7 +21,8 @@ Result = TypeVar("Result")
 _SECONDS_BETWEEN_LOOKS = 1
 
 
-def connect(address: str) -> "Client":
+@contextmanager
+def connect(address: str) -> Iterator["Client"]:
     """A client of the Dask scheduler at `address`."""
     try:
         from distributed import Client
@@ -28,9 +31,19 @@ def connect(address: str) -> "Client":
             "--scheduler needs Dask: install caviar-mc with its extra 'cluster'"
         ) from None
     try:
-        return Client(address)
+        client = Client(address)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    try:
+        yield client
+    finally:
+        # A client that has lost its scheduler logs a long traceback as it closes.
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True
+        try:
+            client.close()
+        finally:
+            log.disabled = disabled
 
 
 def run_on_dask(
@@ -64,7 +77,9 @@ def run_on_dask(
             yield from map(pickle.loads, client.gather(list(finished)))
     except ImportError as error:
         raise CaviarError(f"{error}; install the same caviar-mc for every worker") from None
-    except (KilledWorker, CancelledError, OSError) as error:
+    except CancelledError:
+        raise CaviarError("the cluster failed: the scheduler is gone or lost the work") from None
+    except (KilledWorker, OSError) as error:
         raise CaviarError(f"the cluster failed: {error}") from None
 
 
