@@ -85,7 +85,7 @@ def test_a_changed_design_neither_mixes_with_the_old_nor_deletes_it(config, comp
 def test_new_numerics_recompute_but_still_report_the_old(config, computed, monkeypatch, cli):
     run(config())
     old = outputs("out")
-    monkeypatch.setattr("caviar_mc.experiments.design.NUMERICS_VERSION", 99)
+    monkeypatch.setattr("caviar_mc.experiments.design.ONE_LAG_NUMERICS_VERSION", 99)
     assert (cli("report", "out").status, outputs("out")) == (0, old)
     run(config())
     assert len(computed) == 24

@@ -92,3 +92,14 @@ def test_replay_tells_rounding_from_a_difference(config, name, factor, verdict):
     told = "\n".join([*replay(record, store, record.experiment.cells[0], 1), ""])
     assert told.count(verdict) == 2
     assert told.count(f"stored by numpy 2.0.0 (now {NUMPY})") == (0 if factor == 1 else 2)
+
+
+def test_bootstrap_and_backtest_methods_are_stored_and_replayed(config, cli):
+    methods = {
+        "boot": {"test": "score", "bootstrap": 19},
+        "lr": {"test": "lr", "bootstrap": 19},
+        "dq": {"test": "dq"},
+        "kupiec": {"test": "kupiec", "forecasts": "truth", "exact": True},
+    }
+    run(config(replications=2, holdout=100, methods=methods))
+    assert cli("replay", "out", "--replication=2").out.count("the same as stored\n") == 4
