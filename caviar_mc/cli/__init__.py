@@ -10,7 +10,6 @@ from types import FrameType
 
 from caviar_mc.cli.commands import app
 from caviar_mc.errors import Interrupted, exiting
-from caviar_mc.reports.console import SPELL_OUT
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -20,10 +19,12 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
+    os.environ.pop("MPLBACKEND", None)  # a notebook's, which would make `reports` load matplotlib
+    from caviar_mc.reports.console import SPELL_OUT
+
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)  # not every console has τ
-    os.environ.pop("MPLBACKEND", None)  # a notebook's, which this environment may lack
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads only slow the start
     gc.set_threshold(100_000)  # and so do frequent collections while the libraries load
     # A cluster's scheduler ends a job with SIGTERM; save the finished work then, too.

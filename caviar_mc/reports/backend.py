@@ -5,8 +5,8 @@ import sys
 from contextlib import suppress
 
 
-def load_matplotlib() -> None:
-    """Call before any import of matplotlib, which fails if MPLBACKEND names a missing backend.
+def survive_mplbackend() -> None:
+    """If MPLBACKEND is set, import matplotlib without it: a missing backend fails the import.
 
     A notebook exports its own to the programs that it starts, whose environment may lack it.
     """

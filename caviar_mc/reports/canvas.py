@@ -7,14 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import matplotlib
+from matplotlib.figure import Figure
+
 from caviar_mc import files
 from caviar_mc.errors import InputError
-from caviar_mc.reports.backend import load_matplotlib
-
-load_matplotlib()
-
-import matplotlib  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00"]

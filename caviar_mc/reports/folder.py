@@ -9,7 +9,6 @@ from pathlib import Path
 from caviar_mc import files
 from caviar_mc.errors import InputError
 from caviar_mc.reports import datafiles
-from caviar_mc.reports.backend import load_matplotlib
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import rates_table
 from caviar_mc.reports.summary import Summary
@@ -73,7 +72,6 @@ def correct_versions(folder: Path, manifest: Manifest) -> None:
 
 
 def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
-    load_matplotlib()
     from caviar_mc.reports.figures import plots  # matplotlib is slow to import
     from caviar_mc.reports.page import page
 
