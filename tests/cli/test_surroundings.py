@@ -22,8 +22,12 @@ def python(code, **environment):
 
 
 def test_a_notebooks_backend_does_not_reach_the_plots(config):
-    code = f"import os, caviar_mc.reports.series_plot; caviar_mc.run({config(replications=2).name!r}, 'out', jobs=1); "
-    assert python(code + "print(os.environ['MPLBACKEND'])", MPLBACKEND="absent") == ["absent"]
+    code = f"""
+import os, caviar_mc.reports.series_plot
+caviar_mc.run({config(replications=2).name!r}, "out", jobs=1)
+print(os.environ["MPLBACKEND"])
+"""
+    assert python(code, MPLBACKEND="absent") == ["absent"]
     assert Path("out/size.png").exists()
 
 
