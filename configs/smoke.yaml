@@ -4,6 +4,7 @@ seed: 2021
 replications: 50
 tau: 0.5
 T: 300
+holdout: 100
 alpha: [0.01, 0.05, 0.10, 0.20]
 dgp: norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])
 model: as
@@ -20,3 +21,11 @@ methods:
   arb_scaled: {density: arb}
   knn: {density: knn}
   score: {test: score, density: kernel}
+  bootstrap: {test: score, bootstrap: 19}
+  lr: {test: lr, bootstrap: 19}
+  dq_in_sample: {test: dq_in_sample}
+  dq: {test: dq}
+  kupiec: {test: kupiec, exact: true}
+  independence: {test: independence}
+  christoffersen: {test: christoffersen, forecasts: truth}
+  duration: {test: duration}

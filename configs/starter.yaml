@@ -13,7 +13,7 @@ params:
 # The truth: the quantile of y[t] at level u. f[t-1] is yesterday's quantile at the same level.
 dgp: norm(u) + 0.2 * f[t-1] + 0.3 * pos(y[t-1]) + (0.3 + delta) * neg(y[t-1])
 
-# What is fitted: sav, as, igarch, adaptive, or an equation with named coefficients.
+# What is fitted: sav, as, igarch, igjr, adaptive, or an equation with named coefficients.
 model: b0 + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1])
 
 # The null hypothesis. It is true here at delta = 0.
@@ -24,3 +24,4 @@ methods:
   score: {test: score, density: kernel}
   arb: {test: wald, density: arb}
   kernel: {test: wald, density: kernel}
+  # bootstrap: {test: score, bootstrap: 99}    # slower, and closer to its nominal level

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from caviar_mc.cli import backtest, check, fit, forecast, init, paths, run
+from caviar_mc.cli import backtest, calibrate, check, fit, forecast, init, paths, run
 from caviar_mc.cli.help import GroupedCommand
 from caviar_mc.version import __version__
 
@@ -21,6 +21,7 @@ for command in (
     paths.replay,
     paths.simulate,
     fit.fit,
+    calibrate.calibrate,
     forecast.forecast,
     backtest.backtest,
     init.init,

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from caviar_mc.cli.options import Config, Folder, Levels, Params, Seed, Sizes, listed
+from caviar_mc.cli.help import Group
+from caviar_mc.cli.options import Config, Folder, listed
 from caviar_mc.cli.output import check_outputs, write_columns
 from caviar_mc.errors import InputError
 
@@ -14,23 +15,27 @@ if TYPE_CHECKING:
     from caviar_mc.arrays import Array
     from caviar_mc.experiments.design import Design
 
+_WHICH = Group("Which path")
+_CHANGES = Group("In place of the config's")
+_OUTPUT = Group("Output")
+Params = Annotated[
+    list[str] | None, _WHICH.option("NAME=X", "Only the cells with this value of a param.")
+]
+
 
 def replay(
     folder: Folder,
-    replication: Annotated[int, Option(metavar="K", help="Its number, from 1.")],
-    T: Annotated[int | None, Option("--T", metavar="N", help="Only the cells with this T.")] = None,
-    tau: Annotated[float | None, Option(metavar="X", help="Only the cells with this tau.")] = None,
+    replication: Annotated[int, _WHICH.option("K", "The replication's number, from 1.")],
+    T: Annotated[int | None, _WHICH.option("N", "Only the cells with this T.", "--T")] = None,
+    tau: Annotated[float | None, _WHICH.option("X", "Only the cells with this tau.")] = None,
     param: Params = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Save the series as CSV.")] = None,
+    out: Annotated[Path | None, _OUTPUT.option("FILE", "Save the series as CSV.")] = None,
 ) -> None:
     """Recompute one replication and show every step."""
-    import numpy as np
-
     from caviar_mc.api.running import warn
-    from caviar_mc.reports.replay import narrate
+    from caviar_mc.reports.replay import replay as retell
     from caviar_mc.storage.manifest import Manifest
     from caviar_mc.storage.store import Store
-    from caviar_mc.threads import single_threaded
 
     manifest = Manifest.read(folder)
     experiment = manifest.experiment
@@ -40,32 +45,34 @@ def replay(
     if out and len(_same_path(cells)) < len(cells):
         raise InputError("--out saves one series, but the cells have several; add --T or --param")
     check_outputs(out=out, source=folder / "manifest.json")
+    store = Store(folder, warn)
     for cell in cells:
-        stored = manifest.stored(Store(folder, warn), experiment.cells.index(cell))
-        with single_threaded(), np.errstate(all="ignore"):
-            print(*narrate(cell, replication, experiment.methods, stored), sep="\n")
+        print(*retell(manifest, store, cell, replication), sep="\n")
     if out:
         _write_path(cells, replication, out, plot=None)
 
 
 def simulate(
     config: Config,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="The CSV file. [default: standard output]")
-    ] = None,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the path: PNG, PDF or SVG.")
-    ] = None,
-    replication: Annotated[int, Option(metavar="K", min=1, help="Which replication's path.")] = 1,
-    T: Sizes = None,
-    tau: Levels = None,
-    seed: Seed = None,
+    replication: Annotated[
+        int,
+        Option(
+            metavar="K", min=1, help="The replication's number.", rich_help_panel=_WHICH.heading
+        ),
+    ] = 1,
     param: Params = None,
+    T: Annotated[list[str] | None, _CHANGES.option("N", "The sample size.", "--T")] = None,
+    tau: Annotated[list[str] | None, _CHANGES.option("X", "Quantile levels; repeatable.")] = None,
+    seed: Annotated[str | None, _CHANGES.option("N", "The seed of all random numbers.")] = None,
+    out: Annotated[
+        Path | None, _OUTPUT.option("FILE", "The CSV file. [default: standard output]")
+    ] = None,
+    plot: Annotated[Path | None, _OUTPUT.option("FILE", "Draw the path: PNG, PDF or SVG.")] = None,
 ) -> None:
     """Write one path of a DGP as CSV, with its true quantiles.
 
-    The path is that of the first T and the first params, with any outside series and a quantile
-    for each tau. Any holdout follows the first T rows.
+    The path is that of the first T and the first params, with a quantile for each tau and any
+    outside series. Any holdout follows the first T rows.
     """
     from caviar_mc.experiments.experiment import load_experiment
 
@@ -74,7 +81,9 @@ def simulate(
     _write_path(_same_path(_select(experiment.cells, param)), replication, out, plot)
 
 
-def _select(cells: Sequence["Design"], params: list[str] | None, **wanted: Any) -> list["Design"]:
+def _select(
+    cells: Sequence["Design"], params: list[str] | None, **wanted: float | None
+) -> list["Design"]:
     for text in params or []:
         name, _, value = text.partition("=")
         try:

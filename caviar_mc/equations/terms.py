@@ -1,5 +1,6 @@
 """An expression as a sum of coefficient × regressor."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +55,13 @@ class Regressor:
         text = f"{self.source}[t-{self.lag}]"
         if self.down >= 0 and not (self.power == 2 and self.up == self.down):
             text = f"{'abs' if self.up == self.down else 'pos' if self.up else 'neg'}({text})"
-        return {1: text, 0.5: f"sqrt({text})"}.get(self.power, f"{text}^{self.power:g}")
+        # In steps, because only these two powers can be read back.
+        doublings = round(math.log2(self.power))
+        for _ in range(-doublings):
+            text = f"sqrt({text})"
+        for step in range(doublings):
+            text = f"({text})^2" if step else f"{text}^2"
+        return text
 
 
 INTERCEPT = Regressor("1")

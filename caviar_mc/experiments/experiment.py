@@ -1,6 +1,7 @@
 """A config resolved into cells and methods, with every cross-check made."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -90,7 +91,8 @@ def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> E
     """Read a config. `overrides` that change it also change the name of its results folder."""
     document = Document(path)
     with document.locating():
-        written = Config.parse(document.data | {"title": document.data.get("title") or path.stem})
+        stem = os.fsencode(path.stem).decode(errors="replace")  # a name need not be Unicode
+        written = Config.parse(document.data | {"title": document.data.get("title") or stem})
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
     try:
         config = Config.parse(written.model_dump() | given)

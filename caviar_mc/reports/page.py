@@ -1,15 +1,12 @@
 """report.html: one page that needs no other file."""
 
-import base64
 from collections.abc import Iterator
-from importlib.resources import files
-
-import jinja2
 
 from caviar_mc.experiments.experiment import Experiment
 from caviar_mc.reports.figures import Plot
 from caviar_mc.reports.layouts import estimates_table, power_table, problems, rates_table
 from caviar_mc.reports.summary import Summary
+from caviar_mc.reports.templates import render_page
 from caviar_mc.simulation.dgp import GarchEquations, Written
 from caviar_mc.version import FORMAT_VERSION
 
@@ -23,20 +20,16 @@ def page(summary: Summary, plots: list[Plot]) -> str:
         ("Versions", f"format {FORMAT_VERSION}, numerics {manifest.numerics_version}"),
     ]
     tables = [power_table(summary) if summary.has_power else None, estimates_table(summary)]
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, keep_trailing_newline=True)
-    template = files("caviar_mc.reports").joinpath("page.html").read_text(encoding="utf-8")
-    return (
-        environment.from_string(template)
-        .render(
-            design=list(_design(experiment)),
-            methods=[(name, method.describe()) for name, method in experiment.methods.items()],
-            rates=rates_table(summary),
-            plots=[(plot.caption, base64.b64encode(plot.png).decode()) for plot in plots],
-            tables=[table for table in tables if table],
-            problems=problems(summary),
-            provenance=provenance,
-        )
-        .lstrip()
+    return render_page(
+        "page.html",
+        title=experiment.title,
+        design=list(_design(experiment)),
+        methods=[(name, method.describe()) for name, method in experiment.methods.items()],
+        rates=rates_table(summary),
+        plots=plots,
+        tables=[table for table in tables if table],
+        problems=problems(summary),
+        provenance=provenance,
     )
 
 

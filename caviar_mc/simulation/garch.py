@@ -62,7 +62,7 @@ class Garch(Dgp):
     def check(self) -> None:
         """Refuse coefficients with which the variance could reach zero."""
         variance = self.variance
-        if not variance.intercept > 0:
+        if variance.intercept < 0 or not any([variance.intercept, *variance.outside.values()]):
             raise InputError("it needs a positive intercept, as in 0.05 + 0.9 * h[t-1] + ...")
         slopes = [*variance.lags, *variance.up, *variance.down, *variance.outside.values()]
         if min(slopes, default=0) < -1e-15:

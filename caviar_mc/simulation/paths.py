@@ -12,6 +12,7 @@ from caviar_mc.simulation.truth import Path
 
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
 _EXPLODED = 1e30
+EXPLODING = "exploding path"
 _OUTSIDE_STREAM = 0
 
 
@@ -38,5 +39,5 @@ def _draw(process: Dgp, size: int, x: Mapping[str, Array], seed: np.random.SeedS
     uniform = np.random.default_rng(seed).random(size)
     series = process.series(np.maximum(uniform, 2.0**-54), x)  # a quantile is infinite at 0
     if not np.abs(series).max() < _EXPLODED:
-        raise NumericalError("exploding path")
+        raise NumericalError(EXPLODING)
     return series

@@ -7,13 +7,15 @@ import numpy as np
 
 from caviar_mc.errors import NumericalError
 from caviar_mc.models.base import Model, Sample
-from caviar_mc.simulation.paths import draw_path
+from caviar_mc.simulation.paths import EXPLODING, draw_path
 from caviar_mc.simulation.process import LEVELS, Dgp, Stability
 from caviar_mc.simulation.truth import Path
 
 _LONG_PATHS, _LONG = 11, 10_000
-# A random walk grows about ninefold between the pilot's two windows; a stable series does not.
-_WANDERS = 3.0
+# By the late window, a random walk has grown about ninefold since the early one and threefold since
+# the middle one. A stable series that starts far too small has stopped growing by the middle.
+_EARLY, _MIDDLE, _LATE = slice(50, 150), slice(500, 1000), slice(-5000, None)
+_SINCE_EARLY, _SINCE_MIDDLE = 3.0, 1.7
 
 
 @lru_cache(maxsize=256)
@@ -31,12 +33,12 @@ def _change_of_size(dgp: Dgp) -> str | None:
     """Compare the size of y early and late in several long paths."""
     try:
         sizes = np.abs([draw_path(dgp, _LONG, 0, 0, i).y for i in range(_LONG_PATHS)])
-    except NumericalError:
-        return "it explodes"
-    early, late = np.quantile(sizes[:, 50:150], 0.75), np.quantile(sizes[:, -5000:], 0.75)
+    except NumericalError as error:
+        return "it explodes" if str(error) == EXPLODING else f"it fails: {error}"
+    early, middle, late = (np.quantile(sizes[:, part], 0.75) for part in (_EARLY, _MIDDLE, _LATE))
     if not late > 1e-6 * early:
         return "it collapses to zero"
-    if late > _WANDERS * early:
+    if late > _SINCE_EARLY * early and late > _SINCE_MIDDLE * middle:
         return f"it wanders off, to {late / early:.3g} times its early size"
     return None
 

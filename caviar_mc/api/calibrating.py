@@ -1,0 +1,75 @@
+"""`calibrate`: from a series to a config whose DGP resembles it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import yaml
+
+from caviar_mc.analysis.study import plan_study
+from caviar_mc.api.inputs import as_series
+from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import parse_restriction
+from caviar_mc.errors import InputError, under
+from caviar_mc.estimation.estimators import ProfileEstimator
+from caviar_mc.experiments.checks import check
+from caviar_mc.experiments.config import Config
+from caviar_mc.experiments.experiment import Experiment
+from caviar_mc.inference.calibration import check_calibrates
+from caviar_mc.models.base import Model, Sample, check_length, check_regressors
+from caviar_mc.models.catalogue import parse_model
+from caviar_mc.reports.study_config import study_config
+from caviar_mc.settings import Probability, Settings
+
+
+class _Arguments(Settings):
+    tau: Probability
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    config: str
+    warnings: list[str]  # those that `check` gives of it
+
+
+def calibrated_config(
+    y: Array,
+    x: Mapping[str, Array],
+    source: str,
+    *,
+    model: str,
+    tau: float | str,
+    test: Sequence[str] | None,
+    lag_range: str | None,
+) -> Calibrated:
+    """The study of `test` on the series `y`, which its title calls `source`."""
+    level = _Arguments.parse({"tau": tau}).tau
+    with under("model"):
+        parsed = check_calibrates(parse_model(model))
+    with under("test"):
+        restriction = parse_restriction(test or _usual_test(parsed), parsed.names)
+    estimator = ProfileEstimator.parse({} if lag_range is None else {"lag_range": lag_range})
+    estimator.check(parsed)
+    check_length(y.size, level, parsed)
+    sample = Sample.of(as_series(y), level, x=x)
+    check_regressors(parsed, sample)
+
+    study = plan_study(parsed, sample, restriction, estimator)
+    # Read back as a run reads it, for the very numbers that a run takes as true.
+    experiment = _read(study_config(study, source))
+    null = experiment.cells[0].restriction
+    assert null is not None
+    warnings = [finding.text for finding in check(experiment) if finding.is_warning]
+    return Calibrated(study_config(study, source, null.values), warnings)
+
+
+def _usual_test(model: Model) -> str:
+    """Symmetry where the model has the two slopes, and else that its last coefficient is zero."""
+    has_two_slopes = model in (parse_model("as"), parse_model("igjr"))
+    return "b2 = b3" if has_two_slopes else f"{model.names[-1]} = 0"
+
+
+def _read(config: str) -> Experiment:
+    try:
+        return Experiment.of(Config.parse(yaml.load(config, yaml.BaseLoader)))
+    except InputError as error:
+        raise InputError(f"the process fitted to this series is no usable DGP: {error}") from None

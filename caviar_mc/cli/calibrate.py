@@ -1,0 +1,71 @@
+"""The `calibrate` command."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from caviar_mc import files
+from caviar_mc.cli.help import Group
+from caviar_mc.cli.output import check_outputs
+from caviar_mc.cli.reading import with_reading
+from caviar_mc.series.request import Reading
+
+_STUDY = Group("The study")
+_OUTPUT = Group("Output")
+
+
+@with_reading()
+def calibrate(
+    reading: Reading,
+    model: Annotated[str, _STUDY.option("TEXT", "sav, as, igarch, igjr, or an equation.")] = "as",
+    tau: Annotated[str, _STUDY.option("X", "The quantile level.")] = "0.05",
+    test: Annotated[
+        list[str] | None,
+        _STUDY.option(
+            "TEXT",
+            'The restriction to study. [default: "b2 = b3" for as and igjr, else the last '
+            "coefficient]",
+        ),
+    ] = None,
+    lag_range: Annotated[
+        str | None,
+        _STUDY.option(
+            "LOW,HIGH", "The range of the coefficient on f[t-1]. [default: -0.999,0.999]"
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, _OUTPUT.option("FILE", "The config to write. [default: standard output]")
+    ] = None,
+) -> None:
+    """Write a config whose DGP resembles a file of prices or returns.
+
+    Running it shows which tests hold their size on a series like that one.
+    """
+    from caviar_mc.api.calibrating import calibrated_config
+    from caviar_mc.api.running import warn
+    from caviar_mc.series.reader import read
+
+    to_file = None if str(out) == "-" else out
+    check_outputs(source=reading.file, out=to_file)
+    series = read(reading)
+    print(series.description, end="\n\n", file=sys.stdout if to_file else sys.stderr, flush=True)
+    for warning in series.warnings:
+        warn(warning)
+    file = "standard input" if str(reading.file) == "-" else reading.file.name
+    calibrated = calibrated_config(
+        series.returns,
+        series.x,
+        f"{series.column} in {file}",
+        model=model,
+        tau=tau,
+        test=test,
+        lag_range=lag_range,
+    )
+    for warning in calibrated.warnings:
+        warn(f"in the study, {warning}")
+    if to_file is None:
+        print(calibrated.config, end="")
+    else:
+        files.write(to_file, calibrated.config)
+        print(f"Wrote {to_file}. Next: caviar-mc run {shlex.quote(str(to_file))}")
