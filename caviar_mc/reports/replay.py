@@ -51,15 +51,15 @@ def replay(manifest: Manifest, store: Store, design: Design, index: int) -> list
     stored = manifest.stored(store, cell)
     versions_of = partial(store.versions_of, manifest.cell_keys[cell], replication=index)
     with single_threaded(), np.errstate(all="ignore"):
-        return list(narrate(design, index, manifest.experiment.methods, stored, versions_of))
+        return list(_narrate(design, index, manifest.experiment.methods, stored, versions_of))
 
 
-def narrate(
+def _narrate(
     design: Design,
     index: int,
     methods: dict[str, Method],
     stored: Batch,
-    versions_of: Callable[[str], Versions] = lambda method: {},
+    versions_of: Callable[[str], Versions],
 ) -> Iterator[str]:
     def verdict(m: int, new: _Result) -> str:
         place = m, index - 1
