@@ -1,7 +1,7 @@
 """Bootstrap intervals: for a coefficient by inverting a test, and for the next day's quantile."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +28,15 @@ class Interval:
     high: float
     at_edge: bool = False  # of the region in which the coefficient is sought
     has_holes: bool = False
+
+    def remarks(self, name: str) -> Iterator[str]:
+        """What the two ends do not tell."""
+        if math.isinf(self.low) or math.isinf(self.high):
+            yield f"The interval of {name} is unbounded: the test accepts the furthest value tried."
+        if self.at_edge:
+            yield f"The interval of {name} reaches the edge of the search."
+        if self.has_holes:
+            yield f"The interval of {name} has holes: the test rejects some values inside it."
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,11 @@ def coefficient_interval(
     with np.errstate(all="ignore"):
         low = _find_end(accepts, estimate, -step, min(lowest, estimate))
         high = _find_end(accepts, estimate, step, max(highest, estimate))
+        # Zero has a p-value in the summary, which the interval must not contradict.
+        if lowest <= 0 < low.value and accepts(0):
+            low = replace(_find_end(accepts, 0, -step, lowest), has_holes=True)
+        if high.value < 0 <= highest and accepts(0):
+            high = replace(_find_end(accepts, 0, step, highest), has_holes=True)
     at_edge, has_holes = low.at_edge or high.at_edge, low.has_holes or high.has_holes
     return Interval(low.value, high.value, at_edge, has_holes)
 
@@ -120,7 +134,7 @@ def _find_end(accepts: Callable[[float], bool], start: float, step: float, edge:
     for _ in range(_BISECTIONS):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
-    return _End(inside, False, has_holes)
+    return _End(float(inside), False, has_holes)
 
 
 def _rough_error(fit: Fit, coefficient: int) -> float:
@@ -143,4 +157,5 @@ def _region(fit: Fit, coefficient: int) -> tuple[float, float]:
     alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
     weights = matrix[alone, coefficient]
     ends = limits[alone] / weights + 0.0
-    return ends[weights < 0].max(initial=-np.inf), ends[weights > 0].min(initial=np.inf)
+    lowest, highest = ends[weights < 0].max(initial=-np.inf), ends[weights > 0].min(initial=np.inf)
+    return float(lowest), float(highest)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from caviar_mc.arrays import Array
 from caviar_mc.experiments.design import Design, method_key
 from caviar_mc.inference.densities import Context
 from caviar_mc.inference.evidence import Evidence, Holdout
@@ -21,7 +22,9 @@ class Replication:
         sample = Sample.of(self.path.y, design.tau, x=self.path.x)
         self.fit = design.estimator.fit(design.model, sample, seed=self._stream(1))
         holdout = self._holdout() if design.holdout else None
-        self._evidence = Evidence(self.fit, Context(path=self.path), design.restriction, holdout)
+        self._evidence = Evidence(
+            self.fit, Context(path=self.path), design.restriction, holdout, stops_early=True
+        )
 
     def evidence(self, method: Method) -> Evidence:
         """What `method` is computed from, with random numbers of its own."""
@@ -30,6 +33,15 @@ class Replication:
 
     def test(self, method: Method) -> Outcome:
         return method.run(self.evidence(method))
+
+    def covered(self, intervals: Array) -> Array:
+        """1 or 0 for each coefficient's interval and the next quantile's; NaN without a truth."""
+        truth = self.design.truth
+        if truth is None:
+            truth = np.full(self.fit.params.size, np.nan)
+        truth = np.append(truth, self.path.next_quantile(self.design.tau))
+        low, high = intervals.T
+        return np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
 
     def _holdout(self) -> Holdout:
         path = self.path

@@ -1,5 +1,6 @@
 """A run of replications for one worker, and what it sends back."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -54,12 +55,25 @@ def perform(task: Task) -> Done:
             batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
             for m, method in enumerate(task.methods):
                 try:
-                    outcome = replication.test(method)
+                    _record(batch, m, i, method, replication)
                 except NumericalError as error:
                     batch.status[m, i] = str(error)
-                    continue
-                batch.status[m, i], result = OK, outcome.result
-                batch.statistic[m, i], batch.p_value[m, i] = result.statistic, result.p_value
-                if outcome.std_errors is not None:
-                    batch.std_errors[m, i] = outcome.std_errors
     return Done(task.key, batch, batch.loss.size * task.design.T, time.perf_counter() - began)
+
+
+def _record(batch: Batch, m: int, i: int, method: Method, replication: Replication) -> None:
+    """Run method m on replication i of the batch."""
+    outcome = replication.test(method)
+    p_value = outcome.result.p_value
+    if method.is_bootstrapped:
+        # A rank test has size α when it rejects at p ≤ α, but rates count p < α.
+        p_value = math.nextafter(p_value, 0)
+        batch.optional("failed_draws")[m, i] = outcome.failed_draws
+    batch.status[m, i] = OK
+    batch.statistic[m, i], batch.p_value[m, i] = outcome.result.statistic, p_value
+    if outcome.std_errors is not None:
+        batch.std_errors[m, i] = outcome.std_errors
+    if outcome.intervals is not None:
+        low, high = outcome.intervals.T
+        batch.optional("widths")[m, i] = high - low
+        batch.optional("covered")[m, i] = replication.covered(outcome.intervals)

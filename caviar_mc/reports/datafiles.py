@@ -49,23 +49,36 @@ def power(summary: Summary) -> Rows:
 
 def estimates(summary: Summary) -> Rows:
     experiment = summary.manifest.experiment
-    yield *experiment.columns, "coefficient", "true", "bias", "rmse", "n_valid"
+    header = [*experiment.columns, "coefficient", "true", "bias", "rmse", "n_valid"]
+    yield _extended(header, ["median", "sd"])
     for cell in summary.cells:
-        if cell.bias is not None and cell.rmse is not None and cell.design.truth is not None:
-            columns = experiment.model.names, cell.design.truth, cell.bias, cell.rmse
-            for values in zip(*columns, strict=True):
-                yield *cell.design.coordinates, *values, cell.n_fits
+        columns = cell.design.truth, cell.bias, cell.rmse, cell.median, cell.deviation
+        if any(column is None for column in columns):
+            continue
+        for name, values in zip(experiment.model.names, np.array(columns).T, strict=True):
+            true, bias, rmse, median, deviation = values
+            yield *cell.design.coordinates, name, true, bias, rmse, cell.n_fits, median, deviation
 
 
 def coverage(summary: Summary) -> Rows:
-    experiment = summary.manifest.experiment
-    yield *experiment.columns, "method", "coefficient", "level", "coverage", "mc_se", "n_valid"
+    columns = summary.manifest.experiment.columns
+    header = [*columns, "method", "coefficient", "level", "coverage", "mc_se", "n_valid"]
+    yield _extended(header, ["median_width"])
     for cell, name, method in summary.rows():
-        if method.coverage is not None:
-            for (j, a), share in np.ndenumerate(method.coverage):
-                labels = name, experiment.model.names[j], round(1 - summary.alphas[a], 12)
+        if (found := method.coverage) is not None:
+            for (j, a), share in np.ndenumerate(found.shares):
+                labels = name, found.names[j], found.levels[a]
                 numbers = share, method.standard_error(float(share)), method.n_valid
-                yield *cell.design.coordinates, *labels, *numbers
+                yield *cell.design.coordinates, *labels, *numbers, found.widths[j, a]
+
+
+def _extended(header: list[str], names: Sequence[str]) -> list[str]:
+    """The header with more columns, whose names give way to those of the DGP's params."""
+    for name in names:
+        while name in header:
+            name += "_hat"
+        header = [*header, name]
+    return header
 
 
 def replications(summary: Summary, store: Store) -> Rows:
@@ -80,11 +93,7 @@ def replications(summary: Summary, store: Store) -> Rows:
         "status",
         "loss",
     ]
-    for name in experiment.model.names:
-        while name in header:  # a param of the DGP may share a coefficient's name
-            name += "_hat"
-        header.append(name)
-    yield header
+    yield _extended(header, experiment.model.names)
     methods = sorted((name, m) for m, name in enumerate(experiment.methods))
     for place, cell in sorted((cell.coordinates, i) for i, cell in enumerate(experiment.cells)):
         batch = summary.manifest.stored(store, cell)

@@ -1,70 +1,80 @@
 """The summary of a fit to a real series, from the same mapping that `--json` prints."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
+from caviar_mc.reports.backtest_table import Facts, backtest_table, number
 from caviar_mc.reports.tables import Table, as_text
 
-_BACKTESTS = {
-    "DQ test, p-value": "dq_p_value",
-    "Kupiec, p-value": "kupiec_p_value",
-    "Christoffersen independence, p-value": "independence_p_value",
-    "Christoffersen conditional coverage, p-value": "christoffersen_p_value",
-}
+_TEST_NAMES = {"bootstrap": "score, bootstrap", "lr": "lr, bootstrap"}
 
 
-def _number(value: float | None, form: str) -> str:
-    return "n/a" if value is None else format(value, form)
-
-
-def fit_summary(facts: Mapping[str, Any]) -> str:
-    rows = [
-        [
-            name,
-            f"{value:#.5g}",
-            _number(facts["std_errors"][name], "#.4g"),
-            _number(facts["p_values"][name], ".4f"),
-        ]
-        for name, value in facts["params"].items()
-    ]
-    notes = [
-        f"Standard errors: {facts['density']}.",
-        f"RQ = {facts['loss']:.7g}",
-        *facts["warnings"],
-    ]
+def fit_summary(facts: Facts) -> str:
     title = f"CAViaR fit at τ = {facts['tau']:g} to {facts['n_obs']} returns"
-    header = ["coefficient", "estimate", "std. error", "p-value"]
-    parts = [
-        f"{title}\n" + as_text(Table(f"f[t] = {facts['equation']}", header, [rows], notes=notes))
-    ]
-
     samples = {
         name.replace("_", " "): facts[name]
         for name in ("in_sample", "out_of_sample")
         if facts[name]
     }
-    rows = [
-        ["returns", *(str(sample["n_obs"]) for sample in samples.values())],
-        ["exceedances", *(f"{s['hits']} ({s['hit_rate']:.2%})" for s in samples.values())],
-    ]
-    for label, key in _BACKTESTS.items():
-        rows.append([label, *(_number(sample[key], ".4f") for sample in samples.values())])
-    parts.append(as_text(Table("Backtests", ["", *samples], [rows])))
+    parts = [f"{title}\n{as_text(_coefficients(facts))}"]
+    parts.append(as_text(backtest_table("Backtests", samples)))
+    if "tests" in facts:
+        parts.append(as_text(_tests(facts)))
+    return "\n".join([*parts, _next_day(facts)])
 
-    if tests := facts.get("tests"):
-        rows = [
-            [
-                name,
-                test["density"],
-                _number(test["statistic"], ".4f"),
-                str(test["df"]),
-                _number(test["p_value"], ".4f"),
-            ]
-            for name, test in tests.items()
+
+def _coefficients(facts: Facts) -> Table:
+    drawn = facts.get("bootstrap")
+    p_values = facts["bootstrap_p_values" if drawn else "p_values"]
+    header = ["coefficient", "estimate", "std. error", "p-value"]
+    rows = [
+        [name, f"{value:#.5g}", number(facts["std_errors"][name], "#.4g")]
+        for name, value in facts["params"].items()
+    ]
+    for row, name in zip(rows, facts["params"], strict=True):
+        row.append(number(p_values[name], ".4f"))
+        if drawn:
+            row += _ends(facts["intervals"][name])
+    if drawn:
+        header += [f"{_percent(drawn['level'])} from", "to"]
+        source = f"P-values and intervals: score test, bootstrap of {drawn['draws']} draws."
+    else:
+        source = "These p-values can be too small; --bootstrap 999 gives safer ones, and intervals."
+    notes = [f"Standard errors: {facts['density']}.", source, f"RQ = {facts['loss']:.7g}"]
+    return Table(f"f[t] = {facts['equation']}", header, [rows], notes=notes + facts["warnings"])
+
+
+def _tests(facts: Facts) -> Table:
+    rows = [
+        [
+            _TEST_NAMES.get(name, name),
+            test["density"] or "",
+            number(test["statistic"], "#.5g"),
+            str(test["df"]),
+            number(test["p_value"], ".4f"),
         ]
-        header = ["test", "density", "statistic", "df", "p-value"]
-        parts.append(as_text(Table(f"Tests of {facts['restriction']}", header, [rows], labels=2)))
-    parts.append(
-        f"Next day: quantile {facts['forecast']:#.5g}, VaR {facts['value_at_risk']:#.5g}\n"
+        for name, test in facts["tests"].items()
+    ]
+    header = ["test", "density", "statistic", "df", "p-value"]
+    return Table(f"Tests of {facts['restriction']}", header, [rows], labels=2)
+
+
+def _next_day(facts: Facts) -> str:
+    text = (
+        f"Next day: quantile {facts['forecast']:#.5g}, VaR {facts['value_at_risk']:#.5g}, "
+        f"shortfall {number(facts['shortfall'], '#.5g')}\n"
     )
-    return "\n".join(parts)
+    if interval := facts.get("forecast_interval"):
+        level = _percent(facts["bootstrap"]["level"])
+        text += f"{level} interval of that quantile: {' to '.join(_ends(interval))}\n"
+    return text
+
+
+def _ends(interval: Sequence[float | None] | None) -> list[str]:
+    if interval is None:
+        return ["n/a", "n/a"]
+    low, high = interval
+    return ["-inf" if low is None else f"{low:#.3g}", "inf" if high is None else f"{high:#.3g}"]
+
+
+def _percent(level: float) -> str:
+    return f"{100 * level:g}%"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from caviar_mc.reports.coverage import Coverage
 from caviar_mc.reports.summary import CellSummary, MethodSummary, Summary
 from caviar_mc.reports.tables import Table
 
@@ -68,8 +69,12 @@ def power_table(summary: Summary) -> Table:
 
 def estimates_table(summary: Summary) -> Table | None:
     """Bias, RMSE and coverage, for the cells whose true coefficients are known."""
-    experiment, a = summary.manifest.experiment, summary.main_alpha
-    wald = [name for name, method in experiment.methods.items() if method.gives_intervals]
+    experiment, level = summary.manifest.experiment, 1 - summary.alphas[summary.main_alpha]
+    levels = {
+        name: method.interval_level or level
+        for name, method in experiment.methods.items()
+        if method.gives_intervals
+    }
     groups = []
     for cell in summary.cells:
         if cell.bias is None or cell.rmse is None or cell.design.truth is None:
@@ -77,16 +82,28 @@ def estimates_table(summary: Summary) -> Table | None:
         coverages = [found for m in cell.methods.values() if (found := m.coverage) is not None]
         rows = [
             [name, *(f"{column[j]:z.4f}" for column in (cell.design.truth, cell.bias, cell.rmse))]
-            + [_share(coverage[j, a]) for coverage in coverages]
+            + [_coverage(coverage, j, level) for coverage in coverages]
             for j, name in enumerate(experiment.model.names)
         ]
+        if any(len(coverage.names) > len(rows) for coverage in coverages):
+            shares = [_coverage(coverage, len(rows), level) for coverage in coverages]
+            rows.append(["forecast", "", "", "", *shares])
         groups.append(_labelled(cell, rows))
     header = [*_cell_header(summary), "coefficient", "true", "bias", "RMSE"]
-    header += [f"coverage, {name}" for name in wald]
-    level = f"{100 * (1 - summary.alphas[a]):g}%"
-    notes = [f"Coverage is how often a method's {level} interval holds the truth."] if wald else []
+    header += [f"coverage, {name}" for name in levels]
+    percents = " or ".join(dict.fromkeys(f"{100 * one:g}%" for one in levels.values()))
+    notes = [f"Coverage is how often a method's {percents} interval holds the truth."] * bool(
+        levels
+    )
     labels = len(experiment.columns) + 1
     return Table("Quality of the estimates", header, groups, labels, notes) if groups else None
+
+
+def _coverage(coverage: Coverage, row: int, level: float) -> str:
+    """Only a bootstrap has a row for the forecast."""
+    if row >= len(coverage.names):
+        return _NO_RATE
+    return _share(coverage.shares[row, coverage.nearest(level)])
 
 
 def problems(summary: Summary) -> list[str]:
@@ -104,6 +121,9 @@ def problems(summary: Summary) -> list[str]:
                 names_of.setdefault(causes, []).append(name)
         for causes, names in names_of.items():
             lines.append(f"Failed and left out at {where}, for {', '.join(names)}: {causes}.")
+        counts = {name: method.failed_draws for name, method in cell.methods.items()}
+        if draws := ", ".join(f"{n:,} for {name}" for name, n in counts.items() if n):
+            lines.append(f"Bootstrap draws that failed and were left out at {where}: {draws}.")
     bound = [
         f"{cell.n_on_bound:,} at {cell.design.label}" for cell in summary.cells if cell.n_on_bound
     ]

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from caviar_mc.arrays import Array
 from caviar_mc.experiments.design import Design
 from caviar_mc.experiments.published import Published
+from caviar_mc.inference.method import Method
 from caviar_mc.replication.batch import MISSING, OK, Batch
+from caviar_mc.reports.coverage import Coverage, coverage_of
 from caviar_mc.storage.manifest import Manifest
 from caviar_mc.storage.store import Store
 
-NOMINAL_LEVELS = np.linspace(0, 0.25, 101)
+NOMINAL_LEVELS = np.arange(101) / 400  # each the nearest float, as a rank p-value is
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,12 @@ class MethodSummary:
     null_holds: bool | None  # True: the rates are size. False: power. None: neither
     n_valid: int
     failures: dict[str, int]
+    failed_draws: int  # of a bootstrap, in all valid replications
     rates: Array
     curve: Array  # the rate at each of NOMINAL_LEVELS
-    critical: Array  # the statistic's own upper α-quantiles
+    critical: Array  # the upper α-quantiles of the statistic, or of minus a bootstrap's p-value
     size_adjusted: Array  # the rate with the critical values of the nearest cell under the null
-    coverage: Array | None  # of the 1 − α intervals, shape (k, alphas)
+    coverage: Coverage | None
 
     def standard_error(self, rate: float) -> float:
         return float(np.sqrt(rate * (1 - rate) / self.n_valid)) if self.n_valid else np.nan
@@ -44,6 +46,8 @@ class CellSummary:
     n_on_bound: int
     bias: Array | None
     rmse: Array | None
+    median: Array | None
+    deviation: Array | None  # about the estimates' mean, so rmse² = bias² + deviation²
 
 
 @dataclass(frozen=True)
@@ -114,45 +118,66 @@ def _nearest(design: Design, nulls: list[CellSummary]) -> CellSummary | None:
 def _summarise_cell(
     manifest: Manifest, design: Design, batch: Batch, nulls: dict[str, list[CellSummary]]
 ) -> CellSummary:
-    alphas, truth = np.array(manifest.experiment.config.alpha), design.truth
-    unknown = np.full(alphas.size, np.nan)
+    alphas = np.array(manifest.experiment.config.alpha)
     methods = {}
-    for m, (name, method) in enumerate(manifest.experiment.methods.items()):
-        valid = batch.status[m] == OK
-        failures = Counter(batch.status[m][~valid & (batch.status[m] != MISSING)].astype(str))
-        p_values, statistics = np.sort(batch.p_value[m, valid]), batch.statistic[m, valid]
-        count = p_values.size or np.nan
-        critical = np.quantile(statistics, 1 - alphas) if p_values.size else unknown
-        null_holds = design.null_holds(method)
-        null = None if null_holds else _nearest(design, nulls[name])
-        threshold = null.methods[name].critical if null else critical
-        adjusted = (statistics[:, None] > threshold).sum(axis=0) / count
-        coverage = None
-        if truth is not None and method.gives_intervals:
-            misses, errors = np.abs(batch.params[valid] - truth), batch.std_errors[m, valid]
-            covered = [(misses <= z * errors).sum(axis=0) for z in ndtri(1 - alphas / 2)]
-            coverage = np.transpose(covered) / count
-        adjustable = (null or null_holds) and not np.isnan(threshold).any()
-        methods[name] = MethodSummary(
-            null_holds=null_holds,
-            n_valid=p_values.size,
-            failures={str(cause): n for cause, n in sorted(failures.items())},
-            rates=np.searchsorted(p_values, alphas) / count,
-            curve=np.searchsorted(p_values, NOMINAL_LEVELS) / count,
-            critical=critical,
-            size_adjusted=adjusted if adjustable else unknown,
-            coverage=coverage,
-        )
+    for place, (name, method) in enumerate(manifest.experiment.methods.items()):
+        nearest = None if design.null_holds(method) else _nearest(design, nulls[name])
+        null = nearest.methods[name] if nearest else None
+        methods[name] = _summarise_method(design, method, batch, place, alphas, null)
     stored = (batch.status != MISSING).any(axis=0)
     fitted = stored & np.isfinite(batch.loss)
     missing = batch.replications[(batch.status == MISSING).any(axis=0)].tolist()
-    bias = rmse = None
-    if truth is not None and fitted.any():
-        errors = batch.params[fitted] - truth
+    bias = rmse = median = deviation = None
+    if design.truth is not None and fitted.any():
+        estimates = batch.params[fitted]
+        errors = estimates - design.truth
         bias, rmse = errors.mean(axis=0), np.sqrt((errors**2).mean(axis=0))
-    on_bound = int(batch.on_bound[fitted].sum())
+        median, deviation = np.median(estimates, axis=0), estimates.std(axis=0)
     return CellSummary(
-        design, methods, len(missing), _in_words(missing), int(fitted.sum()), on_bound, bias, rmse
+        design=design,
+        methods=methods,
+        n_missing=len(missing),
+        missing=_in_words(missing),
+        n_fits=int(fitted.sum()),
+        n_on_bound=int(batch.on_bound[fitted].sum()),
+        bias=bias,
+        rmse=rmse,
+        median=median,
+        deviation=deviation,
+    )
+
+
+def _summarise_method(
+    design: Design,
+    method: Method,
+    batch: Batch,
+    place: int,
+    alphas: Array,
+    null: MethodSummary | None,
+) -> MethodSummary:
+    """`null` is the same method in the nearest cell under the null, if this one is not."""
+    status, null_holds = batch.status[place], design.null_holds(method)
+    valid, unknown = status == OK, np.full(alphas.size, np.nan)
+    failures = Counter(status[~valid & (status != MISSING)].astype(str))
+    p_values = np.sort(batch.p_value[place, valid])
+    count = p_values.size or np.nan
+    # Each sample of a bootstrap test has its own critical value, so only its p-values compare.
+    statistics = -p_values if method.is_bootstrapped else batch.statistic[place, valid]
+    critical = np.quantile(statistics, 1 - alphas) if p_values.size else unknown
+    threshold = null.critical if null else critical
+    adjusted = (statistics[:, None] > threshold).sum(axis=0) / count
+    adjustable = (null or null_holds) and not np.isnan(threshold).any()
+    failed_draws = 0 if batch.failed_draws is None else np.nansum(batch.failed_draws[place])
+    return MethodSummary(
+        null_holds=null_holds,
+        n_valid=p_values.size,
+        failures={str(cause): n for cause, n in sorted(failures.items())},
+        failed_draws=int(failed_draws),
+        rates=np.searchsorted(p_values, alphas) / count,
+        curve=np.searchsorted(p_values, NOMINAL_LEVELS) / count,
+        critical=critical,
+        size_adjusted=adjusted if adjustable else unknown,
+        coverage=coverage_of(design, method, batch, place, alphas),
     )
 
 

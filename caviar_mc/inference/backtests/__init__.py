@@ -22,8 +22,6 @@ from caviar_mc.inference.losses import average, fz0_losses, tick_losses
 from caviar_mc.inference.shortfall import shortfall_multiple, shortfall_test, shortfalls_of
 from caviar_mc.inference.tails import Hits, exceedances, tail_probability
 
-__all__ = ["Backtest", "Hits", "dq_in_sample", "dq_out_of_sample"]
-
 
 @dataclass(frozen=True)
 class Backtest:
@@ -117,9 +115,3 @@ def _p_value(test: Callable[[], TestResult]) -> float | None:
         return test().p_value
     except NumericalError:
         return None
-
-
-def backtest(hits: Hits, tau: float, dq: Callable[[], TestResult]) -> Backtest:
-    """The backtests of exceedances alone."""
-    ones = hits.astype(float)
-    return replace(_describe(ones, ones, None, hits, tau), dq_p_value=_p_value(dq), tick_loss=None)

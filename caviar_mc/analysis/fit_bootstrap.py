@@ -1,0 +1,82 @@
+"""The bootstrap of a real series: many measures of the same draws, on any number of cores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from caviar_mc.analysis.fitted import FittedSeries
+from caviar_mc.arrays import Array
+from caviar_mc.inference.bootstrap import Bootstrap, Measure
+from caviar_mc.inference.intervals import (
+    Interval,
+    coefficient_interval,
+    coefficient_measures,
+    forecast_interval,
+)
+from caviar_mc.inference.restriction_tests import Score
+from caviar_mc.threads import single_threaded
+from caviar_mc.workers.local import run_locally
+from caviar_mc.workers.progress import progress
+
+_DRAWS_A_TASK = 25
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Who does the draws. No result depends on it."""
+
+    jobs: int = 1
+    show_progress: bool = False
+
+
+class SeriesBootstrap:
+    """`score` holds the number of draws, the level of the intervals, and the test to invert."""
+
+    def __init__(self, series: FittedSeries, score: Score, workers: Workers | None = None) -> None:
+        assert score.bootstrap is not None
+        assert score.intervals is not None
+        self.series, self.score = series, series.checked(score)
+        self.draws, self.level = score.bootstrap, score.intervals
+        self.bootstrap = Bootstrap(series.fit, series.fit.seed, series.returns, series.x)
+        self.of_coefficients = coefficient_measures(self.bootstrap, score.statistic)
+        self._workers = workers or Workers()
+
+    def measure(self, measures: Sequence[Measure]) -> Array:
+        """Shape (measures, draws). Each series is simulated once, and its fits are shared."""
+        table = np.empty((self.draws, len(measures)))
+        perform = partial(_measure, self.bootstrap, measures)
+        label = "Bootstrap" if self._workers.show_progress else None
+        tasks = [
+            range(first, min(first + _DRAWS_A_TASK, self.draws))
+            for first in range(1, self.draws, _DRAWS_A_TASK)
+        ]
+        # The first draw is made here, so that workers begin with the kernels loaded.
+        _, table[:1] = perform(range(1))
+        with progress(label, self.draws, "draws") as bar:
+            bar.update()
+            for numbers, rows in run_locally(perform, tasks, min(self._workers.jobs, len(tasks))):
+                table[numbers] = rows
+                bar.update(len(numbers))
+        return table.T
+
+    def interval(self, coefficient: int, values: Array) -> Interval:
+        """From the draws' `values` of that coefficient's measure."""
+        evidence, statistic = self.series.evidence(), self.score.statistic
+        return coefficient_interval(evidence, statistic, coefficient, values, self.level)
+
+    def intervals(self) -> dict[str, Interval]:
+        table, names = self.measure(self.of_coefficients), self.series.fit.model.names
+        return {name: self.interval(j, table[j]) for j, name in enumerate(names)}
+
+    def forecast_interval(self) -> Interval:
+        (errors,) = self.measure([self.bootstrap.forecast_error])
+        return forecast_interval(self.bootstrap, errors, self.level)
+
+
+def _measure(
+    bootstrap: Bootstrap, measures: Sequence[Measure], numbers: range
+) -> tuple[range, Array]:
+    with single_threaded():
+        return numbers, bootstrap.measure(measures, numbers)

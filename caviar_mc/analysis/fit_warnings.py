@@ -1,0 +1,66 @@
+"""What a user should be told of a fit to a real series."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from caviar_mc.analysis.fitted import FittedSeries
+from caviar_mc.estimation.estimators import Fit
+from caviar_mc.inference.bootstrap import searched_lags
+from caviar_mc.inference.tails import tail_probability, wrong_sign
+from caviar_mc.models.adaptive import Adaptive
+from caviar_mc.models.base import LAG_BOUND
+from caviar_mc.models.equation import EquationModel
+
+_NARROW = "--lag-range 0,0.97"
+_G_TIMES_DEVIATION = 10  # the default G, on returns in percent
+_G_TOLERANCE = 5  # a factor, either way
+_FAR_TAIL = 0.25  # nearer the median, a quantile may well change sign
+
+
+def fit_warnings(series: FittedSeries) -> list[str]:
+    return [*_of_bound(series.fit), *_of_sign(series), *_of_units(series.fit)]
+
+
+def _of_bound(fit: Fit) -> Iterator[str]:
+    if not fit.on_bound:
+        return
+    text = "The fit is on the bound of the search, where the asymptotics fail."
+    if isinstance(fit.model, EquationModel) and fit.model.has_one_lag:
+        lag = float(fit.model.lag_matrix[0] @ fit.params)
+        if abs(lag) > LAG_BOUND - 1e-6:
+            text += f" Such a fit can forecast badly; try {_NARROW}."
+        elif np.isclose(lag, searched_lags(fit), rtol=0, atol=1e-6).any():
+            text += " The coefficient on f[t-1] is at an end of --lag-range."
+    yield text
+
+
+def _of_sign(series: FittedSeries) -> Iterator[str]:
+    wrong = wrong_sign(series.path, series.tau)
+    wrong[0] &= series.path[0] != 0  # before the first observation every regressor is 0
+    if tail_probability(series.tau) > _FAR_TAIL or not wrong.any():
+        return
+    also = ", the next day included" if wrong[-1] else ""
+    text = (
+        f"The quantile has the wrong sign on {wrong.sum():,} of {wrong.size:,} days{also}; such "
+        "days have no shortfall."
+    )
+    if series.fit.model.has_one_lag:
+        narrowed = searched_lags(series.fit) != (-LAG_BOUND, LAG_BOUND)
+        text += f" Try {'a narrower --lag-range' if narrowed else _NARROW}."
+    yield text
+
+
+def _of_units(fit: Fit) -> Iterator[str]:
+    """The adaptive model alone is not the same in all units: G has those of 1/y."""
+    if not isinstance(fit.model, Adaptive):
+        return
+    deviation = float(fit.sample.y.std())
+    suited = _G_TIMES_DEVIATION / deviation
+    if not 1 / _G_TOLERANCE <= fit.model.G / suited <= _G_TOLERANCE:
+        yield (
+            f"G = {fit.model.G:g} is too {'small' if suited > fit.model.G else 'large'} for "
+            f"returns with a standard deviation of {deviation:.2g}, so the quantile is unreliable; "
+            f"try --G {10.0 ** round(math.log10(suited)):g}."
+        )
