@@ -117,7 +117,8 @@ def _reword(error: Mapping[str, Any], keys: list[str]) -> str:
         case "less_than_equal":
             return f"{error['input']} is past the limit of {error['ctx']['le']:,}"
         case "too_short":
-            return "must not be empty"
+            least = error["ctx"]["min_length"]
+            return f"must have at least {least} entries" if least > 1 else "must not be empty"
         case "too_long":
             return f"has too many entries: at most {error['ctx']['max_length']:,}"
         case "model_type" | "dict_type":

@@ -27,7 +27,8 @@ from caviar_mc.simulation.process import (
 )
 
 # Expectations are sums over levels that are evenly spaced in logit(u), which reach far into tails.
-_NODES = expit(np.linspace(-35, 35, 14_001))
+# Their number is even so that none is the median, where log η² may be infinite.
+_NODES = expit(np.linspace(-35, 35, 40_000))
 _WEIGHTS = _NODES * (1 - _NODES) / np.sum(_NODES * (1 - _NODES))
 _SUMMING_ERROR = 1e-6
 

@@ -11,6 +11,11 @@ from caviar_mc.simulation.truth import true_params
 from tests.reference import DAILY, R1, R2, R3, R4, SQRT
 
 VARYING = "norm(u) + (0.3 + 0.3 * u) * f[t-1] - 0.1 * f[t-3] + 0.2 * u * neg(y[t-2])^0.5"
+STEPPED = (
+    "norm(u) + (0.5 if u < 0.1 else 0.9 if u < 0.7 else -0.3) * f[t-1]"
+    " + (0.05 if u < 0.5 else 0) * f[t-2] + 0.05 * u * abs(y[t-1])"
+)
+NEAR_UNIT_ROOT = "norm(u) + (0.9999 if u < 0.5 else 0.999) * f[t-1]"
 MONOTONE = "exponential(u) + (0.2 + 0.4 * u) * f[t-1] + 0.2 * u * abs(y[t-1])"
 U = np.random.default_rng(0).random(1500)
 
@@ -55,6 +60,9 @@ def test_stored_history_is_the_papers_appendix(text, quantile):
         R3,
         R4,
         DAILY,
+        STEPPED,
+        NEAR_UNIT_ROOT,
+        VARYING,
         "student(u, 3) - 0.5 * y[t-1]",
         "norm(u) + 0.5 * f[t-1] + 0.3 * f[t-3] + 0.1 * y[t-2]",
     ],
@@ -64,6 +72,11 @@ def test_both_simulators_give_the_same_path(text):
     np.testing.assert_allclose(
         by_shared_filters(dgp, U, {}), by_stored_history(dgp, U, {}), atol=1e-10
     )
+
+
+def test_few_values_of_the_lag_need_no_stored_history(monkeypatch):
+    monkeypatch.delattr("caviar_mc.simulation.draws._stored_history")
+    assert draw_path(parse_dgp(NEAR_UNIT_ROOT), 100_000, 0, seed=1).y.size == 100_000
 
 
 @pytest.mark.parametrize("text", [R1, R3, R4, DAILY, MONOTONE])

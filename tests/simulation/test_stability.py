@@ -18,6 +18,8 @@ def test_of_the_papers_examples_only_1a_is_unstable(name, text):
     [
         (R3, True, "keeps its size"),
         (DAILY, True, "keeps its size"),
+        ("norm(u) * (1000 + 0.01 * abs(y[t-1])) + 0.99 * f[t-1]", True, "keeps its size"),
+        ("norm(u) + (1 + 0.01 * (u - 0.5)) * y[t-1]", False, "wanders"),
         ("norm(u) + 0.5 * f[t-1] + 0.5 * y[t-1]", False, "unit circle"),
         ("norm(u) + 1.1 * f[t-1] - 0.6 * y[t-1]", False, "unit circle"),
         ("norm(u) + 0.9 * y[t-1]^2", False, "explodes"),
