@@ -11,7 +11,7 @@ from typer import Argument
 
 from caviar_mc.cli.help import Group
 from caviar_mc.errors import InputError
-from caviar_mc.series.request import DateOrder, DecimalMark, Reading, Repeated
+from caviar_mc.series.request import DateOrder, DecimalMark, Reading, Repeated, file_and_column
 
 Command = Callable[..., None]
 
@@ -80,7 +80,9 @@ def with_reading(*, outside: bool = True) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_flags(**given: Any) -> None:
             flags = {flag.name: given.pop(flag.name) for flag in added}
-            command(reading=_as_reading(**flags), **given)
+            reading = _as_reading(**flags)
+            _protect_outside_files(reading, given)
+            command(reading=reading, **given)
 
         own = [
             parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
@@ -104,3 +106,13 @@ def _as_reading(
     if prices or returns:
         flags["kind"] = "prices" if prices else "returns"
     return Reading(repeated=repeated_dates, **flags)
+
+
+def _protect_outside_files(reading: Reading, given: dict[str, object]) -> None:
+    """Refuse to write over a file that --x reads. Every path among `given` is an output."""
+    outputs = {flag: path for flag, path in given.items() if isinstance(path, Path)}
+    for name, source in reading.outside_sources().items():
+        file, _ = file_and_column(source)
+        for flag, path in outputs.items():
+            if file and path.exists() and path.samefile(file):
+                raise InputError(f"--{flag}: {path} is the input of --x {name}; name another file")

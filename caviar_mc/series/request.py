@@ -1,8 +1,11 @@
 """What the user says about a file. Imports no numerics, since the command line's help needs it."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+
+from caviar_mc.errors import InputError
 
 Kind = Literal["prices", "returns"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -28,3 +31,29 @@ class Reading:
     repeated: Repeated | None = None
     sheet: str | None = None
     encoding: str | None = None
+
+    def outside_sources(self) -> dict[str, str]:
+        """What follows NAME= in each --x, by name."""
+        sources = {}
+        for flag in self.x:
+            name, _, source = (part.strip() for part in flag.partition("="))
+            if not (name.isidentifier() and source):
+                raise InputError(
+                    f"--x {flag!r}: write it as NAME=COLUMN, NAME=FILE or NAME=FILE:COLUMN, "
+                    "where NAME is the word that the model uses, as in vix=vix.csv"
+                )
+            if name in sources:
+                raise InputError(f"--x names {name!r} twice; give each series its own name")
+            sources[name] = source
+        return sources
+
+
+def file_and_column(source: str) -> tuple[Path | None, str | None]:
+    """Split FILE or FILE:COLUMN, if there is such a file. Both parts may hold colons."""
+    ends = [len(source), *(i for i, letter in enumerate(source) if letter == ":")]
+    for end in ends:
+        # The shell leaves ~ alone after "=". Unlike Path's methods, these raise for no name.
+        name = os.path.expanduser(source[:end])  # noqa: PTH111
+        if os.path.exists(name):  # noqa: PTH110
+            return Path(name), source[end + 1 :] or None
+    return None, None

@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from caviar_mc.errors import InputError
-from caviar_mc.series import rows
+from caviar_mc.series.raw import unpacking
 from caviar_mc.series.reader import read_series
 
 DAYS = [date(2021, 3, 11), date(2021, 3, 12), date(2021, 3, 15), date(2021, 3, 16)]
@@ -221,7 +221,7 @@ def test_kind_of_a_long_column_without_a_header(read):
 
 
 def test_an_implausible_move_is_pointed_out(read):
-    assert "line 4 gives a return of -230" in read("Close\n50\n50\n5\n5.1\n").warnings[0]
+    assert "Line 4 gives a return of -230" in read("Close\n50\n50\n5\n5.1\n").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -242,9 +242,8 @@ def test_an_implausible_move_is_pointed_out(read):
         (PLAIN.replace("2021-03-15", "2021-02-30"), {}, "line 4: '2021-02-30' is not a date"),
         (PLAIN.replace("2021-03-11", "2021-03-1x"), {}, "line 2: '2021-03-1x' is not a date"),
         (PLAIN.replace("2021-03-16", ""), {}, "line 5: the date is missing"),
-        ("Date,Close\n" + body("2021w{i},{p}"), {}, "line 2: '2021w1' is not a date"),
-        (body("{d:%y%m%d},{p}", step=-1), {}, "line 1: '210316' is not a date"),
-        (body("201{i}Q1,{p}", step=-1), {}, "line 1: '2014Q1' is not a date"),
+        ("Date,Close\n" + body("2021p{i},{p}"), {}, "line 2: '2021p1' is not a date"),
+        (body("201{i}H1,{p}", step=-1), {}, "line 1: '2014H1' is not a date"),
         (PLAIN.replace("1199.75", "oops"), {}, "line 4: 'oops'.*not a number"),
         (PLAIN.replace("1234.5", "inf"), {}, "line 2: 'inf'.*not a number"),
         (PLAIN.replace("1210.0", "1e999"), {}, "line 5: '1e999'.*not a number"),
@@ -317,7 +316,7 @@ def test_standard_input(monkeypatch):
 
 
 def test_size_limit(read, monkeypatch):
-    monkeypatch.setattr(rows, "SIZE_LIMIT", 20)
+    monkeypatch.setattr(unpacking, "SIZE_LIMIT", 20)
     with pytest.raises(InputError, match="larger than the limit"):
         read(PLAIN)
 

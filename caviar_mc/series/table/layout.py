@@ -1,19 +1,16 @@
-"""Finds the table among a file's rows: titles, headers, data and footers, and what columns hold."""
+"""Finds the table among a file's rows: titles, headers, data and footers."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from itertools import pairwise
-from statistics import median, mode
-from typing import Literal
+from statistics import mode
 
 from caviar_mc.errors import InputError
-from caviar_mc.series import words
-from caviar_mc.series.dates import is_date, numbers_as_dates
-from caviar_mc.series.numerals import is_missing, is_number, to_number
-from caviar_mc.series.rows import Row, Source
-
-Content = Literal["dates", "numbers", "a row counter", "text", "nothing"]
+from caviar_mc.series.cells.rows import Row, Source
+from caviar_mc.series.spelling import words
+from caviar_mc.series.spelling.dates import is_date
+from caviar_mc.series.spelling.numerals import is_missing, is_number
+from caviar_mc.series.table.parts import Column, Content, Table
+from caviar_mc.series.table.sections import first_section
 
 # A number with something wrong about it is data to complain of, not a title or footer to skip.
 _DAMAGED_NUMBER = re.compile(
@@ -21,71 +18,37 @@ _DAMAGED_NUMBER = re.compile(
 )
 
 
-@dataclass
-class Column:
-    index: int
-    labels: list[str]  # from each header row
-    content: Content
-    date_format: str = ""  # where the dates were written as numbers
-
-    @property
-    def name(self) -> str:
-        return " ".join(self.labels) or f"column {self.index + 1}"
-
-    def is_called(self, vocabulary: frozenset[str]) -> bool:
-        return any(words.bare_name(label) in vocabulary for label in [*self.labels, self.name])
-
-    def mentions(self, vocabulary: frozenset[str]) -> bool:
-        return not vocabulary.isdisjoint(words.fold(self.name).split())
-
-
-@dataclass(frozen=True)
-class Table:
-    source: Source
-    columns: list[Column]
-    titles: list[Row]
-    header: list[Row]
-    rows: list[Row]
-    footers: list[Row]
-
-
 def find_table(source: Source) -> Table:
     """The data run from the first row that looks like most of the others to the last."""
-    rows = source.rows
+    rows, below = first_section(source.rows)
+    top = source.header_height
     sample = [
         row
-        for row in rows[:: len(rows) // 200 + 1]
+        for row in rows[top :: len(rows) // 200 + 1]
         if any(_content(cell) == "numbers" for cell in row.cells)
     ] or [row for row in rows if any(map(is_number, row.cells))][:200]
     width = mode(len(row.cells) for row in reversed(sample)) if sample else 0
     sample = [row for row in sample if len(row.cells) == width]
     contents = [_usual_content([row.cells[i] for row in sample]) for i in range(width)]
 
-    first = next((i for i in range(len(rows)) if _starts_data(rows, i, contents)), None)
+    first = next((i for i in range(top, len(rows)) if _starts_data(rows, i, contents)), None)
     if first is None or "numbers" not in contents:
-        found = f"line {rows[-1].line} is {show(rows[-1])}" if rows else "it is empty"
+        found = f"line {rows[-1].line} is {rows[-1].show()}" if rows else "it is empty"
         raise InputError(
             f"{source.name} has no rows of numbers ({found}); give a table of prices or returns"
         )
     last = next(i for i in reversed(range(len(rows))) if _is_data(rows[i], contents))
-    header = _find_header(rows[:first], contents, source.spaced)
+    header = rows[:top] or _find_header(rows[:first], contents, source.spaced)
+    header = _with_tickers(rows[: first - len(header)], header, contents)
     columns = []
     for i in range(max([width, *(len(row.cells) for row in header)])):
         labels = dict.fromkeys(" ".join(row.cell(i).split()) for row in header if row.cell(i))
         columns.append(Column(i, list(labels), contents[i] if i < width else "nothing"))
     titles, data = rows[: first - len(header)], rows[first : last + 1]
-    table = Table(source, columns, titles, header, data, rows[last + 1 :])
+    table = Table(source, columns, titles, header, data, rows[last + 1 :], below)
     _check_widths(table, width)
     _check_skipped(table, "dates" in contents)
-    _join_date_parts(table)
-    for column in columns:
-        _recognise_index(table, column)
     return table
-
-
-def show(row: Row) -> str:
-    """The beginning of a row, in quotes."""
-    return repr(" ".join(filter(None, row.cells))[:50])
 
 
 def _content(cell: str) -> Content:
@@ -162,6 +125,26 @@ def _find_header(above: list[Row], contents: list[Content], spaced: bool) -> lis
     return header
 
 
+def _with_tickers(titles: list[Row], header: list[Row], contents: list[Content]) -> list[Row]:
+    """Where names repeat, let a row of tickers, in the header or above it, tell them apart."""
+    numeric = [i for i, content in enumerate(contents) if content == "numbers"]
+
+    def distinct_names(rows: list[Row]) -> int:
+        return len({tuple(row.cell(i) for row in rows) for i in numeric})
+
+    if not header or distinct_names(header) == len(numeric):
+        return header
+    for candidate in (header[0], *titles[-1:]):
+        # A ticker in a merged cell stands over the first of its columns only.
+        spread = Row(candidate.line, [candidate.cell(0)])
+        for i in range(1, len(contents)):
+            spread.cells.append(candidate.cell(i) or spread.cells[-1])
+        extended = [spread, *(row for row in header if row is not candidate)]
+        if distinct_names(extended) == len(numeric):
+            return extended
+    return header
+
+
 def _check_widths(table: Table, width: int) -> None:
     """Refuse rows whose cells may have slipped into the wrong columns."""
     expected, named, model = width, width, "the other rows have"
@@ -178,7 +161,7 @@ def _check_widths(table: Table, width: int) -> None:
         else:
             continue
         raise InputError(
-            f"{table.source.place(row)}: the row {show(row)} has {count} cells where {model} "
+            f"{table.source.place(row)}: the row {row.show()} has {count} cells where {model} "
             f"{expected}; {remedy}"
         )
 
@@ -192,58 +175,6 @@ def _check_skipped(table: Table, is_dated: bool) -> None:
         only_figures = not any(map(str.isalpha, text)) and re.search(r"\d[.,;]\d", text)
         if only_figures or (not is_dated and _DAMAGED_NUMBER.fullmatch(text)):
             raise InputError(
-                f"{table.source.place(row)}: {show(row)} looks like data but is not written like "
+                f"{table.source.place(row)}: {row.show()} looks like data but is not written like "
                 "the other rows; correct it or delete it"
             )
-
-
-def _join_date_parts(table: Table) -> None:
-    """Make one column of dates from those headed Year, Month and perhaps Day."""
-    numeric = {words.fold(c.name): c for c in table.columns if c.content == "numbers"}
-    if "year" not in numeric or "month" not in numeric:
-        return
-    parts = [numeric[name] for name in ("year", "month", "day") if name in numeric]
-    for part in parts:
-        part.content = "a row counter"
-    if any(column.content == "dates" for column in table.columns):
-        return
-    parts[0].content = "dates"
-    for row in table.rows:
-        if row.cell(parts[0].index):
-            row.cells[parts[0].index] = "-".join(row.cell(part.index) for part in parts)
-
-
-def _recognise_index(table: Table, column: Column) -> None:
-    """Mark a column of numbers that counts rows or time, and respell the latter as dates."""
-    if column.content != "numbers":
-        return
-    is_named = column.is_called(words.DATE)
-    if not is_named and column.is_called(words.ADJUSTED | words.CLOSE | words.PRICE | words.RETURN):
-        return
-    rows, numbers = [], []
-    for row in table.rows:
-        number = to_number(row.cell(column.index), "point")
-        if number is not None:
-            if not (is_named or number.is_integer()):
-                return
-            rows.append(row)
-            numbers.append(number)
-    steps = [after - before for before, after in pairwise(numbers)]
-    if not steps:
-        return
-    # A counter or a date may repeat now and then, but no price moves one way for so long.
-    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-    one_way = max(rises, falls) > 0.9 * len(steps)
-    in_ones = abs(median(steps)) == 1 and (len(steps) >= 3 or min(numbers) <= 1)
-    is_counter = one_way and (in_ones or len(steps) >= 20)
-    is_first = is_named and column.index == 0 and len(table.columns) > 1
-    if not (is_counter or (is_named and one_way) or is_first):
-        return
-    if dates := numbers_as_dates(numbers):
-        column.content, column.date_format = "dates", dates[1]
-        for row, text in zip(rows, dates[0], strict=True):
-            row.cells[column.index] = text
-    else:
-        # Under a date's header these are dates in an unknown form, unless they simply count up.
-        is_undated = all(other.content != "dates" for other in table.columns)
-        column.content = "dates" if is_named and falls and is_undated else "a row counter"

@@ -3,28 +3,37 @@
 import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from caviar_mc.errors import InputError
-from caviar_mc.series.words import month_number
+from caviar_mc.series.request import DateOrder
+from caviar_mc.series.spelling.words import month_number
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CLOCK = re.compile(
-    r"(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([AaPp][Mm])?"
+    r"(?:[T_]|,? +|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([AaPp][Mm])?"
     r" ?(?:[A-Z]{1,4})?(?:[-+]\d\d:?(?:\d\d)?)?$"
 )
+_BARE_CLOCK = re.compile(r"(?<=\d{8})[T _](\d\d)(\d\d)(\d\d)?()Z?$")  # the groups of _CLOCK
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
 _YEAR = r"((?:1[6-9]|2[01])\d\d)"
-_NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
+_NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
 _YEAR_FIRST = re.compile(
     rf"{_YEAR}(0[1-9]|1[0-2])([0-2]\d|3[01])(?:\.0)?"
     rf"|{_YEAR} ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]?"
-    rf"|{_YEAR}[-/M](\d\d?)"
+    rf"|{_YEAR}[-/Mm](\d\d?)|{_YEAR}:(\d\d)|{_YEAR} ?[年년] ?(\d\d?) ?[月월]"
 )
+_MONTH_FIRST = re.compile(rf"(\d\d?)[-/]{_YEAR}")
+_QUARTER = re.compile(r"(?P<year>\d{4})[-:/ ]?[Qq](?P<quarter>[1-4])")
+_QUARTER_FIRST = re.compile(r"[Qq](?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})")
+_WEEK = re.compile(rf"{_YEAR}[- ]?[Ww](\d\d?)")
 _NAME = r"([^\W\d_]{3,12})"
-_NAME_SECOND = re.compile(rf"(\d{{4}}|\d\d?)[-/. ]*(?:de )?{_NAME}[-/., ]*(?:de )?(\d{{4}}|\d\d)")
+_NAME_SECOND = re.compile(
+    rf"(\d{{4}}|\d\d?)(?:st|nd|rd|th)?[-/. ]*(?:de |of )?{_NAME}[-/., ]*(?:de )?(\d{{4}}|\d\d)"
+)
+_NAME_LAST = re.compile(rf"{_YEAR}[-/. ]*{_NAME}")
 _NAME_FIRST = re.compile(rf"{_NAME}[-/. ]+(?:(\d\d?)(?:st|nd|rd|th)?[-/., ]+)?(\d{{4}})")
 
 
@@ -38,7 +47,7 @@ def _parts(cell: str) -> _Parts | None:
     if len(cell) > 60:
         return None
     seconds = 0
-    if ":" in cell and (clock := _CLOCK.search(cell)):
+    if clock := (_CLOCK if ":" in cell else _BARE_CLOCK).search(cell):
         hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
         seconds = 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
         cell = cell[: clock.start()]
@@ -55,6 +64,22 @@ def _parts(cell: str) -> _Parts | None:
         return _Parts((int(found[1]), month, int(found[3])), (order,), seconds)
     if (found := _NAME_FIRST.fullmatch(cell)) and (month := month_number(found[1])):
         return _Parts((month, int(found[2] or 1), int(found[3])), ("mdy",), seconds)
+    start = _start_of_period(cell)
+    return _Parts(start, ("ymd",), seconds) if start else None
+
+
+def _start_of_period(cell: str) -> tuple[int, int, int] | None:
+    """The year, month and day on which 03/2021, 2021 Mar, 2021Q1 or 2021-W09 begins."""
+    if found := _MONTH_FIRST.fullmatch(cell):
+        return int(found[2]), int(found[1]), 1
+    if (found := _NAME_LAST.fullmatch(cell)) and (month := month_number(found[2])):
+        return int(found[1]), month, 1
+    if found := _QUARTER.fullmatch(cell) or _QUARTER_FIRST.fullmatch(cell):
+        return int(found["year"]), 3 * int(found["quarter"]) - 2, 1
+    if found := _WEEK.fullmatch(cell):
+        with suppress(ValueError):
+            monday = date.fromisocalendar(int(found[1]), int(found[2]), 1)
+            return monday.year, monday.month, monday.day
     return None
 
 
@@ -63,13 +88,27 @@ def is_date(cell: str) -> bool:
     return _parts(cell) is not None
 
 
-def _moment(parts: _Parts, order: DateOrder, this_year: int) -> datetime | None:
+def is_clock(cell: str) -> bool:
+    """Whether a cell is spelt like a time of day."""
+    return _CLOCK.fullmatch(f" {cell}") is not None
+
+
+def without_clock(cell: str) -> str:
+    return _CLOCK.sub("", cell)
+
+
+def full_year(year: int) -> int:
+    """A year of two digits is the latest that is not beyond next year."""
+    if year >= 100:
+        return year
+    return year + (2000 if 2000 + year <= date.today().year + 1 else 1900)
+
+
+def _moment(parts: _Parts, order: DateOrder) -> datetime | None:
     order = order if order in parts.orders else parts.orders[0]
     year, month, day = (parts.numbers[order.index(letter)] for letter in "ymd")
-    if year < 100:
-        year += 2000 if 2000 + year <= this_year + 1 else 1900
     with suppress(ValueError, OverflowError):
-        return datetime(year, month, day) + timedelta(seconds=parts.seconds)
+        return datetime(full_year(year), month, day) + timedelta(seconds=parts.seconds)
     return None
 
 
@@ -90,10 +129,8 @@ def read_dates(
     allowed = [order for order in _ORDERS if any(order in parts.orders for parts in dates)]
     if all(len(parts.orders) == 1 for parts in dates):
         allowed, told = allowed[:1], None
-    this_year = date.today().year
     readings = {
-        order: [_moment(parts, order, this_year) for parts in dates]
-        for order in ([told] if told else allowed)
+        order: [_moment(parts, order) for parts in dates] for order in ([told] if told else allowed)
     }
     valid = {
         order: [moment for moment in moments if moment]
@@ -121,18 +158,3 @@ def read_dates(
                     f"{other.date()} ({_ORDERS[rival]}), and no other row settles it; give {flags}"
                 )
     return moments, _ORDERS[order]
-
-
-def numbers_as_dates(numbers: list[float]) -> tuple[list[str], str] | None:
-    """ISO dates for a column that counts time, and the name of its format."""
-    low, high = min(numbers), max(numbers)
-    if low >= 180001 and high <= 219912 and all(n % 100 in range(1, 13) for n in numbers):
-        return [f"{n // 100:.0f}-{n % 100:02.0f}" for n in numbers], "YYYYMM"
-    for least, most, origin, unit, name in (
-        (1e4, 8e4, datetime(1899, 12, 30), 86400, "spreadsheet serial numbers"),
-        (1e8, 5e9, datetime(1970, 1, 1), 1, "Unix seconds"),
-        (1e11, 5e12, datetime(1970, 1, 1), 0.001, "Unix milliseconds"),
-    ):
-        if least <= low and high <= most:
-            return [str(origin + timedelta(seconds=round(n * unit))) for n in numbers], name
-    return None

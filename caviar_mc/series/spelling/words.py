@@ -18,6 +18,7 @@ def _vocabulary(words: str) -> frozenset[str]:
 
 DATE = _vocabulary(
     "date, dates, datetime, timestamp, time, day, observation date, trade date, tradedate, caldt,"
+    "date time, datadate, dlycaldt, unix, unix time, unix timestamp, epoch, open time,"
     "datum, data, fecha, dato, tarih, päivä, ngày, tanggal, дата, ημερομηνία, 日期, 交易日期,"
     "日付, 날짜, 일자"
 )
@@ -45,6 +46,20 @@ RETURN = _vocabulary(
 )
 VOLUME = _vocabulary("volume, vol, volumen, umsatz, wolumen, объём, 成交量, 出来高, 거래량")
 TOTAL = _vocabulary("total, totals, sum, mean, average, summe, gesamt, totale, suma, итого, 合计")
+SYMBOL = _vocabulary(
+    "symbol, sym, ticker, tic, permno, permco, gvkey, secid, cusip, isin, sedol, wkn, ric, id,"
+    "code, name, stock, asset, security, instrument, company, series, series id, ts code,"
+    "unique id, symbole, símbolo, тикер, 代码, 股票代码, 銘柄コード, 종목코드"
+)
+YEAR = _vocabulary("year, yr, yyyy, yy, y, jahr, année, año, anno, ano, jaar, rok, år, год, 年, 년")
+MONTH = _vocabulary(
+    "month, mon, mo, mth, mnth, mm, m, monat, mois, mes, mese, maand, miesiąc, месяц, 月, 월"
+)
+DAY = _vocabulary("day, dy, da, dd, d, dom, tag, jour, día, giorno, dag, dzień, день, 日, 일")
+TIME = _vocabulary("time, zeit, uhrzeit, heure, hora, ora, tijd, czas, время, 时间, 時刻, 시간")
+HOUR = _vocabulary("hour, hr, hh, stunde")
+MINUTE = _vocabulary("minute, min, mi")
+PERIOD = _vocabulary("period, quarter, week, year, month, yyyymm, yearmonth, dt")
 _CURRENCY_CODES = "USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|CNY|HKD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|RUB"
 CURRENCY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪฿₫₴円元원]|zł|Kč|kr\.?|Fr\.|Ft|руб\.?|{_CURRENCY_CODES})"
 

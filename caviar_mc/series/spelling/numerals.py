@@ -2,15 +2,13 @@
 
 import math
 import re
-from typing import Literal
 
-from caviar_mc.series.words import CURRENCY
-
-DecimalMark = Literal["point", "comma"]
+from caviar_mc.series.request import DecimalMark
+from caviar_mc.series.spelling.words import CURRENCY
 
 _MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "–", "—", "null", "none", "nan", "na", "n/a", "n.a."}
-    | {"nd", "n.d.", "<na>", "#n/a", "#na", "#n/a n/a", "#nv"}
+    | {"nd", "n.d.", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "nat"}
 )
 _DECORATION = re.compile(rf"^([-+]?) ?{CURRENCY} ?| ?(?:{CURRENCY}|%)$")
 _SIGNS = str.maketrans("−–’", "--'")

@@ -1,0 +1,59 @@
+"""Parquet and Stata files to rows of cells, through pandas."""
+
+import io
+import warnings
+from importlib.util import find_spec
+from typing import Any
+
+from caviar_mc.errors import InputError
+from caviar_mc.series.cells.rows import Row, Source, as_cell, check_cell_count
+from caviar_mc.series.raw.unpacking import Content, check_size, refusing_damage
+from caviar_mc.series.request import Reading
+
+
+def read_parquet(content: Content, reading: Reading) -> Source:
+    _require(content.name, "Parquet", "pandas", "pyarrow")
+    import pandas
+    from pyarrow import parquet
+
+    with refusing_damage(content.name, "Parquet file"):
+        layout = parquet.read_metadata(io.BytesIO(content.raw))
+        check_cell_count(content.name, layout.num_rows * layout.num_columns)
+        size = sum(layout.row_group(i).total_byte_size for i in range(layout.num_row_groups))
+        check_size(content.name, size)
+        return _source(content.name, "Parquet", pandas.read_parquet(io.BytesIO(content.raw)))
+
+
+def read_stata(content: Content, reading: Reading) -> Source:
+    _require(content.name, "Stata", "pandas")
+    import pandas
+
+    with refusing_damage(content.name, "Stata file"), warnings.catch_warnings(action="ignore"):
+        frame = pandas.read_stata(io.BytesIO(content.raw))
+        check_cell_count(content.name, frame.size)
+        return _source(content.name, "Stata", frame)
+
+
+def _require(name: str, form: str, *packages: str) -> None:
+    if not all(map(find_spec, packages)):
+        raise InputError(
+            f'{name} is a {form} file; to read it, pip install "caviar-mc[formats]", '
+            "or save it as CSV"
+        )
+
+
+def _source(name: str, form: str, frame: Any) -> Source:
+    """A row for each level of the header, then the data, with the index in front."""
+    import pandas
+
+    if not isinstance(frame.index, pandas.RangeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    for position, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pandas.PeriodDtype):
+            frame.isetitem(position, frame.iloc[:, position].dt.start_time)
+    height = frame.columns.nlevels
+    header = [frame.columns.get_level_values(level) for level in range(height)]
+    records = frame.astype(object).where(frame.notna(), "NA").to_numpy()
+    lines = enumerate([*header, *records], 1)
+    rows = [Row(number, list(map(as_cell, values))) for number, values in lines]
+    return Source(name, form, rows, header_height=height)

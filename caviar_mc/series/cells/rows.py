@@ -1,0 +1,83 @@
+"""Rows of trimmed cells: what every kind of file becomes."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import datetime, time
+from numbers import Real
+from typing import NamedTuple
+
+from caviar_mc.errors import InputError
+from caviar_mc.series.spelling.dates import SPREADSHEET_EPOCH, is_date
+from caviar_mc.series.spelling.numerals import Stored, is_number
+
+CELL_LIMIT = 20_000_000
+UNSAVED = "#UNSAVED!"  # stands for a formula without a saved value, in the form of Excel's errors
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f\x7f-\x9f]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+    def show(self) -> str:
+        """The beginning of the row, in quotes."""
+        return repr(" ".join(filter(None, self.cells))[:50])
+
+
+@dataclass(frozen=True)
+class Source:
+    """The rows of a file that are not blank."""
+
+    name: str
+    form: str  # how the file is written, for the user
+    rows: list[Row]
+    spaced: bool = False  # cells are separated by spaces, so an empty one leaves no trace
+    header_height: int = 0  # rows that the format itself marks as the header
+    epoch: datetime = SPREADSHEET_EPOCH  # day 0 of dates written as serial numbers
+
+    def place(self, row: Row) -> str:
+        return f"{self.name}, line {row.line}"
+
+    def check_saved(self, rows: list[Row], index: int) -> None:
+        """Refuse formulas without a value in a column that is about to be used."""
+        for row in rows:
+            if row.cell(index) == UNSAVED:
+                raise unsaved_formula(f"{self.place(row)}, column {index + 1}")
+
+
+def unsaved_formula(place: str) -> InputError:
+    return InputError(
+        f"{place}: a formula has no saved value; open the workbook in Excel or LibreOffice, "
+        "recalculate it and save it"
+    )
+
+
+def check_cell_count(name: str, count: int) -> None:
+    if count > CELL_LIMIT:
+        raise InputError(f"{name} is too large once unpacked; save the series alone as CSV")
+
+
+def is_figure(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def clean(cell: str) -> str:
+    if not cell.isprintable():
+        cell = _CONTROL.sub("", cell)
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip()
+
+
+def as_cell(value: object, number_format: str = "") -> str:
+    """The text of a value that a file stores with its type."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        # A percentage is read as it is shown, so that a sheet and its CSV export agree.
+        if "%" in number_format and "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format):
+            return Stored(f"{100 * float(value):.15g}%")
+        return Stored(str(value).removesuffix(".0"))
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    return "" if value is None else clean(str(value))

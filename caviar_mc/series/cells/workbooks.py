@@ -1,0 +1,191 @@
+"""Workbooks to rows of cells.
+
+Calamine reads every format, but gives values alone. For Excel's two usual formats, openpyxl and
+xlrd also tell a percentage from a fraction, an error from a blank, and the system of dates.
+"""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from caviar_mc.errors import InputError, suggest
+from caviar_mc.series.cells.rows import (
+    UNSAVED,
+    Row,
+    Source,
+    as_cell,
+    check_cell_count,
+    unsaved_formula,
+)
+from caviar_mc.series.raw.unpacking import ZIP, Content, check_size, refusing_damage, zip_parts
+from caviar_mc.series.request import Reading
+from caviar_mc.series.spelling.dates import SPREADSHEET_EPOCH
+from caviar_mc.series.spelling.numerals import is_number
+
+_EPOCH_1904 = datetime(1904, 1, 1)
+_ODS_FORMULA = re.compile(rb"<table:table-cell [^>]*table:formula=[^>]*>")
+
+
+class _Book(NamedTuple):
+    form: str
+    sheets: dict[str, list[Row]]
+    epoch: datetime
+
+
+def read_workbook(content: Content, reading: Reading) -> Source:
+    # The libraries warn of styles, which do not matter here.
+    with refusing_damage(content.name, "workbook"), warnings.catch_warnings(action="ignore"):
+        book = _load_zipped(content) if content.raw.startswith(ZIP) else _load_xls(content)
+    if reading.sheet is None:
+        title = _only_sheet(content.name, book.sheets)
+    else:
+        title = _find_sheet(content.name, list(book.sheets), reading.sheet)
+    name = f"{content.name}, sheet {title!r}"
+    return Source(name, book.form, book.sheets[title], epoch=book.epoch)
+
+
+def _only_sheet(name: str, sheets: dict[str, list[Row]]) -> str:
+    with_data = [
+        title
+        for title, rows in sheets.items()
+        if sum(UNSAVED in row.cells or any(map(is_number, row.cells)) for row in rows[:1000]) > 1
+    ]
+    if len(with_data) > 1:
+        raise InputError(
+            f"{name} has numbers on several sheets ({', '.join(with_data)}); "
+            "choose one with --sheet NAME or --sheet NUMBER"
+        )
+    if not with_data:
+        raise InputError(f"{name} has no sheet of numbers; if it has formulas, save it in Excel")
+    return with_data[0]
+
+
+def _find_sheet(name: str, titles: list[str], told: str) -> str:
+    known = {title.casefold(): title for title in titles}
+    known |= {str(number): title for number, title in enumerate(titles, 1)}
+    if told not in titles and told.casefold() not in known:
+        raise InputError(f"{name} has no --sheet {told!r}; {suggest(told, titles)}")
+    return told if told in titles else known[told.casefold()]
+
+
+def _rows(name: str, lines: Iterable[list[str]]) -> list[Row]:
+    """The lines of a sheet that are not blank, at one width."""
+    rows, count = [], 0
+    for number, cells in enumerate(lines, 1):
+        count += len(cells) + 1
+        check_cell_count(name, count)
+        if any(cells):
+            rows.append(Row(number, cells))
+    width = max((len(row.cells) for row in rows), default=0)
+    check_cell_count(name, width * len(rows))
+    for row in rows:
+        row.cells.extend([""] * (width - len(row.cells)))
+    return rows
+
+
+def _load_zipped(content: Content) -> _Book:
+    sizes = {part.filename: part.file_size for part in zip_parts(content)}
+    check_size(content.name, sum(sizes.values()), allowance=5)  # XML takes more room than CSV
+    if "content.xml" in sizes:
+        return _load_ods(content)
+    if "xl/workbook.bin" in sizes:
+        return _Book("Excel binary workbook", _plain_sheets(content), SPREADSHEET_EPOCH)
+    if not any(name.startswith("xl/") for name in sizes):
+        raise InputError(f"{content.name} is a document, not a workbook; save the data as CSV")
+    return _load_xlsx(content)
+
+
+def _load_xlsx(content: Content) -> _Book:
+    import openpyxl
+
+    # openpyxl gives a cell's formula or its saved value, and never both.
+    written, saved = (
+        openpyxl.load_workbook(io.BytesIO(content.raw), read_only=True, data_only=data_only)
+        for data_only in (False, True)
+    )
+    sheets = {}
+    for sheet in written.worksheets:
+        rows = _rows(content.name, _xlsx_lines(sheet))
+        if any(UNSAVED in row.cells for row in rows):
+            _fill_formulas(rows, _rows(content.name, _xlsx_lines(saved[sheet.title])))
+        sheets[sheet.title] = rows
+    return _Book("Excel workbook", sheets, written.epoch)
+
+
+def _xlsx_lines(sheet: Any) -> Iterable[list[str]]:
+    def text(cell: Any) -> str:
+        if cell.data_type == "f":
+            return UNSAVED
+        if cell.value is None and cell.data_type == "str":
+            return "-"  # the mark for no value, where a formula gave ""
+        return as_cell(cell.value, cell.number_format or "")
+
+    sheet.reset_dimensions()  # some exporters declare too few rows
+    return ([text(cell) for cell in cells] for cells in sheet.iter_rows())
+
+
+def _fill_formulas(rows: list[Row], saved: list[Row]) -> None:
+    """Put each formula's saved value in its cell, where it has one."""
+    by_line = {row.line: row for row in saved}
+    formulas = [
+        (row, index, by_line[row.line].cell(index))
+        for row in rows
+        if row.line in by_line
+        for index, cell in enumerate(row.cells)
+        if cell == UNSAVED
+    ]
+    # Programs that write formulas without computing them may save 0 for every one.
+    if len(formulas) > 1 and all(value in ("0", "0%") for _, _, value in formulas):
+        return
+    for row, index, value in formulas:
+        row.cells[index] = value or UNSAVED
+
+
+def _load_xls(content: Content) -> _Book:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content.raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return as_cell(moment.time() if cell.value < 1 else moment)
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return as_cell(cell.value, (style and style.format_str) or "")
+
+    sheets = {
+        sheet.name: _rows(content.name, (list(map(text, cells)) for cells in sheet.get_rows()))
+        for sheet in book.sheets()
+    }
+    return _Book("Excel 97 workbook", sheets, _EPOCH_1904 if book.datemode else SPREADSHEET_EPOCH)
+
+
+def _load_ods(content: Content) -> _Book:
+    markup = zipfile.ZipFile(io.BytesIO(content.raw)).read("content.xml")
+    for tag in _ODS_FORMULA.findall(markup):
+        if b"value-type=" not in tag and tag.endswith(b"/>"):
+            raise unsaved_formula(content.name)
+    is_1904 = re.search(rb'<table:null-date [^>]*"1904-01-01', markup)
+    epoch = _EPOCH_1904 if is_1904 else SPREADSHEET_EPOCH
+    return _Book("OpenDocument workbook", _plain_sheets(content), epoch)
+
+
+def _plain_sheets(content: Content) -> dict[str, list[Row]]:
+    from python_calamine import load_workbook
+
+    book = load_workbook(io.BytesIO(content.raw))
+    sheets = {}
+    for title in book.sheet_names:
+        sheet = book.get_sheet_by_name(title)
+        check_cell_count(content.name, sheet.total_height * sheet.total_width)
+        lines = sheet.to_python(skip_empty_area=False)
+        sheets[title] = _rows(content.name, (list(map(as_cell, values)) for values in lines))
+    return sheets

@@ -1,0 +1,89 @@
+"""Finds the column that the user names, or else the one that holds the series."""
+
+from collections.abc import Sequence
+
+from caviar_mc.errors import InputError, suggest
+from caviar_mc.series.request import Kind
+from caviar_mc.series.spelling import words
+from caviar_mc.series.table.parts import Column, Table
+
+_COLUMN_FLAG = "--column NAME or NUMBER"
+
+
+def choose_column(
+    table: Table, kind: Kind | None, taken: Sequence[Column] = (), flag: str = _COLUMN_FLAG
+) -> tuple[Column, str]:
+    """The column of values, and why it is that one. Columns `taken` for other uses lose a tie."""
+    numeric = table.holding("numbers")
+    if not numeric:
+        raise InputError(
+            f"{table.place}: there are only dates, text or row counters; "
+            "add a column of prices or returns, headed Price or Return"
+        )
+    if len(numeric) == 1 and not numeric[0].mentions(words.VOLUME):
+        return numeric[0], "the only column of values"
+
+    # A close that is not numeric is reported as such, rather than passed over for another column.
+    usable = table.holding("numbers", "text")
+    groups = {
+        "the adjusted close": [column for column in usable if _is_adjusted_close(column)],
+        "the close": [column for column in usable if column.is_called(words.CLOSE)],
+        "the last price": [column for column in usable if column.is_called(words.PRICE)],
+    }
+    if kind == "returns":
+        groups = {"headed as returns": [c for c in numeric if c.mentions(words.RETURN)]} | groups
+    why, found = next(((why, found) for why, found in groups.items() if found), ("", numeric))
+    if why and len(found) == 1:
+        return found[0], f"{why}; --column chooses another"
+    free = [column for column in found if column not in taken]
+    if len(free) == 1 and not free[0].mentions(words.VOLUME):
+        return free[0], "the only other column of values"
+    raise which_column(table, "it is not clear which column holds the series", found, flag)
+
+
+def _is_adjusted_close(column: Column) -> bool:
+    is_adjusted = column.mentions(frozenset({"adj", "adjusted"}))
+    return column.is_called(words.ADJUSTED) or (is_adjusted and column.mentions(words.CLOSE))
+
+
+def columns_called(table: Table, told: str) -> list[Column]:
+    """The columns of that number or name, in the closest spelling that any has."""
+    told = told.strip()
+    found = [column for column in table.columns if told == str(column.index + 1)]
+    for spell in (str, str.casefold, words.fold):
+        wanted = spell(told)
+        found = found or [c for c in table.columns if wanted in map(spell, [c.name, *c.labels])]
+    for above in table.titles[-1:]:  # a row of tickers
+        found = found or [c for c in table.columns if told and told == above.cell(c.index)]
+    return found
+
+
+def find_column(table: Table, told: str, flag: str, offered: list[Column]) -> Column:
+    """The column that the user names with `flag`. Errors list the `offered` columns."""
+    found = columns_called(table, told)
+    found = [column for column in found if column in offered] or found
+    if len(found) > 1:
+        raise which_column(table, f"several columns are called {told!r}", found, flag)
+    if not found:
+        hint = suggest(told, [column.name for column in offered])
+        hint = f" ({hint})" if hint.endswith("?") and not told.isdigit() else ""
+        raise which_column(table, f"there is no column {told!r}{hint}", offered, flag)
+    return found[0]
+
+
+def find_values(table: Table, told: str, flag: str = _COLUMN_FLAG) -> Column:
+    """`find_column`, for a column of values."""
+    numeric = table.holding("numbers")
+    found = find_column(table, told, flag, numeric)
+    if found.content not in ("numbers", "text", "nothing"):
+        raise which_column(table, f"column {told!r} holds {found.content}", numeric, flag)
+    return found
+
+
+def which_column(table: Table, cause: str, columns: list[Column], flag: str) -> InputError:
+    listed = [
+        f"{c.index + 1} ({c.name[:40] if c.labels else table.rows[0].cell(c.index)[:20] + ', …'})"
+        for c in columns[:30]
+    ]
+    choices = ", ".join(listed) + (", …" if len(columns) > 30 else "")
+    return InputError(f"{table.place}: {cause}; give {flag}: {choices or 'none has values'}")

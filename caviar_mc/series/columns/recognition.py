@@ -1,0 +1,68 @@
+"""Recognises the columns of numbers that count rows or time, and respells the latter as dates."""
+
+from itertools import pairwise
+from statistics import median
+
+from caviar_mc.series.columns.date_parts import join_date_parts, mark_times
+from caviar_mc.series.spelling import words
+from caviar_mc.series.spelling.numerals import to_number
+from caviar_mc.series.spelling.timestamps import Respelt, are_rounded, numbers_as_dates
+from caviar_mc.series.table.parts import Column, Table
+
+_VALUES = words.ADJUSTED | words.CLOSE | words.PRICE | words.RETURN
+
+
+def recognise_columns(table: Table, told: Column | None) -> None:
+    """Mark the columns that hold no values. `told` is the user's column of dates."""
+    join_date_parts(table)
+    mark_times(table)
+    for column in table.holding("numbers"):
+        _recognise_index(table, column, is_told=column is told)
+
+
+def _recognise_index(table: Table, column: Column, is_told: bool) -> None:
+    is_named = is_told or column.is_called(words.DATE)
+    if not is_named and column.is_called(_VALUES):
+        return
+    rows, numbers = [], []
+    for row in table.rows:
+        cell = row.cell(column.index)
+        number = to_number(cell, "point")
+        if number is None:
+            number = to_number(cell, "comma")
+        if number is not None:
+            if not (is_named or number.is_integer()):
+                return
+            rows.append(row)
+            numbers.append(number)
+    if len(numbers) < 2 or not (is_told or _is_index(table, column, numbers, is_named)):
+        return
+    dates = _as_years(column, numbers) or numbers_as_dates(numbers, table.source.epoch)
+    if dates is None:
+        column.content = "a row counter"
+        return
+    column.content, column.date_format = "dates", dates.form
+    for row, text in zip(rows, dates.cells, strict=True):
+        row.cells[column.index] = text
+    if are_rounded(numbers):
+        column.doubt = (
+            f"The timestamps in {column.name!r} were rounded to six digits, as by a spreadsheet, "
+            "so the dates may be wrong by a day; download the file again."
+        )
+
+
+def _is_index(table: Table, column: Column, numbers: list[float], is_named: bool) -> bool:
+    steps = [after - before for before, after in pairwise(numbers)]
+    # A counter or a date may repeat now and then, but no price moves one way for so long.
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    one_way = max(rises, falls) > 0.9 * len(steps)
+    in_ones = abs(median(steps)) == 1 and (len(steps) >= 3 or min(numbers) <= 1)
+    is_first = column.index == 0 and len(table.columns) > 1
+    return (one_way and (in_ones or len(steps) >= 20)) or (is_named and (one_way or is_first))
+
+
+def _as_years(column: Column, numbers: list[float]) -> Respelt | None:
+    are_years = all(number in range(1600, 2200) for number in numbers)
+    if column.is_called(words.YEAR) and are_years and len(set(numbers)) == len(numbers):
+        return Respelt([f"{number:.0f}-01" for number in numbers], "years")
+    return None

@@ -1,0 +1,1 @@
+"""Stage 5: a column to values in order of time, and those to returns."""

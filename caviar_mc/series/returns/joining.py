@@ -1,0 +1,165 @@
+"""Other series beside the returns: from the same rows, or from another file by date.
+
+A value is only ever matched to a return of its own date. Nothing is filled in or differenced.
+"""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError
+from caviar_mc.series.columns.choices import choose_column, columns_called, find_values
+from caviar_mc.series.columns.opening import open_table
+from caviar_mc.series.index import Dates
+from caviar_mc.series.request import Reading, file_and_column
+from caviar_mc.series.returns.differencing import Returns
+from caviar_mc.series.returns.doubts import steps_in_days, table_doubts
+from caviar_mc.series.returns.timeline import Timeline, dating_column, find_timeline
+from caviar_mc.series.returns.values import Numerals
+from caviar_mc.series.spelling.phrases import count
+from caviar_mc.series.table.parts import Column
+
+_FLAGS_OF_MAIN_FILE = re.compile(r"--(where|sheet|date-column|column|start)\b")
+_FEW = 5  # dates, too few to show a frequency
+
+
+@dataclass(frozen=True)
+class Beside:
+    values: Array  # one a return: NaN where there is none
+    account: str  # where it came from, for the user
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
+class Joiner:
+    """Aligns other series with `returns`, which were read from the column of `main`."""
+
+    main: Numerals
+    timeline: Timeline
+    returns: Returns
+
+    def column(self, column: Column) -> Beside:
+        """Another column of the same table."""
+        table, reading = self.main.table, self.main.reading
+        other = Numerals.of(table, column, reading)
+        if dating_column(table, column, reading) is dating_column(table, self.main.column, reading):
+            rows = self.returns.rows
+            return Beside(other.read(rows), f"{column.name} in the same rows", other.doubts(rows))
+        return self._join(other, find_timeline(other), column.name)
+
+    def outside(self, name: str, source: str) -> Beside:
+        """The series of --x NAME=SOURCE."""
+        table = self.main.table
+        path, told = file_and_column(source)
+        try:
+            if path and not columns_called(table, source):
+                return self._file(name, path, told)
+            flag = f"--x {name}=FILE or {name}=COLUMN"
+            if not columns_called(table, source) and re.search(r"[/\\]|\.[a-z]{2,7}\b", source):
+                raise InputError(f"there is no file or column {source!r}")
+            return self.column(find_values(table, source, flag))
+        except InputError as error:
+            raise InputError(f"--x {name}: {error}") from None
+
+    def _file(self, name: str, path: Path, told: str | None) -> Beside:
+        flags = self.main.reading
+        plain = Reading(path, column=told, missing=flags.missing)
+        hinted = replace(
+            plain,
+            date_order=flags.date_order,
+            decimal=flags.decimal,
+            repeated=flags.repeated,
+            encoding=flags.encoding,
+        )
+        # The flags describe the main file, so they count here only where this one needs them.
+        opened = None
+        if hinted != plain:
+            with suppress(InputError):
+                opened = _open(name, plain)
+        other, timeline = opened or _open(name, hinted)
+        joined = self._join(other, timeline, f"{other.column.name} in {other.table.source.name}")
+        return replace(joined, doubts=table_doubts(other.table) + joined.doubts)
+
+    def _join(self, other: Numerals, timeline: Timeline, origin: str) -> Beside:
+        doubts = timeline.doubts + other.doubts(timeline.skipped)
+        ours, theirs = self.returns.dates, timeline.dates
+        if ours is None or theirs is None:
+            values = self._by_position(other, timeline)
+            if ours is not None or theirs is not None:
+                doubts.append(
+                    f"Only one of the files has dates, so {origin} was matched to the returns by "
+                    "position, oldest first."
+                )
+            return Beside(values, f"{origin}, matched by position", doubts)
+
+        _check_calendars(ours, theirs, origin)
+        at = np.searchsorted(theirs, ours).clip(max=theirs.size - 1)
+        matched = theirs[at] == ours
+        values = np.full(ours.size, np.nan)
+        values[matched] = other.read([timeline.rows[i] for i in at[matched]])
+        unused = theirs.size - int(matched.sum())
+        account = (
+            f"{origin}, joined by date: {count(int(matched.sum()), 'date')} matched, "
+            f"{unused:,} of its own unused"
+        )
+        return Beside(values, account, doubts)
+
+    def _by_position(self, other: Numerals, timeline: Timeline) -> Array:
+        """Row for row, counting the rows without a value, so that none shifts the others."""
+        ours, theirs = self.timeline.all_rows(), timeline.all_rows()
+        if self.returns.held == "prices" and len(theirs) == len(ours) - 1:
+            ours = ours[1:]
+        if len(ours) != len(theirs):
+            raise InputError(
+                f"{other.table.source.name} has {count(len(theirs), 'row')} and the series has "
+                f"{len(ours):,}, and without dates in both they cannot be matched; add dates to "
+                "both files, or put both series in one"
+            )
+        partners = {row.line: partner for row, partner in zip(ours, theirs, strict=True)}
+        return other.read([partners[row.line] for row in self.returns.rows])
+
+
+def _open(name: str, reading: Reading) -> tuple[Numerals, Timeline]:
+    """The column of an outside file: the one named, the one called `name`, or the usual one."""
+    flag = f"--x {name}={reading.file}:COLUMN"
+    try:
+        table = open_table(reading)
+        if reading.column is not None or columns_called(table, name):
+            column = find_values(table, reading.column or name, flag)
+        else:
+            column, _ = choose_column(table, None, flag=flag)
+        numerals = Numerals.of(table, column, reading)
+        return numerals, find_timeline(numerals)
+    except InputError as error:
+        if found := _FLAGS_OF_MAIN_FILE.search(str(error)):
+            remedy = f"{found[0]} applies to the main file only, so save this series alone"
+            raise InputError(f"{error} (but {remedy})") from None
+        raise
+
+
+def _check_calendars(ours: Dates, theirs: Dates, origin: str) -> None:
+    """Refuse a join in which a value could be from later than the return that it is matched to."""
+    if any((dates[1:] == dates[:-1]).any() for dates in (ours, theirs)):
+        raise InputError(
+            f"dates that repeat cannot be joined to {origin}; give --repeated-dates first or last"
+        )
+    if ours.dtype != theirs.dtype:
+        raise InputError(
+            f"of the returns and {origin}, only one has times of day; give both the same frequency"
+        )
+    if min(ours.size, theirs.size) > _FEW:
+        our_step, their_step = (np.median(steps_in_days(dates)) for dates in (ours, theirs))
+        if their_step > 2.5 * our_step:
+            raise InputError(
+                f"{origin} has a value every {their_step:.3g} days and the returns every "
+                f"{our_step:.3g}, and nothing is filled in; give both the same frequency"
+            )
+    if not np.isin(ours, theirs).any():
+        raise InputError(
+            f"{origin} ({theirs[0]} to {theirs[-1]}) has no date in common with the returns "
+            f"({ours[0]} to {ours[-1]})"
+        )

@@ -1,0 +1,1 @@
+"""Stage 3: the table among the rows, and its headers."""
