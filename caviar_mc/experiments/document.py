@@ -15,6 +15,7 @@ import yaml
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError
+from caviar_mc.experiments.inline import hide_signs, show_signs
 from caviar_mc.text import read_unicode
 
 Key = tuple[str | int, ...]
@@ -33,7 +34,7 @@ class Document:
         self._values = 0
         text = self._without_tabs(read_unicode(path, limits.CONFIG_BYTES))
         try:
-            root = yaml.compose(text, Loader=yaml.SafeLoader)
+            root = yaml.compose(hide_signs(text), Loader=yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             start = error.context_mark
@@ -89,16 +90,17 @@ class Document:
         if isinstance(node, yaml.SequenceNode):
             self._refuse_decimal_commas(node.value, key)
             return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]
-        return None if node.tag.endswith(":null") else node.value
+        return None if node.tag.endswith(":null") else show_signs(node.value)
 
     def _mapping(self, node: yaml.Node, key: Key) -> dict[str, Any]:
         self._refuse_decimal_commas([part for pair in node.value for part in pair], key)
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for name_node, value_node in node.value:
-            name, line = name_node.value, name_node.start_mark.line
-            if not isinstance(name, str):
+            line = name_node.start_mark.line
+            if not isinstance(name_node.value, str):
                 raise self._error(line, "a key must be a plain name")
+            name = show_signs(name_node.value)
             if name in own:
                 first = self._lines[*key, name] + 1
                 raise self._error(line, f"'{name}' is also given on line {first}; keep one of them")

@@ -75,28 +75,34 @@ def estimates_table(summary: Summary) -> Table | None:
         for name, method in experiment.methods.items()
         if method.gives_intervals
     }
-    groups = []
-    for cell in summary.cells:
-        if cell.bias is None or cell.rmse is None or cell.design.truth is None:
-            continue
-        coverages = [found for m in cell.methods.values() if (found := m.coverage) is not None]
-        rows = [
-            [name, *(f"{column[j]:z.4f}" for column in (cell.design.truth, cell.bias, cell.rmse))]
-            + [_coverage(coverage, j, level) for coverage in coverages]
-            for j, name in enumerate(experiment.model.names)
-        ]
-        if any(len(coverage.names) > len(rows) for coverage in coverages):
-            shares = [_coverage(coverage, len(rows), level) for coverage in coverages]
-            rows.append(["forecast", "", "", "", *shares])
-        groups.append(_labelled(cell, rows))
-    header = [*_cell_header(summary), "coefficient", "true", "bias", "RMSE"]
+    groups = [_labelled(cell, rows) for cell in summary.cells if (rows := _estimates(cell, level))]
+    if not groups:
+        return None
+    labels = [*_cell_header(summary), "coefficient"]
+    header = [*labels, "true", "median", "bias", "s.d.", "RMSE"]
     header += [f"coverage, {name}" for name in levels]
     percents = " or ".join(dict.fromkeys(f"{100 * one:g}%" for one in levels.values()))
-    notes = [f"Coverage is how often a method's {percents} interval holds the truth."] * bool(
-        levels
-    )
-    labels = len(experiment.columns) + 1
-    return Table("Quality of the estimates", header, groups, labels, notes) if groups else None
+    note = f"Coverage is how often a method's {percents} interval holds the truth."
+    return Table("Quality of the estimates", header, groups, len(labels), [note] if levels else [])
+
+
+def _estimates(cell: CellSummary, level: float) -> list[list[str]]:
+    """A row for each coefficient, and one for the forecast if a bootstrap has its interval."""
+    wanted = (cell.design.truth, cell.median, cell.bias, cell.deviation, cell.rmse)
+    columns = [column for column in wanted if column is not None]
+    if len(columns) < len(wanted):
+        return []
+    rows = []
+    for name, values in zip(cell.design.model.names, np.transpose(columns), strict=True):
+        form = "z.2e" if 0 < np.abs(values).max() < 0.005 else "z.4f"
+        rows.append([name, *(f"{value:{form}}" for value in values)])
+    coverages = [method.coverage for method in cell.methods.values() if method.coverage]
+    if any(len(coverage.names) > len(rows) for coverage in coverages):
+        rows.append(["forecast", *[""] * len(columns)])
+    return [
+        row + [_coverage(coverage, j, level) for coverage in coverages]
+        for j, row in enumerate(rows)
+    ]
 
 
 def _coverage(coverage: Coverage, row: int, level: float) -> str:

@@ -61,6 +61,16 @@ def test_names_stay_as_written_and_010_is_ten(load):
     assert (list(experiment.methods), experiment.config.seed) == (["no", "1.10"], 10)
 
 
+def test_equations_need_no_quotes_between_braces(load):
+    variance, innovation = "1 + 0.5 * h[t-1] + x[t − 2]^2", "max(skew_student(u, 5,-0.5), -9)"
+    text = TEXT.replace("norm(u) + 0.2", f"{{variance: {variance}, innovation: {innovation}}} #")
+    text = text.replace("Größe", '"a[t-1] (b, c) (d,"').replace("  arb:", "  m(1, 2):")
+    experiment = load(text + "exogenous: {x: 0.95 * x[t-1] + norm(u, 0, 2), z: u}")
+    assert experiment.config.dgp == {"variance": variance, "innovation": innovation}
+    assert experiment.config.exogenous == {"x": "0.95 * x[t-1] + norm(u, 0, 2)", "z": "u"}
+    assert (experiment.title, next(iter(experiment.methods))) == ("a[t-1] (b, c) (d,", "m(1, 2)")
+
+
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12))
 
 
@@ -132,11 +142,13 @@ VALUES = st.recursive(
     st.none()
     | st.floats()
     | st.integers()
-    | st.sampled_from(["arb", "as", "b2 = b3", "multistart", ""]),
+    | st.sampled_from(["arb", "as", "b2 = b3", "multistart", "", "truth", "u", "b1 = truth"]),
     lambda inner: (
         st.lists(inner, max_size=3)
         | st.dictionaries(
-            st.sampled_from(["R", "gamma", "density", "test", "name", "bounds", "draws", "x"]),
+            st.sampled_from(
+                ["R", "gamma", "density", "test", "name", "bounds", "draws", "x", "variance"]
+            ),
             inner,
             max_size=3,
         )
