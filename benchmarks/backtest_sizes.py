@@ -79,7 +79,7 @@ def _rates(innovation: str, tau: float, days: int, replications: int) -> dict[st
     too_large = {name: _as_bad(loss, grid) for name, loss in losses.items()}
     draws = law.rvs((replications, BURN_IN + days), random_state=rng)
 
-    rejections = defaultdict(list)
+    rejections: dict[str, list[bool]] = defaultdict(list)
     for z, scale in zip(draws[:, BURN_IN:], _volatilities(draws)[:, BURN_IN:], strict=True):
         y, quantiles = z * scale, truth.quantile * scale
         hits = exceedances(y, quantiles, tau)

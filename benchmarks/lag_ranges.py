@@ -18,10 +18,10 @@ from caviar_mc.reports.tables import Table, as_text
 from caviar_mc.series.reader import read_series
 
 WIDEST = (-LAG_BOUND, LAG_BOUND)
-RANGES = [WIDEST, *product((0, 0.5, 0.7), (LAG_BOUND, 0.97, 0.95, 0.9))]
+RANGES = [WIDEST, *product((0, 0.7), (LAG_BOUND, 0.97, 0.95, 0.9))]
 MODELS = ("sav", "as", "igarch")
 LEVELS = (0.01, 0.05)
-WINDOWS = (500, 1000)
+WINDOWS = (500, 1000, 2000)
 REFIT = 125
 LEAST_FORECASTS = 250
 FILES = {

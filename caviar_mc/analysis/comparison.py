@@ -14,7 +14,7 @@ from caviar_mc.inference.tails import tail_probability, wrong_sign
 Loss = Literal["tick", "fz0"]
 
 # With fewer expected exceedances, `python -m benchmarks.backtest_sizes` shows it to over-reject.
-_ENOUGH_TO_COMPARE = 25
+_ENOUGH_TO_COMPARE = 50
 
 
 @dataclass(frozen=True)
@@ -70,5 +70,5 @@ def doubts(forecasts: Mapping[str, Forecasts], schedule: Schedule) -> Iterator[s
     if len(forecasts) > 1 and expected < _ENOUGH_TO_COMPARE:
         yield (
             f"Only {expected:.3g} exceedances are expected. With fewer than {_ENOUGH_TO_COMPARE}, "
-            "the Diebold–Mariano p-values can be far too small."
+            "the Diebold–Mariano p-values can be too small."
         )

@@ -60,8 +60,7 @@ def forecast(
     from caviar_mc.api import forecasting
     from caviar_mc.series.reader import read
 
-    check_outputs(source=reading.file, out=out, plot=plot)
-    check_outputs(source=reading.file, out=report)
+    check_outputs(source=reading.file, out=out, plot=plot, report=report)
     series = read(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
     result = forecasting.forecast(
