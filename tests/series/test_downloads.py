@@ -1,15 +1,10 @@
 """Real downloads, read with no flags, against pandas told exactly how each is written."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from caviar_mc.series.reader import read_series
-
-DATA = Path(__file__).parents[3] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason=f"no outside data in {DATA}")
 
 ISO, US = "%Y-%m-%d", "%m/%d/%Y"
 FILES = {
@@ -25,13 +20,13 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_prices(name):
+def test_prices(shared_data, name):
     column, date_format, options = FILES[name]
-    frame = pd.read_csv(DATA / name, **options)
+    frame = pd.read_csv(shared_data / name, **options)
     cells = frame[column].set_axis(pd.to_datetime(frame.iloc[:, 0], format=date_format))
     prices = cells.dropna().map(lambda cell: float(str(cell).lstrip("$"))).sort_index()
 
-    series = read_series(DATA / name)
+    series = read_series(shared_data / name)
 
     assert series.column.startswith(column)
     assert (series.kind, series.skipped) == ("prices", cells.isna().sum())
@@ -40,8 +35,8 @@ def test_prices(name):
 
 
 @pytest.mark.parametrize("column", [1, 2, 3])
-def test_engle_manganelli_returns(column):
-    path = DATA / "engle_manganelli_returns.txt"
+def test_engle_manganelli_returns(shared_data, column):
+    path = shared_data / "engle_manganelli_returns.txt"
     series = read_series(path, column=str(column))
     assert (series.kind, series.dates) == ("returns", None)
     np.testing.assert_array_equal(series.returns, np.loadtxt(path)[:, column - 1])

@@ -35,16 +35,6 @@ def body(template, *, step=1, swap=None):
 PLAIN = "Date,Close\n" + body("{d},{p}")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **flags):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_series(path, **flags)
-
-    return read
-
-
 def assert_prices(series, dated=True):
     assert series.kind == "prices"
     assert series.returns == pytest.approx(EXPECTED)

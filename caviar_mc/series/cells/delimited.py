@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from statistics import mode
 
@@ -29,21 +30,37 @@ def read_text(content: Content, reading: Reading) -> Source:
     separator = _find_separator(content.name, lines, reading.decimal)
     rows = _split(content.name, lines, separator)
     if separator == "\t" and rows:
-        width = mode(len(row.cells) for row in rows)
-        rows = [_mend(row, width) if len(row.cells) < width else row for row in rows]
+        rows = _mend(rows)
     form = f"separated by {_SEPARATORS[separator]}" if separator else "one column"
     form += f", {code_page}" if code_page else ""
     return Source(content.name, form, rows, spaced=separator == " ")
 
 
-def _mend(row: Row, width: int) -> Row:
-    """Split a short row where spaces were typed for a tab, if that gives it the usual width."""
-    cells = []
-    for cell in row.cells:
-        cells += [cell] if not cell or is_figure(cell) else _split_line(cell, " ")
-    is_header = words.bare_name(cells[0]) in words.DATE
-    is_record = any(map(is_date, cells)) or all(map(is_figure, cells))
-    return Row(row.line, cells) if len(cells) == width and (is_header or is_record) else row
+def _mend(rows: list[Row]) -> list[Row]:
+    """Split short rows where spaces were typed for a tab, if that gives them the usual width."""
+    width = mode(len(row.cells) for row in rows)
+    filled = mode(len("\t".join(row.cells).rstrip("\t").split("\t")) for row in rows)
+
+    def mended(row: Row) -> Row:
+        for cells in _splits_at_spaces(row.cells):
+            is_record = any(map(is_date, cells)) or all(map(is_figure, cells))
+            # Above rows that end in a tab, a short header may be whole, with spaces in its names.
+            is_doubtful = len(row.cells) >= filled and words.bare_name(row.cells[0]) in words.DATE
+            is_header = words.bare_name(cells[0]) in words.DATE and not is_doubtful
+            if len(cells) == width and (is_record or is_header):
+                return Row(row.line, cells)
+        return row
+
+    return [mended(row) if len(row.cells) < width else row for row in rows]
+
+
+def _splits_at_spaces(cells: list[str]) -> Iterator[list[str]]:
+    """The likeliest first: at runs of spaces, within one cell, and then everywhere."""
+    yield [part for cell in cells for part in re.split("  +", cell)]
+    parts = [[cell] if not cell or is_figure(cell) else _split_line(cell, " ") for cell in cells]
+    for i, split in enumerate(parts):
+        yield [*cells[:i], *split, *cells[i + 1 :]]
+    yield [part for split in parts for part in split]
 
 
 def _split_line(line: str, separator: str) -> list[str]:

@@ -63,13 +63,13 @@ def check_undated(table: Table) -> list[str]:
     return list(filter(None, doubts))
 
 
-def _numbers(table: Table, column: Column) -> list[float]:
+def numbers_in(table: Table, column: Column) -> list[float]:
     numbers = (to_number(cell, "point") for cell in table.cells(column))
     return [number for number in numbers if number is not None]
 
 
 def _counter_doubt(table: Table, column: Column) -> str:
-    numbers = _numbers(table, column)
+    numbers = numbers_in(table, column)
     if numbers == sorted(numbers):
         return ""
     number = column.index + 1
@@ -94,7 +94,7 @@ def _period_doubt(table: Table, column: Column) -> str:
     """For a column such as Year, whose values repeat."""
     if not column.is_called(words.DATE | words.PERIOD):
         return ""
-    years = [number for number in _numbers(table, column) if 1600 <= number < 2200]
+    years = [number for number in numbers_in(table, column) if 1600 <= number < 2200]
     if len(years) == len(table.rows) and years != sorted(years):
         raise InputError(
             f"{table.place}: the years in {column.name!r} do not rise; sort the rows oldest "

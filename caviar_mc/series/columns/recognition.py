@@ -3,6 +3,7 @@
 from itertools import pairwise
 from statistics import median
 
+from caviar_mc.errors import InputError
 from caviar_mc.series.columns.date_parts import join_date_parts, mark_times
 from caviar_mc.series.spelling import words
 from caviar_mc.series.spelling.numerals import to_number
@@ -38,6 +39,11 @@ def _recognise_index(table: Table, column: Column, is_told: bool) -> None:
     if len(numbers) < 2 or not (is_told or _is_index(table, column, numbers, is_named)):
         return
     dates = _as_years(column, numbers) or numbers_as_dates(numbers, table.source.epoch)
+    if dates is None and is_told and sorted(numbers) not in (numbers, numbers[::-1]):
+        raise InputError(
+            f"{table.place}: {column.name!r} holds neither dates nor a counter that runs one way; "
+            "sort the rows, or give another --date-column"
+        )
     if dates is None:
         column.content = "a row counter"
         return

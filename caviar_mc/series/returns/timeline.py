@@ -9,13 +9,19 @@ import numpy as np
 from caviar_mc.errors import InputError
 from caviar_mc.series.cells.rows import Row
 from caviar_mc.series.columns.date_parts import join_times
-from caviar_mc.series.columns.dating import check_undated, choose_dates, is_none, told_dates
+from caviar_mc.series.columns.dating import (
+    check_undated,
+    choose_dates,
+    is_none,
+    numbers_in,
+    told_dates,
+)
 from caviar_mc.series.columns.stacking import check_stacking
 from caviar_mc.series.index import Dates
 from caviar_mc.series.request import Reading, Repeated
 from caviar_mc.series.returns.values import Numerals
 from caviar_mc.series.spelling.dates import read_dates
-from caviar_mc.series.spelling.numerals import is_missing, to_number
+from caviar_mc.series.spelling.numerals import is_missing
 from caviar_mc.series.spelling.phrases import count
 from caviar_mc.series.table.parts import Column, Table
 
@@ -94,15 +100,8 @@ def _undated(numerals: Numerals, counter: Column | None) -> Timeline:
     if counter is None:
         return Timeline(rows, skipped, "none, so the first row is taken as the oldest", doubts)
 
-    counts = [to_number(row.cell(counter.index), "point") for row in rows]
-    steps = np.diff(np.array(counts, dtype=float))
-    direction = -1 if (steps < 0).sum() > (steps > 0).sum() else 1
-    if (wrong := np.flatnonzero(~(steps * direction >= 0))).size:
-        row = rows[wrong[0] + 1]
-        raise InputError(
-            f"{table.source.place(row)}: {row.cell(counter.index)!r} in {counter.name!r} is out of "
-            "order; sort the rows, or give another --date-column"
-        )
+    counts = numbers_in(table, counter)
+    direction = -1 if counts[0] > counts[-1] else 1
     account = f"none, but {counter.name!r} counts time" + (f"; {_REVERSED}" * (direction < 0))
     return Timeline(rows[::direction], skipped, account, doubts)
 

@@ -13,9 +13,11 @@ from caviar_mc.series.table.parts import Column, Content, Table
 from caviar_mc.series.table.sections import first_section
 
 # A number with something wrong about it is data to complain of, not a title or footer to skip.
+_SHEET_ERROR = r"#[A-Z/0]+[!?]"
 _DAMAGED_NUMBER = re.compile(
-    r"(\S{1,8} )?\S{0,20}\d[.,]\d\S{0,20}( \S{1,8})?|[-+]?[Ii]nf(inity)?|#[A-Z/0]+[!?]"
+    r"(\S{1,8} )?\S{0,20}\d[.,]\d\S{0,20}( \S{1,8})?|[-+]?[Ii]nf(inity)?|" + _SHEET_ERROR
 )
+_DAMAGED_DATE = re.compile(rf"^\d|\d\D+\d|^{_SHEET_ERROR}|^###")
 
 
 def find_table(source: Source) -> Table:
@@ -78,7 +80,7 @@ def _is_data(row: Row, contents: list[Content]) -> bool:
     if dates:
         # A value beside a mistyped or missing date.
         if dates[0]:
-            return counts["numbers"] > 0 and bool(re.search(r"^\d|\d\D+\d", dates[0][:60]))
+            return counts["numbers"] > 0 and bool(_DAMAGED_DATE.search(dates[0][:60]))
         return not any(_cells(row, contents, "text")) and any(
             map(_DAMAGED_NUMBER.fullmatch, values)
         )

@@ -1,0 +1,107 @@
+"""Outside series and further columns."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from caviar_mc.errors import InputError
+from caviar_mc.series.reader import read_series
+from tests.series.made_up import CLEAN, DAYS, OTHER, RETURNS, assert_clean, lines
+
+
+@pytest.fixture
+def join(read):
+    def join(outside, source="other.csv", main=CLEAN, **flags):
+        Path("other.csv").write_text(outside)
+        return read(main, x=(f"v={source}",), **flags)
+
+    return join
+
+
+@pytest.mark.parametrize(
+    ("outside", "source", "main"),
+    [
+        ("", "B", "Date,A,B\n" + lines("{d},{p},{q}", step=-1)),
+        ("", "4", "Date,Close,Date,B\n" + lines("{d},{p},{d},{q}")),
+        (lines("{d:%d.%m.%Y};{q}", step=-1), "other.csv", CLEAN),
+        ("Date,A,B\n" + lines("{d},{p},{q}"), "other.csv:B", CLEAN),
+        ("Date,Close,V\n" + lines("{d} 16:00,{p},{q}"), "other.csv", CLEAN),
+    ],
+)
+def test_values_are_dated_like_the_returns_and_not_differenced(join, outside, source, main):
+    series = join(outside, source, main)
+    assert_clean(series)
+    assert series.x["v"].tolist() == OTHER[1:].tolist()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_join_equals_a_lookup_by_date(join, seed):
+    random = np.random.default_rng(seed)
+    calendar = np.arange("2021-02-20", "2021-04-20", dtype="datetime64[D]").tolist()
+    known = {day: round(random.normal(), 2) for day in calendar if random.random() < 0.8}
+    series = join("".join(f"{day},{known.get(day, '')}\n" for day in calendar))
+    kept = [(day, value) for day, value in zip(DAYS[1:], RETURNS, strict=True) if day in known]
+    assert series.dates.tolist() == [day for day, _ in kept]
+    assert series.returns == pytest.approx([value for _, value in kept])  # none spans a drop
+    assert series.x["v"].tolist() == [known[day] for day, _ in kept]
+    assert series.to_dict()["dropped"] == 39 - len(kept)
+    assert f"{len(kept)} dates matched" in series.description
+    assert "within the series" in series.warnings[0]
+
+
+def test_undated_files_are_matched_row_for_row(join):
+    main = "Close\n" + lines("{p}")
+    outside = [f"{value}\n" for value in OTHER]
+    for rows in (outside, outside[1:]):
+        assert join("".join(rows), main=main).x["v"].tolist() == OTHER[1:].tolist()
+    series = join("".join([*outside[:9], "-999\n", *outside[10:]]), main=main)
+    assert series.x["v"].tolist() == np.delete(OTHER, [0, 9]).tolist()
+    assert series.returns == pytest.approx(np.delete(RETURNS, 8))
+    assert "by position" in join("".join(outside)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("outside", "source", "message"),
+    [
+        ("1.5\n2.5\n3.5\n", "other.csv", "has 3 rows and the series has 40"),
+        (lines("{d:2020-%m-%d},{q}"), "other.csv", "no date in common"),
+        (lines("{d} 10:00,{q}\n{d} 16:00,{q}"), "other.csv", "times of day"),
+        ("".join(lines("{d},{q}").splitlines(True)[::5]), "other.csv", "every 7 days"),
+        ("Date,A,B\n" + lines("{d},{p},{q}"), "other.csv", "give --x v=other.csv:COLUMN"),
+        (CLEAN, "other.csv:Clos", "did you mean 'Close'"),
+        (CLEAN, "absent.csv", "no file or column 'absent.csv'"),
+        (CLEAN, "Open", "no column 'Open'"),
+        (CLEAN, "", "write it as NAME=COLUMN"),
+    ],
+)
+def test_errors(join, outside, source, message):
+    with pytest.raises(InputError, match=f"^--x .*{message}"):
+        join(outside, source)
+
+
+def test_the_main_files_flags_reach_an_outside_file_only_where_it_needs_them(join):
+    main = "Date;Close\n" + lines("{d};{p}").replace(".", ",")
+    assert join(lines("{d},{q}0"), main=main, decimal="comma").x["v"][0] == OTHER[1]
+    assert join(lines("{d},{p}\n{d},{q}"), repeated="last").x["v"][0] == OTHER[1]
+
+
+def test_forecasts_that_start_with_empty_rows(read):
+    text = "r,q,e\n0.5,,\n-0.5,NA,NA\n1.5,-2,-3\n-1.5,-2.5,-3.5\n"
+    series = read(text, further={"quantile": "q", "shortfall": "e"})
+    assert (series.returns.tolist(), series.dropped, series.warnings) == ([1.5, -1.5], 2, ())
+    assert series.further["quantile"].tolist() == [-2, -2.5]
+    assert series.further["shortfall"].tolist() == [-3, -3.5]
+    with pytest.raises(InputError, match="no column 'var'; give --quantile"):
+        read(text, further={"quantile": "var"})
+
+
+def test_the_vix_joins_as_in_pandas(shared_data):
+    index, vix = shared_data / "sp500.csv", shared_data / "vix_daily_close.csv"
+    alone = read_series(index)
+    closes = pd.read_csv(vix, index_col=0, parse_dates=True)
+    expected = closes.join(pd.Series(alone.returns, alone.dates, name="y"), how="inner")
+    series = read_series(index, x=(f"vix={vix}",))
+    np.testing.assert_array_equal(series.returns, expected["y"])
+    np.testing.assert_allclose(series.x["vix"], expected["CLOSE"])
