@@ -1,9 +1,12 @@
-"""Local search for any model: Gauss–Newton steps, each an exact linear quantile regression."""
+"""The search with three or more lags of f: the profile at many starts, and descents from the best.
+
+A descent takes Gauss–Newton steps, each an exact linear quantile regression.
+"""
 
 import math
 from collections.abc import Iterator
 from itertools import islice
-from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,57 +14,68 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.nelder_mead import Objective
-from caviar_mc.estimation.simplex import regress
+from caviar_mc.estimation.layout import Layout
+from caviar_mc.estimation.profile import profile
+from caviar_mc.estimation.regression import regress
 from caviar_mc.estimation.subspace import Subspace, allowed, solutions
-from caviar_mc.models.base import Model, Sample
+from caviar_mc.models.base import LAG_BOUND, Sample
+from caviar_mc.models.filters import spectral_radius
+from caviar_mc.models.equation import EquationModel
 
 _FEW_STARTS = 12
 _MOST_STEPS = 12
-_first = itemgetter(0)
+
+
+class _Candidate(NamedTuple):
+    loss: float
+    params: Array
 
 
 def best_descent(
-    model: Model, sample: Sample, restriction: Restriction | None, starts: Array, places: Array
+    model: EquationModel, sample: Sample, restriction: Restriction | None, layout: Layout
 ) -> Array:
-    """Descend from the most promising `starts`, and return the best β in the model's region.
-
-    `places` has a row for each start, by which to tell which starts are neighbours.
-    """
+    """Descend from the most promising starts, and return the best β in the model's region."""
     space = allowed(restriction, len(model.names))
-    if not space.free:
-        return space.origin.copy()
     objective = Objective(model, sample, space)
 
-    def loss(params: Array) -> float:
-        return objective.loss(params[space.free]) if model.slack(params) > -1e-12 else math.inf
+    def candidate(params: Array) -> _Candidate:
+        inside = model.slack(np.where(np.abs(params) < 1e-14, 0.0, params)) > -1e-12
+        return _Candidate(objective.loss(params[space.free]) if inside else math.inf, params)
 
-    def descend(value: float, params: Array) -> tuple[float, Array]:
+    def descend(present: _Candidate) -> _Candidate:
         for _ in range(_MOST_STEPS):
-            step = _linearised_optimum(model, sample, space, params) - params
-            for share in 0.25 ** np.arange(8):
-                if (lower := loss(params + share * step)) < value:
-                    break
-            else:
-                break
-            gain, value, params = value - lower, lower, params + share * step
-            if gain < 1e-9 * value:
-                break
-        return value, params
+            step = _linearised_optimum(model, sample, space, present.params) - present.params
+            trials = (candidate(present.params + share * step) for share in 0.25 ** np.arange(8))
+            lower = next((trial for trial in trials if trial.loss < present.loss), present)
+            if present.loss - lower.loss <= 1e-9 * lower.loss:
+                return lower
+            present = lower
+        return present
 
-    def polish(value: float, params: Array) -> tuple[float, Array]:
+    def polish(present: _Candidate) -> _Candidate:
         # Gauss–Newton lands on a vertex exactly, but crawls towards a minimum between vertices.
-        moved = space.point(objective.minimise(params[space.free])[1])
-        return descend(*((loss(moved), moved) if loss(moved) < value else (value, params)))
+        _, point = objective.minimise(present.params[space.free])
+        moved = candidate(space.point(point))
+        return descend(moved if moved.loss < present.loss else present)
 
-    starts = space.point(starts[:, space.free])
-    losses = objective.losses(starts[:, space.free])
-    scored = ((loss(starts[i]), starts[i]) for i in _valleys(places, losses))
-    admissible = (pair for pair in scored if pair[0] < math.inf)
+    positions = _stable_positions(model, layout)
+    starts = profile(model, sample, layout, positions)
+    valleys = (candidate(starts.params[i]) for i in _valleys(positions, starts.losses))
+    admissible = (start for start in valleys if start.loss < math.inf)
     # More valleys are tried where there are more starts, which is where the loss is rougher.
-    ends = [descend(*pair) for pair in islice(admissible, max(_FEW_STARTS, len(starts) // 40))]
+    ends = list(map(descend, islice(admissible, max(_FEW_STARTS, len(positions) // 40))))
     if not ends:
         raise NumericalError("no admissible parameters")
-    return min((polish(*end) for end in sorted(ends, key=_first)[:2]), key=_first)[1]
+    ends.sort(key=lambda end: end.loss)
+    return min(map(polish, ends[:2]), key=lambda end: end.loss).params
+
+
+def _stable_positions(model: EquationModel, layout: Layout) -> Array:
+    """The λ nearest to each of the model's starts, where that is stable."""
+    wanted = model.lag_matrix @ (model.starts() - layout.origin).T
+    positions = np.linalg.lstsq(layout.lag_directions, wanted)[0].T
+    lags = layout.lag_origin + positions @ layout.lag_directions.T
+    return positions[[spectral_radius(row) <= LAG_BOUND for row in lags]]
 
 
 def _valleys(places: Array, losses: Array) -> Iterator[int]:
@@ -72,7 +86,9 @@ def _valleys(places: Array, losses: Array) -> Iterator[int]:
             yield int(i)
 
 
-def _linearised_optimum(model: Model, sample: Sample, space: Subspace, params: Array) -> Array:
+def _linearised_optimum(
+    model: EquationModel, sample: Sample, space: Subspace, params: Array
+) -> Array:
     """The best β if f were linear in it, holding to each bound that the step would cross."""
     gradient = model.gradient(params, sample) @ space.directions
     residuals = sample.y - model.quantiles(params, sample)

@@ -14,11 +14,13 @@ from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.estimation.descent import best_descent
 from caviar_mc.estimation.nelder_mead import Objective
-from caviar_mc.estimation.profile import fit_profile
+from caviar_mc.estimation.layout import WHOLE_RANGE, layout
+from caviar_mc.estimation.search import search
+from caviar_mc.estimation.scan import fit_adaptive
 from caviar_mc.estimation.subspace import allowed
 from caviar_mc.models.base import LAG_BOUND, Model, Sample, check_loss
 from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.linear import LinearModel
+from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.root import RootModel
 from caviar_mc.settings import Integer, Number, Settings, as_list, as_rows, choose
 
@@ -69,7 +71,7 @@ class ProfileEstimator(Estimator):
     """A search over the lag coefficients, with exact linear quantile regressions inside."""
 
     name: Literal["profile"] = "profile"
-    lag_range: tuple[Number, Number] = (-LAG_BOUND, LAG_BOUND)
+    lag_range: tuple[Number, Number] = WHOLE_RANGE
     """[low, high] of the coefficient on f[t-1], in a model with that one lag of f."""
 
     @field_validator("lag_range", mode="before")
@@ -90,7 +92,7 @@ class ProfileEstimator(Estimator):
 
     @property
     def is_narrowed(self) -> bool:
-        return self.lag_range != (-LAG_BOUND, LAG_BOUND)
+        return self.lag_range != WHOLE_RANGE
 
     def check(self, model: Model) -> None:
         if not self.is_narrowed:
@@ -111,10 +113,13 @@ class ProfileEstimator(Estimator):
     def minimise(
         self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
-        if isinstance(model, LinearModel):
-            return fit_profile(model, sample, restriction, self.lag_range)
-        starts = model.starts(sample)
-        return best_descent(model, sample, restriction, starts, places=starts)
+        if isinstance(model, Adaptive):
+            return fit_adaptive(model, sample, restriction)
+        assert isinstance(model, EquationModel)
+        split = layout(model, restriction, self.lag_range)
+        if split.is_searchable:
+            return model.cleaned(search(model, sample, split), sample)
+        return model.cleaned(best_descent(model, sample, restriction, split), sample)
 
 
 class Multistart(Estimator):

@@ -1,144 +1,308 @@
-"""The profile of a linear model's loss over its lag coefficients.
+"""The profile of an equation's loss: its least value at fixed lag coefficients φ.
 
-With the lag coefficients φ fixed, every regressor passes through the filter x_t = z_t + Σ φ_i
-x_{t−i}, and what is left is a linear quantile regression, which is solved exactly.
+With φ fixed, every regressor passes through the filter x_t = z_t + Σ φ_i x_{t−i}, and the state
+s is linear in the other coefficients η. For a linear model, whose f is s, what is left is a linear
+quantile regression. For a square-root model, y > √s just where y|y| > s: its first-order
+conditions are those of a quantile regression of y|y| with weights 1 / 2√s, which is repeated
+until the weights settle.
 """
 
-import math
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper_in_order, kernel
-from caviar_mc.equations.restriction import Restriction
+from caviar_mc.compilation import helper, kernel
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.descent import best_descent
-from caviar_mc.estimation.search import search_lag
-from caviar_mc.estimation.simplex import regress
-from caviar_mc.estimation.subspace import allowed, solutions
+from caviar_mc.estimation.layout import Layout
+from caviar_mc.estimation.regression import Limits, Solution, excess, solve
+from caviar_mc.estimation.vectors import copy, dot, least_squares, subtract, total_loss
 from caviar_mc.models.base import Sample
-from caviar_mc.models.filters import filter_rows
-from caviar_mc.models.linear import LinearModel
+from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.filters import filter_all, filter_row
+
+_SKETCH = 128  # dates at which a solution is remembered, to guess its neighbours from
+_MOST_ROUNDS = 12
 
 
-def fit_profile(
-    model: LinearModel,
-    sample: Sample,
-    restriction: Restriction | None,
-    lag_range: tuple[float, float],
-) -> Array:
-    """The β of least loss among those that satisfy `restriction` and keep f stable."""
-    profile = Profile(model, sample, restriction)
-    if profile.outer.size == 0:
-        return profile.params(np.zeros(0))
-    if len(model.lag_matrix) == 1:
-        search_lag(profile.loss_and_slope, sample.tau, sample.y.size, *lag_range)
-        return profile.best_params()
-    wanted = model.lag_matrix @ (model.starts(sample) - profile.origin).T
-    positions = np.linalg.lstsq(profile.lag_directions, wanted)[0].T
-    stable = [model.slack(profile.origin + profile.outer @ place) >= 0 for place in positions]
-    starts = np.array([profile.params(position) for position in positions[stable]])
-    starts = starts.reshape(-1, len(model.names))
-    return best_descent(model, sample, restriction, starts, positions[stable])
+class Problem(NamedTuple):
+    """A square-root model is mirrored into the upper tail, where its root is positive."""
+
+    y: Array
+    tau: float
+    is_root: bool
+    inputs: Array  # z, one row for each coefficient
+    first_state: float  # what is added to s_1
+    layout: Layout
 
 
-@lru_cache(maxsize=16)
-def _split(model: LinearModel, restriction: Restriction | None) -> tuple[Array, Array, Array]:
-    """Write the allowed β as origin + outer λ + inner η, where η leaves φ unchanged.
+_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
+_LAYOUT = types.NamedTuple(
+    (_VECTOR, _MATRIX, _MATRIX, _VECTOR, _MATRIX, _MATRIX, _MATRIX, _VECTOR), Layout
+)
+PROBLEM = types.NamedTuple(
+    (_VECTOR, types.float64, types.boolean, _MATRIX, types.float64, _LAYOUT), Problem
+)
 
-    With one lag of f, λ is φ itself.
+
+def problem_of(model: EquationModel, sample: Sample, layout: Layout) -> Problem:
+    inputs, settings = model.arguments(sample)
+    y, tau = sample.y, sample.tau
+    if model.is_root and tau <= 0.5:
+        y, tau = -y, 1 - tau
+    return Problem(y, tau, model.is_root, inputs, settings[0], layout)
+
+
+class Workspace(NamedTuple):
+    """What is prepared once for a Problem, and room for the work at each λ.
+
+    The regression's target is y, or y|y|, less the part of s that η does not move. That too is a
+    filtered series: of `base` − `offsets`′λ.
     """
-    origin, directions, _ = allowed(restriction, len(model.names))
-    effect = model.lag_matrix @ directions
-    effect[np.abs(effect) < 1e-13] = 0
-    still = solutions(effect, np.zeros(len(effect)))
-    outer = np.delete(directions, still.free, axis=1)
-    if len(effect) == 1 and outer.size:
-        outer /= model.lag_matrix @ outer
-        origin = origin - outer @ model.lag_matrix @ origin
-    return origin, outer, directions @ still.directions
+
+    response: Array  # y, or y|y|
+    base: Array
+    offsets: Array
+    rows: Array  # the regressors of η, then the target, before the filter
+    filtered: Array
+    weighted: Array  # for a square-root model, `filtered` times `weights`
+    weights: Array
+    sketch: Array  # `filtered`, at the dates of a sketch
+    solution: Solution
+    limits: Limits
+    lags: Array
+    exact: float  # a loss that is rounding alone
 
 
-class Profile:
-    """The least loss at each λ. Each solve starts from the best residuals so far."""
-
-    def __init__(self, model: LinearModel, sample: Sample, restriction: Restriction | None):
-        self.y, self.tau = sample.y, sample.tau
-        self.origin, self.outer, self.inner = _split(model, restriction)
-        self.lag_origin = model.lag_matrix @ self.origin
-        self.lag_directions = model.lag_matrix @ self.outer
-        inputs, settings = model.arguments(sample)
-        # Rows: the regressors of η; the rest of the input at λ = 0; its change with each λ.
-        self.inputs = np.column_stack([self.inner, self.origin, self.outer]).T @ inputs
-        k = self.inner.shape[1]
-        self.inputs[k, 0] += settings[0]
-        self.filtered = np.empty_like(self.inputs)
-        self.design, self.offsets = self.filtered[:k], self.filtered[k:]
-        self.target, self.residuals, self.psi = np.empty((3, self.y.size))
-        # The first guess is least squares, shifted from the mean to the quantile.
-        self.guess = np.full(self.y.size, self.y.mean() - sample.initial)
-        self.best = (math.inf, self.origin, self.origin)
-
-    def solve(self, position: Array, lags: Array) -> tuple[float, Array, Array]:
-        """The least loss at λ = `position`, where φ = `lags`, with its η and its residuals."""
-        filter_rows(lags, self.inputs, self.filtered)
-        _remove_offsets(self.y, self.offsets, position, self.target)
-        inner, residuals = np.empty(len(self.design)), self.residuals
-        loss = regress(self.design, self.target, self.tau, self.guess, inner, residuals, self.psi)
-        if math.isnan(loss):
-            raise NumericalError("fit failed")
-        if loss < self.best[0]:
-            self.best = (loss, position, inner)
-            self.guess, self.residuals = residuals, self.guess
-        return loss, inner, residuals
-
-    def params(self, position: Array) -> Array:
-        """The best β at λ = `position`."""
-        _, inner, _ = self.solve(position, self.lag_origin + self.lag_directions @ position)
-        return self.origin + self.outer @ position + self.inner @ inner
-
-    def best_params(self) -> Array:
-        """The best β at any λ so far."""
-        return self.origin + self.outer @ self.best[1] + self.inner @ self.best[2]
-
-    def loss_and_slope(self, b: float) -> tuple[float, float]:
-        """For one lag of f. By the envelope theorem the slope is −ψ′ ∂f/∂b, with η held fixed."""
-        position = np.array([b])
-        loss, _, residuals = self.solve(position, position)
-        return loss, _slope(b, self.y, residuals, self.offsets[1], self.psi)
+@helper
+def _combine(inputs: Array, weights: Array, out: Array) -> None:
+    """out = inputs′ weights."""
+    out[:] = 0.0
+    for j in range(weights.size):
+        weight = weights[j]
+        if weight:
+            for t in range(out.size):
+                out[t] += weight * inputs[j, t]
 
 
-@kernel("void(f8[::1], f8[:, ::1], f8[::1], f8[::1])")
-def _remove_offsets(y: Array, offsets: Array, position: Array, out: Array) -> None:
-    """out = y − offsets′(1, λ)."""
+@helper
+def _add_lags(series: Array, lags: Array, out: Array) -> None:
+    """out_t += Σ_i lags[i−1] series_{t−i}."""
+    for i in range(lags.size):
+        lag = lags[i]
+        if lag:
+            later = out[i + 1 :]
+            for t in range(later.size):
+                later[t] += lag * series[t]
+
+
+@helper
+def prepare(problem: Problem) -> Workspace:
+    y, layout = problem.y, problem.layout
+    T, k, count = y.size, layout.inner.shape[1], len(layout.limits)
+    response, base, rows = np.empty(T), np.empty(T), np.empty((k + 1, T))
+    for t in range(T):
+        response[t] = y[t] * abs(y[t]) if problem.is_root else y[t]
+    for j in range(k):
+        _combine(problem.inputs, layout.inner[:, j], rows[j])
+    # A series is the filter of itself less its own lags.
+    offsets = np.empty((layout.outer.shape[1], T))
+    for i in range(len(offsets)):
+        _combine(problem.inputs, layout.outer[:, i], offsets[i])
+        _add_lags(response, layout.lag_directions[:, i], offsets[i])
+    _combine(problem.inputs, layout.origin[:], base)
+    _add_lags(response, layout.lag_origin[:], base)
+    base[0] += problem.first_state
+    for t in range(T):
+        base[t] = response[t] - base[t]
+    return Workspace(
+        response=response,
+        base=base,
+        offsets=offsets,
+        rows=rows,
+        filtered=np.empty((k + 1, T)),
+        weighted=np.empty((k + 1, T * problem.is_root)),
+        weights=np.empty(T),
+        sketch=np.empty((k + 1, sketch_size(T))),
+        solution=Solution(np.empty(k), np.empty(T), np.zeros(T)),
+        limits=Limits(np.empty((count, k)), np.empty(count), np.zeros(count)),
+        lags=np.empty(layout.lag_origin.size),
+        exact=2e-14 * total_loss(y, 0.5),
+    )
+
+
+@helper
+def sketch_size(T: int) -> int:
+    return min(T, _SKETCH)
+
+
+@helper
+def _take_sketch(series: Array, out: Array) -> None:
+    stride = series.size // out.size
+    for i in range(out.size):
+        out[i] = series[i * stride + stride // 2]
+
+
+@helper
+def first_sketch(problem: Problem, work: Workspace, level: float, out: Array) -> None:
+    """The residuals, at the dates of a sketch, of a quantile that stays at `level`."""
+    _take_sketch(work.response, out)
+    for i in range(out.size):
+        out[i] -= level * level if problem.is_root else level
+
+
+@helper
+def _reweigh(problem: Problem, work: Workspace, floor: float) -> float:
+    """Weigh the regression by 1 / 2√s at the present η, and return the model's own loss there."""
+    k, weights, tau = len(work.filtered) - 1, work.weights, problem.tau
+    residuals, response, y = work.solution.residuals, work.response, problem.y
+    subtract(work.filtered[k], work.filtered[:k], work.solution.coefficients, residuals)
+    loss = 0.0
     for t in range(y.size):
-        out[t] = y[t] - offsets[0, t]
-    for j in range(position.size):
-        row, weight = offsets[j + 1], position[j]
+        root = np.sqrt(max(response[t] - residuals[t], 0.0))
+        loss += (y[t] - root) * (tau if y[t] > root else tau - 1)
+        weights[t] = 0.5 / max(root, floor)
+    for j in range(k + 1):
+        row, out = work.filtered[j], work.weighted[j]
         for t in range(y.size):
-            out[t] -= weight * row[t]
+            out[t] = weights[t] * row[t]
+    return loss
 
 
-@helper_in_order
-def _filtered_product(b: float, y: Array, residuals: Array, psi: Array) -> float:
-    """Σ ψ_t g_t for g_t = f_{t−1} + b g_{t−1}, two steps at a time to halve the waiting."""
-    odd = even = state = 0.0
-    for pair in range((y.size - 1) // 2):
-        t = 2 * pair
-        first, second = y[t] - residuals[t], y[t + 1] - residuals[t + 1]
-        odd += psi[t + 1] * (first + b * state)
-        state = (second + b * first) + (b * b) * state
-        even += psi[t + 2] * state
-    if y.size % 2 == 0:
-        odd += psi[-1] * (y[-2] - residuals[-2] + b * state)
-    return odd + even
+@helper
+def _place_limits(problem: Problem, work: Workspace, position: Array, steepness: Array) -> None:
+    """The layout's limits on η at λ = `position`, each steeper than the loss can be."""
+    limits, k = problem.layout.limits, len(work.weighted) - 1
+    steepness[:] = 0.0
+    for j in range(k):
+        greatest_slope = 4 * total_loss(work.weighted[j], 0.5)
+        for i in range(len(limits)):
+            if limits[i, j]:
+                steepness[i] = max(steepness[i], greatest_slope / abs(limits[i, j]))
+    for i in range(len(limits)):
+        work.limits.values[i] = steepness[i] * (limits[i, -1] - dot(limits[i, k:-1], position))
+        for j in range(k):
+            work.limits.matrix[i, j] = steepness[i] * limits[i, j]
 
 
-@kernel("f8(f8, f8[::1], f8[::1], f8[::1], f8[::1])")
-def _slope(b: float, y: Array, residuals: Array, offset: Array, psi: Array) -> float:
-    """−ψ′ ∂f/∂b, where ∂f/∂b is the offset that b multiplies plus the filtered lag of f."""
-    total = 0.0
-    for t in range(y.size):
-        total += psi[t] * offset[t]
-    return -total - _filtered_product(b, y, residuals, psi)
+@helper
+def _slopes(problem: Problem, work: Workspace, steepness: Array, out: Array) -> None:
+    """∂ loss/∂λ. By the envelope theorem it is −ψ′ ∂f/∂λ, with η held fixed.
+
+    ∂s/∂λ is the filter of `offsets` less the lagged residuals. ψ passes through the filter
+    backwards in its place, which serves every coordinate of λ.
+    """
+    layout, residuals, psi = problem.layout, work.solution.residuals, work.solution.psi
+    if problem.is_root:
+        for t in range(psi.size):
+            psi[t] *= work.weights[t]
+    filter_row(work.lags, psi[::-1], psi[::-1])
+    for i in range(out.size):
+        out[i] = -dot(psi, work.offsets[i])
+        for lag in range(work.lags.size):
+            weight = layout.lag_directions[lag, i]
+            if weight:
+                out[i] += weight * dot(psi[lag + 1 :], residuals)
+        for limit in range(steepness.size):
+            on_lambda = layout.limits[limit, len(work.rows) - 1 + i]
+            out[i] += work.limits.prices[limit] * steepness[limit] * on_lambda
+
+
+@helper
+def evaluate(
+    problem: Problem,
+    work: Workspace,
+    position: Array,
+    sketch: Array,
+    doubt: float,
+    rival: float,
+    slopes: Array,
+) -> float:
+    """The least loss at λ = `position`, or NaN. Its η is left in `work.solution.coefficients`.
+
+    `sketch` comes in as a guess of the residuals, with this `doubt` (see `solve`), and is replaced
+    by the solution's. A loss far above `rival` need not be exact. `slopes` is filled in.
+    """
+    layout, solution, k = problem.layout, work.solution, len(work.rows) - 1
+    for lag in range(work.lags.size):
+        work.lags[lag] = layout.lag_origin[lag] + dot(layout.lag_directions[lag], position)
+    subtract(work.base, work.offsets, position, work.rows[k])
+    filter_all(work.lags, work.rows, work.filtered)
+
+    for j in range(k + 1):
+        _take_sketch(work.filtered[j], work.sketch[j])
+    for i in range(sketch.size):
+        sketch[i] = work.sketch[k, i] - sketch[i]
+    least_squares(work.sketch[:k], sketch, solution.coefficients)
+
+    # A linear model is done in one round.
+    rows = work.weighted if problem.is_root else work.filtered
+    steepness, kept = np.empty(len(layout.limits)), np.empty(k)
+    loss, typical = np.inf, 5e13 * work.exact / problem.y.size
+    for done in range(_MOST_ROUNDS + 1):
+        if problem.is_root:
+            # A guess may break the limits, and bring s near zero where the solution's is not.
+            reached = _reweigh(problem, work, typical * (1e-6 if done else 0.1))
+            _place_limits(problem, work, position, steepness)
+            reached += excess(work.limits, solution.coefficients)
+            if done > 1 and not reached < loss:
+                copy(kept, solution.coefficients)
+                break
+            loss = reached
+            copy(solution.coefficients, kept)
+            if done == _MOST_ROUNDS:
+                break
+        before = _weighted_loss(work, problem.tau) if problem.is_root else 0.0
+        after = solve(rows[:k], rows[k], problem.tau, work.limits, solution, doubt, work.exact)
+        if not problem.is_root or np.isnan(after):
+            loss = after
+            break
+        gain, doubt = before - after, 0.2 * doubt
+        if done and gain <= max(1e-12 * loss, 0.01 * (loss - rival)):
+            copy(kept, solution.coefficients)
+            break
+    if problem.is_root:
+        subtract(work.filtered[k], work.filtered[:k], solution.coefficients, solution.residuals)
+    _take_sketch(solution.residuals, sketch)
+    _slopes(problem, work, steepness, slopes)
+    return loss
+
+
+@helper
+def _weighted_loss(work: Workspace, tau: float) -> float:
+    total, residuals = excess(work.limits, work.solution.coefficients), work.solution.residuals
+    for t in range(residuals.size):
+        total += work.weights[t] * residuals[t] * (tau if residuals[t] > 0 else tau - 1)
+    return total
+
+
+@kernel(types.void(PROBLEM, types.float64, _MATRIX, _VECTOR, _MATRIX, _MATRIX))
+def _along(
+    problem: Problem, level: float, positions: Array, losses: Array, inner: Array, slopes: Array
+) -> None:
+    work, sketch = prepare(problem), np.empty(sketch_size(problem.y.size))
+    first_sketch(problem, work, level, sketch)
+    for i in range(len(positions)):
+        losses[i] = evaluate(problem, work, positions[i], sketch, 1.0, np.inf, slopes[i])
+        copy(work.solution.coefficients, inner[i])
+
+
+class Profile(NamedTuple):
+    """At each of n values of λ: the least loss (n,), its β (n, k) and its slopes (n, len(λ))."""
+
+    losses: Array
+    params: Array
+    slopes: Array
+
+
+def profile(model: EquationModel, sample: Sample, layout: Layout, positions: Array) -> Profile:
+    """The profile at each row of `positions`, each solved from the one before."""
+    positions, problem = np.ascontiguousarray(positions), problem_of(model, sample, layout)
+    losses, slopes = np.empty(len(positions)), np.empty_like(positions)
+    inner = np.empty((len(positions), layout.inner.shape[1]))
+    _along(problem, sample.initial, positions, losses, inner, slopes)
+    if np.isnan(losses).any():
+        raise NumericalError("fit failed")
+    params = layout.origin + positions @ layout.outer.T + inner @ layout.inner.T
+    return Profile(losses, params, slopes)

@@ -69,14 +69,6 @@ class Adaptive(Model):
         share = float(params[0] / self.lowest)
         return min(share, 1 - share)
 
-    def bounds(self) -> tuple[Array, Array]:
-        return np.array([[1.0], [-1.0]]), np.array([0.0, -self.lowest])
-
-    def starts(self, sample: Sample) -> Array:
-        """A dense grid, as the loss is rough; denser near 0, for returns in small units."""
-        shares = np.append(np.geomspace(1e-5, 0.02, 40), np.linspace(0.02, 1, 400)[1:])
-        return self.lowest * shares[:, None]
-
     def start_box(self) -> list[tuple[float, float]]:
         return [(self.lowest, 0.0)]
 

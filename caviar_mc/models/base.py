@@ -102,14 +102,6 @@ class Model(ABC):
         """How far `params` lies inside the region that is searched: 0 on its edge."""
 
     @abstractmethod
-    def bounds(self) -> tuple[Array, Array]:
-        """C and d such that C β ≤ d throughout that region."""
-
-    @abstractmethod
-    def starts(self, sample: Sample) -> Array:
-        """Candidates for a local search to start from, shape (any, k)."""
-
-    @abstractmethod
     def start_box(self) -> list[tuple[float, float]]:
         """The default range of each coefficient for `multistart`'s random starts."""
 

@@ -6,9 +6,10 @@ The state s is f itself in a linear model, and f² in a square-root model.
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
@@ -18,6 +19,7 @@ from caviar_mc.equations.terms import Regressor, Terms
 from caviar_mc.errors import InputError, suggest
 from caviar_mc.models.base import LAG_BOUND, Model, Sample
 from caviar_mc.models.filters import filter_rows, spectral_radius
+from caviar_mc.models.regressors import add_regressor, first_dependent_row
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class EquationModel(Model):
     names: tuple[str, ...]
     terms: tuple[tuple[Regressor, tuple[float, ...]], ...]
     text: str = field(compare=False, repr=False)
+    is_root: ClassVar[bool] = False
 
     @classmethod
     def of(cls, expression: Expression, expanded: Terms, text: str) -> Self:
@@ -87,6 +90,10 @@ class EquationModel(Model):
         filter_rows(self.lag_matrix @ params, gradient, gradient)
         return gradient
 
+    def cleaned(self, params: Array, sample: Sample) -> Array:
+        """The result of a search, with what rounding has put outside the region mended."""
+        return params
+
     def signed_parts(self) -> dict[Regressor, Array]:
         """The model's weights on independent regressors, in which |y| is pos(y) + neg(y)."""
         parts: dict[Regressor, Array] = {}
@@ -122,17 +129,19 @@ class EquationModel(Model):
             )
 
     def unidentified(self, sample: Sample) -> str | None:
-        slopes = np.flatnonzero(~self.lag_matrix.any(axis=0))
         # The zeros that stand in before the sample would tell a constant from the intercept.
-        first = min(max(term.lag for term, _ in self.terms), sample.y.size // 2)
-        rows = self.arguments(sample)[0][slopes, first:]
-        gram = rows @ rows.T
-        sizes = gram.diagonal().copy()
-        for i, j in enumerate(slopes):
-            if not gram[i, i] > 1e-12 * sizes[i]:
-                return self.names[j]
-            gram -= np.outer(gram[i], gram[i] / gram[i, i])
-        return None
+        first = min(self._longest_lag, sample.y.size // 2)
+        row = first_dependent_row(_arguments(self, sample)[0], self._slopes, first)
+        return None if row < 0 else self.names[row]
+
+    @cached_property
+    def _slopes(self) -> NDArray[np.intp]:
+        """The places of the coefficients that multiply no lag of f."""
+        return np.flatnonzero(~self.lag_matrix.any(axis=0))
+
+    @cached_property
+    def _longest_lag(self) -> int:
+        return max(term.lag for term, _ in self.terms)
 
     def slack(self, params: Array) -> float:
         return LAG_BOUND - spectral_radius(self.lag_matrix @ params)
@@ -146,7 +155,7 @@ class EquationModel(Model):
         signs = (-1.0) ** np.arange(1, order + 1)
         return np.array([scaled.sum(axis=0), signs @ scaled, -scaled[-1]]), np.ones(3)
 
-    def starts(self, sample: Sample) -> Array:
+    def starts(self) -> Array:
         """Stable lag coefficients, spread over their whole region; the rest of β is 0."""
         used = np.flatnonzero(self.lag_matrix.any(axis=1))
         rng = np.random.default_rng(0)  # a fixed design, not a source of randomness
@@ -170,13 +179,17 @@ def _arguments(model: EquationModel, sample: Sample) -> tuple[Array, Array]:
     inputs = np.zeros((len(model.names), sample.y.size))
     initial = model.initial_state(sample)
     for regressor, weights in model.terms:
-        if regressor.source == "f":
-            # Before the sample, f is a known number, so its term is an input like any other.
-            inputs[:, : regressor.lag] += initial * np.array(weights)[:, None]
-        else:
-            values = sample.values(regressor)
-            for j in np.flatnonzero(weights):
-                inputs[j] += weights[j] * values
+        for row, weight in zip(inputs, weights, strict=True):
+            if not weight:
+                continue
+            if regressor.source == "1":
+                row += weight
+            elif regressor.source == "f":
+                # Before the sample, s is a known number, so its term is an input like any other.
+                row[: regressor.lag] += weight * initial
+            else:
+                shape = regressor.power, regressor.up, regressor.down
+                add_regressor(row[regressor.lag :], weight, sample.series(regressor.source), *shape)
     if sample.pinned:
         inputs[:, 0] = 0
-    return inputs, np.append(initial * sample.pinned, model.lag_matrix)
+    return inputs, np.array([initial * sample.pinned, *model.lag_matrix.flat])

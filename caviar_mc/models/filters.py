@@ -29,6 +29,12 @@ def filter_row(lags: Array, z: Array, x: Array) -> None:
             state = fourth + b4 * state
             x[t + 3] = state
         done = z.size - z.size % 4
+    elif lags.size == 2:
+        b1, b2, now, before = lags[0], lags[1], 0.0, 0.0
+        for t in range(z.size):
+            now, before = (z[t] + _FLOOR + b2 * before) + b1 * now, now
+            x[t] = now
+        done = z.size
     for t in range(done, z.size):
         total = z[t] + _FLOOR
         for i in range(min(lags.size, t)):
@@ -36,11 +42,39 @@ def filter_row(lags: Array, z: Array, x: Array) -> None:
         x[t] = total
 
 
+@helper_in_order
+def _filter_two_lags(lags: Array, z: Array, x: Array) -> None:
+    """Each step waits for the one before, so four rows go side by side."""
+    b1, b2, last = lags[0], lags[1], len(z) - 1
+    for j in range(0, last + 1, 4):
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        now = before = (0.0, 0.0, 0.0, 0.0)
+        for t in range(z.shape[1]):
+            now, before = (
+                (
+                    (z[j, t] + _FLOOR + b2 * before[0]) + b1 * now[0],
+                    (z[j1, t] + _FLOOR + b2 * before[1]) + b1 * now[1],
+                    (z[j2, t] + _FLOOR + b2 * before[2]) + b1 * now[2],
+                    (z[j3, t] + _FLOOR + b2 * before[3]) + b1 * now[3],
+                ),
+                now,
+            )
+            x[j, t], x[j1, t], x[j2, t], x[j3, t] = now
+
+
+@helper_in_order
+def filter_all(lags: Array, inputs: Array, out: Array) -> None:
+    if lags.size == 2:
+        _filter_two_lags(lags, inputs, out)
+    else:
+        for row in range(len(inputs)):
+            filter_row(lags, inputs[row], out[row])
+
+
 @kernel("void(f8[::1], f8[:, ::1], f8[:, ::1])")
 def filter_rows(lags: Array, inputs: Array, out: Array) -> None:
     """x_t = z_t + Σ_i lags[i−1] x_{t−i}, from x = 0, for each row z of `inputs`, into `out`."""
-    for row in range(len(inputs)):
-        filter_row(lags, inputs[row], out[row])
+    filter_all(lags, inputs, out)
 
 
 def spectral_radius(lags: Array) -> float:

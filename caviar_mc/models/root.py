@@ -6,7 +6,7 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import kernel
-from caviar_mc.errors import InputError
+from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.base import PATH_SIGNATURE, Sample
 from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.linear import states
@@ -31,6 +31,7 @@ class RootModel(EquationModel):
     """The root is negative for τ ≤ 0.5 and positive above. No coefficient is negative."""
 
     path = staticmethod(_path)
+    is_root = True
 
     def __post_init__(self) -> None:
         for regressor, weights in self.terms:
@@ -73,13 +74,23 @@ class RootModel(EquationModel):
         k = len(self.names)
         return np.vstack([-np.eye(k), matrix[:1]]), np.append(np.zeros(k), limits[:1])
 
-    def starts(self, sample: Sample) -> Array:
-        """A range of lags, each with the slopes that keep f near the sample's quantile."""
-        level = max(np.quantile(sample.y, sample.tau) ** 2, 0.01 * np.mean(sample.y**2))
+    def starts(self) -> Array:
+        """Lag coefficients that are not negative, with sums from 0 to the bound."""
         is_lag = self.lag_matrix.any(axis=0)
-        sizes = np.where(is_lag, np.inf, self.arguments(sample)[0].mean(axis=1))
-        total = 0.999 * np.tanh(np.linspace(0, 4, 12))[:, None]
-        return total * is_lag / max(is_lag.sum(), 1) + (1 - total) * level / sizes / np.sum(~is_lag)
+        rng = np.random.default_rng(0)  # a fixed design, not a source of randomness
+        shares = rng.dirichlet(np.full(is_lag.sum(), 0.5), 400)
+        starts = np.zeros((len(shares), len(self.names)))
+        starts[:, is_lag] = shares * np.tanh(np.linspace(0, 3, len(shares)))[:, None]
+        return starts / np.where(is_lag, self.lag_matrix.sum(axis=0), 1)
+
+    def cleaned(self, params: Array, sample: Sample) -> Array:
+        """Put on zero what differs from it by rounding. Nothing further below is admissible."""
+        effects = params * np.add.reduce(self.arguments(sample)[0], axis=1)
+        is_lag = self.lag_matrix.any(axis=0)
+        shares = np.where(is_lag, params, effects / np.abs(effects).max())
+        if shares.min() < -1e-9:
+            raise NumericalError("no admissible parameters")
+        return np.where(shares > 1e-11, params, 0.0)
 
     def start_box(self) -> list[tuple[float, float]]:
         return [(0.0, 1.0)] * len(self.names)

@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
+from scipy.signal import lfilter
 
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.estimation.estimators import Multistart, ProfileEstimator
 from caviar_mc.estimation.nelder_mead import Objective
-from caviar_mc.estimation.profile import Profile
+from caviar_mc.estimation.layout import WHOLE_RANGE, layout
+from caviar_mc.estimation.profile import profile
+from caviar_mc.estimation.scan import scan
 from caviar_mc.estimation.subspace import allowed
 from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
@@ -14,6 +17,7 @@ from tests.reference import (
     DAILY,
     OPTIMUM_DESIGNS,
     R1,
+    ROOT_TWO_LAGS,
     TWO_LAGS,
     dense_search,
     linprog_regression,
@@ -36,17 +40,119 @@ def test_the_fit_is_as_good_as_a_dense_search(design):
         assert PROFILE.fit(parsed, data).loss <= dense_search(parsed, data, points=401) * (1 + 1e-9)
 
 
+@pytest.mark.parametrize(
+    ("model", "tau", "restriction"),
+    [
+        ("igarch", 0.05, None),
+        ("igjr", 0.99, None),
+        ("igjr", 0.05, "b2 = 0"),
+        ("igjr", 0.05, "b1 + b2 + b3 = 1.1"),
+        ("adaptive", 0.05, None),
+        ("as", 0.05, "b0 = -0.1"),
+        (TWO_LAGS, 0.05, None),
+        (TWO_LAGS, 0.05, "b1 = 0.5"),
+        (ROOT_TWO_LAGS, 0.05, None),
+    ],
+)
+def test_every_kind_of_model_is_as_good_as_a_dense_search(model, tau, restriction):
+    model = parse_model(model)
+    restriction = restriction and parse_restriction(restriction, model.names)
+    for seed in range(3):
+        data = sample(DAILY, tau, 600, seed)
+        fit = PROFILE.fit(model, data, restriction)
+        assert model.slack(fit.params) > -1e-9
+        assert fit.loss <= dense_search(model, data, restriction, points=401) * (1 + 1e-6)
+
+
 @pytest.mark.parametrize("T", [300, 301])
-def test_the_profile_and_its_slope(T):
-    data = sample(R1, 0.3, T, seed=1)
-    profile = Profile(AS, data, None)
-    for b in (-0.9, 0.0, 0.4, 0.999):
+def test_the_profile_equals_linprog(T):
+    data, lags = sample(R1, 0.3, T, seed=1), np.array([-0.9, 0.0, 0.4, 0.999])
+    losses = profile(AS, data, layout(AS, None, WHOLE_RANGE), lags[:, None]).losses
+    for b, value in zip(lags, losses, strict=True):
         paths = [quantile_path("as", [a, b, c, d], data.y, 0.3) for a, c, d in np.eye(4, 3)]
         X = np.transpose(paths[:3]) - paths[3][:, None]
-        value, slope = profile.loss_and_slope(b)
         assert value == pytest.approx(linprog_regression(X, data.y - paths[3], 0.3), rel=1e-9)
-        above, below = (profile.loss_and_slope(b + step)[0] for step in (1e-6, -1e-6))
-        assert slope == pytest.approx((above - below) / 2e-6, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "restriction", "position"),
+    [
+        ("as", None, [0.4]),
+        ("as", "b1 + b2 = 0.5", [0.95]),
+        ("igarch", None, [0.8]),
+        ("igarch", None, [0.998]),
+        ("igjr", "b1 + b2 + b3 = 1.1", [0.8]),
+        (TWO_LAGS, None, [0.6, 0.2]),
+        (ROOT_TWO_LAGS, None, [0.6, 0.2]),
+    ],
+)
+def test_the_profiles_slopes_equal_finite_differences(model, restriction, position):
+    model, data = parse_model(model), sample(DAILY, 0.1, 501, seed=1)
+    split = layout(model, restriction and parse_restriction(restriction, model.names), WHOLE_RANGE)
+    steps = 1e-7 * np.eye(len(position))
+    above, below = (profile(model, data, split, position + step).losses for step in (steps, -steps))
+    (slopes,) = profile(model, data, split, np.array([position])).slopes
+    np.testing.assert_allclose(slopes, (above - below) / 2e-7, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("init", ["paper", "engle-manganelli"])
+def test_the_scan_equals_the_adaptive_recursion(init):
+    y, model, values = cm.simulate(DAILY, 400, seed=1), parse_model("adaptive"), [-0.5, -0.1, 0.0]
+    losses, slopes = scan(np.array(values), y, model.arguments(Sample.of(y, 0.05, init))[1])
+
+    def slow(b):
+        return loss(y - quantile_path("adaptive", [b], y, 0.05, init), 0.05)
+
+    np.testing.assert_allclose(losses, list(map(slow, values)), rtol=1e-12)
+    differences = [(slow(b + 1e-7) - slow(b - 1e-7)) / 2e-7 for b in values[:2]]
+    np.testing.assert_allclose(slopes[:2], differences, rtol=1e-4)
+
+
+def test_a_fit_with_an_outside_regressor_equals_a_dense_search_with_linprog():
+    rng = np.random.default_rng(0)
+    x = lfilter([1], [1, -0.9], rng.normal(size=200))
+    past = np.append(0, x[:-1])
+    y = lfilter([0.3], [1, -0.5], past) + rng.normal(size=200)
+    data = Sample.of(y, 0.25, x={"x": x})
+
+    def at(b):
+        X = lfilter([1], [1, -b], [np.ones(200), past]).T
+        return linprog_regression(X, y - data.initial * b ** np.arange(1, 201), 0.25)
+
+    grid = np.linspace(-0.999, 0.999, 81)
+    start = grid[np.argmin(list(map(at, grid)))]
+    least = minimize_scalar(at, bounds=(start - 0.03, start + 0.03), options={"xatol": 1e-9}).fun
+    fit = PROFILE.fit(parse_model("b0 + b1 * f[t-1] + b2 * x[t-1]"), data)
+    assert fit.loss == pytest.approx(least, rel=1e-8)
+
+
+@pytest.mark.parametrize("model", ["as", "igarch"])
+@pytest.mark.parametrize("ends", [(0.0, 0.5), (0.95, 0.97)])
+def test_a_lag_range_bounds_the_search(model, ends):
+    model, data = parse_model(model), sample(DAILY, 0.05, 3000, seed=1)
+    fit = ProfileEstimator(lag_range=ends).fit(model, data)
+    assert ends[0] <= fit.params[1] <= ends[1]
+    assert fit.on_bound
+    assert fit.loss == pytest.approx(dense_search(model, data, None, 101, ends), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "model", ["as", "igjr", "b0 + b1 * f[t-1] + b2 * abs(y[t-1]) + b3 * y[t-1]"]
+)
+@pytest.mark.parametrize("estimator", [PROFILE, Multistart(starts=2)])
+def test_a_coefficient_that_the_sample_cannot_identify_fails_the_fit(model, estimator):
+    never_negative = sample("exponential(u) + 5 + 0.3 * abs(y[t-1])", 0.5, 300, seed=1)
+    with pytest.raises(cm.NumericalError, match="unidentified coefficient"):
+        estimator.fit(parse_model(model), never_negative)
+
+
+@pytest.mark.parametrize("model", ["as", "igjr", "adaptive"])
+@pytest.mark.parametrize("init", ["paper", "engle-manganelli"])
+def test_the_upper_tail_mirrors_the_lower(model, init):
+    y, model = cm.simulate(DAILY, 800, seed=2), parse_model(model)
+    lower = PROFILE.fit(model, Sample.of(y, 0.025, init))
+    upper = PROFILE.fit(model, Sample.of(-y, 0.975, init))
+    np.testing.assert_allclose(upper.quantiles, -lower.quantiles, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +167,8 @@ def test_the_profile_and_its_slope(T):
         (DAILY, "adaptive", 0.05, None),
         ("norm(u) + 0.3 * f[t-1] + 0.3 * f[t-2] + 0.3 * abs(y[t-1])", TWO_LAGS, 0.25, None),
         ("norm(u) + 0.3 * f[t-1] + 0.3 * f[t-2] + 0.3 * abs(y[t-1])", TWO_LAGS, 0.5, "b1 = c"),
+        (DAILY, "a + b * f[t-1] + c * f[t-3] + d * abs(y[t-1])", 0.1, None),
+        (DAILY, "sqrt(a + b * f[t-1]^2 + c * f[t-3]^2 + d * y[t-1]^2)", 0.1, None),
         (R1, "a + b * f[t-2] + c * abs(y[t-1])", 0.5, None),
     ],
 )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from caviar_mc.estimation.simplex import regress
+from caviar_mc.estimation.regression import regress
 from tests.reference import linprog_regression, loss
 
 

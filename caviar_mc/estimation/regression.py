@@ -1,0 +1,184 @@
+"""Exact linear quantile regression: min over β of Σ ρ_τ(y_t − x_t′β), from a good guess.
+
+Simplex steps run on a band of residuals near zero only. The others are assumed to keep their
+sign, which makes their loss linear; that is then verified on all T, and the band is widened if it
+was wrong. Designs have shape (k, T): one row a regressor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.compilation import helper, kernel
+from caviar_mc.estimation.simplex import descend
+from caviar_mc.estimation.vectors import copy, dot, dots, least_squares, subtract, total_loss
+
+
+class Limits(NamedTuple):
+    """matrix β ≤ values, upheld by adding each excess to the loss: so make the rows steep."""
+
+    matrix: Array
+    values: Array
+    prices: Array  # filled in: the loss that a unit more of each value would save
+
+
+class Solution(NamedTuple):
+    """`coefficients` comes in as the guess. `psi` ∈ [τ−1, τ] is the dual solution."""
+
+    coefficients: Array
+    residuals: Array
+    psi: Array
+
+
+@helper
+def _band_width(residuals: Array, wanted: int, width: float) -> float:
+    """A width that holds about `wanted` residuals, refined from a first guess."""
+    for _ in range(6):
+        count = 0
+        for t in range(residuals.size):
+            count += abs(residuals[t]) <= width
+        if 0.7 * wanted < count < 1.4 * wanted:
+            break
+        width *= wanted / (count + 1)
+    return width
+
+
+@helper
+def _irregular(t: int) -> float:
+    """A number in [0, 1) that is no simple function of t."""
+    bits = np.uint64(t + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.int64(bits >> np.uint64(11)) / 2.0**53
+
+
+@helper
+def excess(limits: Limits, coefficients: Array) -> float:
+    """What breaking the `limits` adds to the loss."""
+    total = 0.0
+    for i in range(limits.values.size):
+        total += max(dot(limits.matrix[i], coefficients) - limits.values[i], 0.0)
+    return total
+
+
+@helper
+def _solve_band(
+    design: Array, tau: float, limits: Limits, at: Solution, width: float, nudge: float, step: Array
+) -> bool:
+    """The best `step` from `at` if no residual beyond `width` changes sign; False if none is best.
+
+    `at.psi` becomes the dual solution of that problem.
+    """
+    k, T = design.shape
+    residuals, psi, members = at.residuals, at.psi, np.empty(T + 1, np.uint32)
+    for t in range(T):
+        psi[t] = tau if residuals[t] > width else tau - 1 if residuals[t] < -width else 0.0
+    found = np.uint64(0)  # unsigned, so that indexing needs no test for wrapping around
+    for t in range(T):
+        members[found] = t
+        found += np.uint64(psi[t] == 0)
+    m, count = np.int64(found), limits.values.size
+    band, near, duals = np.empty((k, m + count)), np.empty(m + count), np.empty(m + count)
+    pull, sizes = np.empty(k), np.empty(k)
+    dots(design, psi, pull)
+    for j in range(k):
+        size = 0.0
+        for i in range(m):
+            band[j, i] = design[j, members[i]]
+            size += abs(band[j, i])
+        sizes[j] = size / max(m, 1)
+    for i in range(m):
+        # An irregular nudge, far too small to matter, breaks ties and so prevents cycles.
+        near[i] = residuals[members[i]] + nudge * _irregular(members[i])
+    for i in range(count):
+        # An excess is ρ_τ(room) − τ·room: an observation, and a pull.
+        near[m + i] = limits.values[i] - dot(limits.matrix[i], at.coefficients)
+        for j in range(k):
+            band[j, m + i] = limits.matrix[i, j]
+            pull[j] -= tau * limits.matrix[i, j]
+    if not descend(band, near, tau, pull, sizes, step, duals):
+        return False
+    for i in range(m):
+        psi[members[i]] = duals[i]
+    for i in range(count):
+        limits.prices[i] = tau - duals[m + i]
+    return True
+
+
+@helper
+def solve(
+    design: Array, y: Array, tau: float, limits: Limits, at: Solution, doubt: float, exact: float
+) -> float:
+    """Minimise Σ ρ_τ(y − design′β) from the guess in `at`, and return it; NaN on failure.
+
+    `doubt` is the guess's likely error, in standard errors of β. A loss below `exact` is rounding.
+    A regressor that depends on the others keeps its guess.
+    """
+    k, T = design.shape
+    coefficients, residuals, psi = at
+    step, kept = np.empty(k), np.empty(k)
+    # A standard error is about 1/√T, so the residuals that may change sign number about √T.
+    wanted = int(doubt * 2.5 * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k + 4
+    least, stepped = np.inf, False
+    while True:
+        subtract(y, design, coefficients, residuals)
+        # ψ′e reaches the loss only if every residual has the sign that ψ supposes.
+        loss, shortfall = _loss_and_shortfall(residuals, psi, tau)
+        loss += excess(limits, coefficients)
+        if not np.isfinite(loss):
+            return np.nan
+        if stepped and shortfall <= 1e-12 * loss:
+            return loss
+        if loss <= exact:
+            psi[:] = 0.0
+            return loss
+        if stepped and wanted > T:
+            return loss  # the band was the whole sample, so the shortfall is the nudge's
+        if loss > least:
+            copy(kept, coefficients)
+            least, stepped = np.inf, False
+            continue
+        least = loss
+        copy(coefficients, kept)
+        while True:
+            width = np.inf
+            if 2 * wanted < T:
+                width = _band_width(residuals, wanted, loss * wanted / (T * T * tau * (1 - tau)))
+            wanted = 2 * wanted if width < np.inf else T + 1
+            if _solve_band(design, tau, limits, at, width, 1e-10 * loss / T, step):
+                break
+            if width == np.inf:
+                return np.nan
+        for j in range(k):
+            coefficients[j] += step[j]
+        stepped = True
+
+
+@helper
+def _loss_and_shortfall(residuals: Array, psi: Array, tau: float) -> tuple[float, float]:
+    """Σ ρ_τ(e_t), and Σ ρ_τ(e_t) − ψ_t e_t: the gap between the problem and its dual."""
+    loss = shortfall = 0.0
+    for t in range(residuals.size):
+        slope = tau if residuals[t] > 0 else tau - 1
+        loss += residuals[t] * slope
+        shortfall += residuals[t] * (slope - psi[t])
+    return loss, shortfall
+
+
+@kernel("f8(f8[:, ::1], f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1])")
+def regress(
+    design: Array,
+    y: Array,
+    tau: float,
+    guess: Array,
+    coefficients: Array,
+    residuals: Array,
+    psi: Array,
+) -> float:
+    """`solve` without limits, where `guess` holds likely residuals. Fills in the last three."""
+    for t in range(y.size):
+        residuals[t], psi[t] = y[t] - guess[t], 0.0
+    least_squares(design, residuals, coefficients)
+    limits = Limits(np.empty((0, len(design))), np.empty(0), np.empty(0))
+    at = Solution(coefficients, residuals, psi)
+    return solve(design, y, tau, limits, at, 1.0, 2e-14 * total_loss(y, 0.5))
