@@ -13,14 +13,14 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.layout import Layout
+from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.profile import profile
 from caviar_mc.estimation.regression import regress
 from caviar_mc.estimation.subspace import Subspace, allowed, solutions
 from caviar_mc.models.base import LAG_BOUND, Sample
-from caviar_mc.models.filters import spectral_radius
 from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.filters import spectral_radius
 
 _FEW_STARTS = 12
 _MOST_STEPS = 12

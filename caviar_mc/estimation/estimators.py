@@ -13,14 +13,14 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.estimation.descent import best_descent
-from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.layout import WHOLE_RANGE, layout
-from caviar_mc.estimation.search import search
+from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.scan import fit_adaptive
+from caviar_mc.estimation.search import search
 from caviar_mc.estimation.subspace import allowed
+from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.base import LAG_BOUND, Model, Sample, check_loss
 from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.root import RootModel
 from caviar_mc.settings import Integer, Number, Settings, as_list, as_rows, choose
 

@@ -86,7 +86,7 @@ def _solve_band(
         for i in range(m):
             band[j, i] = design[j, members[i]]
             size += abs(band[j, i])
-        sizes[j] = size / max(m, 1)
+        sizes[j] = size / max(int(m), 1)
     for i in range(m):
         # An irregular nudge, far too small to matter, breaks ties and so prevents cycles.
         near[i] = residuals[members[i]] + nudge * _irregular(members[i])

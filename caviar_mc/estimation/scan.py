@@ -40,24 +40,21 @@ def fit_adaptive(model: Adaptive, sample: Sample, restriction: Restriction | Non
 def _promising(values: Array, losses: Array, slopes: Array) -> Array:
     """Ascending values of b1, to fill the lanes, in the intervals whose bounds are lowest.
 
-    A bound lies below the lower end by what the ends' slopes, and the changes over the intervals
-    on either side, show that the loss can do.
+    A bound lies below the lower end by as much as the ends' slopes show that the loss bends, but
+    by at most 2%: where the recursion is nearly chaotic, slopes are huge and say little.
     """
     widths, rises = np.diff(values), np.diff(losses)
     secants = rises / widths
     bends = np.abs(slopes[:-1] - secants) + np.abs(slopes[1:] - secants)
     best = losses.min()
     heights = np.minimum(losses[:-1], losses[1:]) - best
-    dips = np.minimum(K[0] * bends * widths, K[1] * best / 1000)
+    dips = np.minimum(bends * widths, 0.02 * best)
     is_open = (dips - heights > _TOLERANCE * best) & (widths > 1e-13 * np.abs(values[0]))
     chosen = np.flatnonzero(is_open)
     chosen = np.sort(chosen[np.argsort(heights[chosen] - dips[chosen])[:_LANES]])
     parts = _LANES // max(chosen.size, 1)
     shares = np.arange(1, parts + 1) / (parts + 1)
     return (values[chosen, None] + widths[chosen, None] * shares).ravel()
-
-
-K = [1.0, 20.0]
 
 
 @helper_in_order

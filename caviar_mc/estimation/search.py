@@ -98,7 +98,7 @@ def _search_line(
         s, left, right = next_trial(points, count, line)
         if np.isnan(s):
             break
-        sketch, doubt = sketches[count], _DOUBT[0]
+        sketch, doubt = sketches[count], 1.0
         if count == 0:
             copy(memory.seed, sketch)
         else:
@@ -108,7 +108,7 @@ def _search_line(
                 sketch[i] = (1 - share) * sketches[before.number, i]
                 sketch[i] += share * sketches[after.number, i]
             if left != right:
-                doubt = _DOUBT[1] * min(s - before.s, after.s - s) ** _DOUBT[2]
+                doubt = np.sqrt(min(s - before.s, after.s - s))
         along = np.tanh(s)
         if free == 1:
             along = min(max(along, layout.last_range[0]), layout.last_range[1])
@@ -127,9 +127,6 @@ def _search_line(
                 moved += dot(layout.inner[j], work.solution.coefficients)
                 memory.params[j] = layout.origin[j] + moved
     return count
-
-
-_DOUBT = (1.0, 1.0, 0.5)
 
 
 @kernel(types.boolean(PROBLEM, types.float64, types.float64, types.float64[::1]))

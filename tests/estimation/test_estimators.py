@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.estimation.estimators import Multistart, ProfileEstimator
-from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.layout import WHOLE_RANGE, layout
+from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.profile import profile
 from caviar_mc.estimation.scan import scan
 from caviar_mc.estimation.subspace import allowed
