@@ -55,8 +55,8 @@ def read(reading: Reading, further: Mapping[str, str] | None = None) -> Series:
 
     Prices become 100 × log differences; returns are used as they are. `start` and `end` are
     inclusive and select rows before differencing. A return that lacks one of the other series is
-    dropped after differencing. Whatever the file leaves open raises an InputError that names the
-    flag which settles it.
+    dropped after differencing, but a hole in an outside series of the same file is refused.
+    Whatever the file leaves open raises an InputError that names the flag which settles it.
     """
     sources = reading.outside_sources()
     table = open_table(reading)
@@ -87,7 +87,7 @@ def read(reading: Reading, further: Mapping[str, str] | None = None) -> Series:
         *spacing_doubts(timeline.dates, returns.held),
         *value_doubts(returns),
         *(doubt for series in others.values() for doubt in series.doubts),
-        *_drop_doubts(returns, kept, others),
+        *_drop_doubts(returns, others),
     ]
     lines = _describe(numerals, why, timeline, returns) + _describe_others(returns, kept, others)
     return Series(
@@ -114,13 +114,11 @@ def _complete(returns: Returns, others: dict[str, Beside]) -> NDArray[np.bool_]:
     return kept
 
 
-def _drop_doubts(returns: Returns, kept: NDArray[np.bool_], others: dict[str, Beside]) -> list[str]:
+def _drop_doubts(returns: Returns, others: dict[str, Beside]) -> list[str]:
     """Returns dropped at either end only shorten the series; those within it join its lags."""
-    first, last = np.flatnonzero(kept)[[0, -1]]
     doubts = []
     for flag, series in others.items():
-        holes = first + np.flatnonzero(np.isnan(series.values[first:last]))
-        if holes.size:
+        if (holes := series.holes()).size:
             line = returns.rows[holes[0]].line
             when = f"line {line}" if returns.dates is None else returns.dates[holes[0]]
             doubts.append(

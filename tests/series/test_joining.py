@@ -1,5 +1,6 @@
 """Outside series and further columns."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,20 @@ def test_a_join_equals_a_lookup_by_date(join, seed):
     assert series.to_dict()["dropped"] == 39 - len(kept)
     assert f"{len(kept)} dates matched" in series.description
     assert "within the series" in series.warnings[0]
+
+
+def test_a_hole_in_a_column_of_the_same_file_is_refused_with_a_way_to_drop_it(read):
+    rows = ("Date,Close,B\n" + lines("{d},{p},{q}")).splitlines()
+    for i in (0, 1, 39):
+        rows[i + 1] = rows[i + 1].rpartition(",")[0] + ",NA"
+    series = read("\n".join(rows), x=("v=B",))
+    assert (series.x["v"].tolist(), series.dropped) == (OTHER[2:39].tolist(), 2)
+
+    rows[10] = rows[10].rpartition(",")[0] + ","
+    with pytest.raises(InputError, match="line 11: 'B' is missing for 1 return") as refusal:
+        read("\n".join(rows), x=("v=B",))
+    series = read("\n".join(rows), x=(shlex.split(str(refusal.value).partition("give --x")[2])[0],))
+    assert series.x["v"].tolist() == np.delete(OTHER, [0, 1, 9, 39]).tolist()
 
 
 def test_undated_files_are_matched_row_for_row(join):

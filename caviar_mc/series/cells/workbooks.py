@@ -60,7 +60,7 @@ def _only_sheet(name: str, sheets: dict[str, list[Row]]) -> str:
             "choose one with --sheet NAME or --sheet NUMBER"
         )
     if not with_data:
-        raise InputError(f"{name} has no sheet of numbers; if it has formulas, save it in Excel")
+        raise InputError(f"{name} has no sheet of numbers; give a table of prices or returns")
     return with_data[0]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from caviar_mc.series.cells.rows import Row
 from caviar_mc.series.spelling import words
-from caviar_mc.series.spelling.dates import full_year, is_clock, without_clock
+from caviar_mc.series.spelling.dates import YEARS, full_year, is_clock, without_clock
 from caviar_mc.series.spelling.numerals import is_missing, to_number
 from caviar_mc.series.table.parts import Column, Table
 
@@ -17,7 +17,7 @@ def _whole(cell: str, allowed: range) -> int | None:
 
 def _year(cell: str) -> int | None:
     short = _whole(cell, range(100))
-    return _whole(cell, range(1600, 2200)) if short is None else full_year(short)
+    return _whole(cell, YEARS) if short is None else full_year(short)
 
 
 def _month(cell: str) -> int | None:
@@ -47,7 +47,7 @@ def join_date_parts(table: Table) -> None:
     day = _find_part(table, words.DAY, _day)
     if not table.header and len(table.columns) > 3:
         year, month, day = table.columns[:3]
-        parsers = [lambda cell: _whole(cell, range(1600, 2200)), _month, _day]
+        parsers = [lambda cell: _whole(cell, YEARS), _month, _day]
         if not all(map(_fits, [table] * 3, table.columns, parsers)):
             return
     if not (year and month):

@@ -6,6 +6,7 @@ from itertools import pairwise
 from caviar_mc.errors import InputError
 from caviar_mc.series.columns.choices import find_column
 from caviar_mc.series.spelling import words
+from caviar_mc.series.spelling.dates import YEARS
 from caviar_mc.series.spelling.numerals import is_missing, to_number
 from caviar_mc.series.table.parts import Column, Table
 
@@ -57,9 +58,10 @@ def check_undated(table: Table) -> list[str]:
     for column in table.holding("numbers"):
         if column.is_called(words.DATE):
             table.source.check_saved(table.rows, column.index)
+        if column.is_called(words.DATE | words.PERIOD):
+            _check_years(table, column)
     doubts = [_counter_doubt(table, column) for column in table.holding("a row counter")]
     doubts += [_text_doubt(table, column) for column in table.holding("text")]
-    doubts += [_period_doubt(table, column) for column in table.holding("numbers")]
     return list(filter(None, doubts))
 
 
@@ -90,17 +92,14 @@ def _counter_doubt(table: Table, column: Column) -> str:
     return f"The first row is taken as the oldest, though {column.name!r} {cause}; {remedy}."
 
 
-def _period_doubt(table: Table, column: Column) -> str:
+def _check_years(table: Table, column: Column) -> None:
     """For a column such as Year, whose values repeat."""
-    if not column.is_called(words.DATE | words.PERIOD):
-        return ""
-    years = [number for number in numbers_in(table, column) if 1600 <= number < 2200]
+    years = [number for number in numbers_in(table, column) if int(number) in YEARS]
     if len(years) == len(table.rows) and years != sorted(years):
         raise InputError(
             f"{table.place}: the years in {column.name!r} do not rise; sort the rows oldest "
             f"first, or give {_AS_THEY_STAND}"
         )
-    return ""
 
 
 def _text_doubt(table: Table, column: Column) -> str:

@@ -6,11 +6,10 @@ from statistics import median
 from caviar_mc.errors import InputError
 from caviar_mc.series.columns.date_parts import join_date_parts, mark_times
 from caviar_mc.series.spelling import words
+from caviar_mc.series.spelling.dates import YEARS
 from caviar_mc.series.spelling.numerals import to_number
 from caviar_mc.series.spelling.timestamps import Respelt, are_rounded, numbers_as_dates
 from caviar_mc.series.table.parts import Column, Table
-
-_VALUES = words.ADJUSTED | words.CLOSE | words.PRICE | words.RETURN
 
 
 def recognise_columns(table: Table, told: Column | None) -> None:
@@ -23,7 +22,7 @@ def recognise_columns(table: Table, told: Column | None) -> None:
 
 def _recognise_index(table: Table, column: Column, is_told: bool) -> None:
     is_named = is_told or column.is_called(words.DATE)
-    if not is_named and column.is_called(_VALUES):
+    if not is_named and column.is_called(words.ANY_PRICE | words.RETURN):
         return
     rows, numbers = [], []
     for row in table.rows:
@@ -68,7 +67,7 @@ def _is_index(table: Table, column: Column, numbers: list[float], is_named: bool
 
 
 def _as_years(column: Column, numbers: list[float]) -> Respelt | None:
-    are_years = all(number in range(1600, 2200) for number in numbers)
+    are_years = all(number in YEARS for number in numbers)
     if column.is_called(words.YEAR) and are_years and len(set(numbers)) == len(numbers):
         return Respelt([f"{number:.0f}-01" for number in numbers], "years")
     return None

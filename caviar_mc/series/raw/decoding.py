@@ -9,7 +9,7 @@ from caviar_mc.series.spelling import words
 from caviar_mc.text import decode_unicode
 
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "gbk", "cp932", "cp949", "cp950"]
-_HEADER_WORDS = words.DATE | words.ADJUSTED | words.CLOSE | words.PRICE | words.RETURN
+_HEADER_WORDS = words.DATE | words.ANY_PRICE | words.RETURN
 _INVISIBLE = re.compile("[\0\x1a\u200b\u200e\u200f\ufeff]")
 _AS_CSV = "save the series as CSV"
 _UNPACK = "unpack it first"

@@ -55,7 +55,7 @@ def to_returns(numerals: Numerals, timeline: Timeline) -> Returns:
 
 def _infer_kind(values: Array, column: Column, percent: bool) -> Kind | None:
     """Prices or returns, where the header and the values leave no doubt."""
-    if not percent and column.is_called(words.ADJUSTED | words.CLOSE | words.PRICE):
+    if not percent and column.is_called(words.ANY_PRICE):
         return "prices"
     scaled = values / (np.abs(values).max() or 1)
     # Var(Δx) / Var(x) is near 2 for returns and near 0 for a random walk.

@@ -4,6 +4,7 @@ A value is only ever matched to a return of its own date. Nothing is filled in o
 """
 
 import re
+import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from caviar_mc.series.columns.opening import open_table
 from caviar_mc.series.index import Dates
 from caviar_mc.series.request import Reading, file_and_column
 from caviar_mc.series.returns.differencing import Returns
-from caviar_mc.series.returns.doubts import steps_in_days, table_doubts
+from caviar_mc.series.returns.doubts import Positions, steps_in_days, table_doubts
 from caviar_mc.series.returns.timeline import Timeline, dating_column, find_timeline
 from caviar_mc.series.returns.values import Numerals
 from caviar_mc.series.spelling.phrases import count
@@ -32,6 +33,12 @@ class Beside:
     values: Array  # one a return: NaN where there is none
     account: str  # where it came from, for the user
     doubts: list[str]
+
+    def holes(self) -> Positions:
+        """The returns without a value, between the first that has one and the last."""
+        present = ~np.isnan(self.values)
+        within = np.logical_or.accumulate(present) & np.logical_or.accumulate(present[::-1])[::-1]
+        return np.flatnonzero(within & ~present)
 
 
 @dataclass(frozen=True)
@@ -61,9 +68,25 @@ class Joiner:
             flag = f"--x {name}=FILE or {name}=COLUMN"
             if not columns_called(table, source) and re.search(r"[/\\]|\.[a-z]{2,7}\b", source):
                 raise InputError(f"there is no file or column {source!r}")
-            return self.column(find_values(table, source, flag))
+            column = find_values(table, source, flag)
+            beside = self.column(column)
+            self._refuse_holes(name, column, beside)
+            return beside
         except InputError as error:
             raise InputError(f"--x {name}: {error}") from None
+
+    def _refuse_holes(self, name: str, column: Column, beside: Beside) -> None:
+        """Another file has its own calendar, but a column of this one should be whole."""
+        if (holes := beside.holes()).size == 0:
+            return
+        remedy = "fill them in, or leave them out with --start or --end"
+        if (file := self.main.reading.file).is_file():
+            source = shlex.quote(f"{name}={file}:{column.name}")
+            remedy += f"; to drop those returns, give --x {source}"
+        raise InputError(
+            f"{self.main.table.source.place(self.returns.rows[holes[0]])}: {column.name!r} is "
+            f"missing for {count(holes.size, 'return')} within the series; {remedy}"
+        )
 
     def _file(self, name: str, path: Path, told: str | None) -> Beside:
         flags = self.main.reading

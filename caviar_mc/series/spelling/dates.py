@@ -10,6 +10,7 @@ from caviar_mc.series.request import DateOrder
 from caviar_mc.series.spelling.words import month_number
 
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+YEARS = range(1600, 2200)
 
 _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CLOCK = re.compile(

@@ -39,6 +39,7 @@ PRICE = _vocabulary(
     "prix, último, precio, preço, prezzo, laatste, koers, ostatnio, cena, senaste, şimdi, fiyat,"
     "цена, 价格, 価格, 가격"
 )
+ANY_PRICE = ADJUSTED | CLOSE | PRICE
 RETURN = _vocabulary(
     "return, returns, ret, logret, logreturn, logreturns, change, chg, %, rendite, renditen,"
     "rendement, rendimiento, rendimento, retorno, rentabilidad, zwrot, zwrotu, доходность,"
