@@ -2,13 +2,13 @@
 
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = ["README", "tutorial", "real-data", "forecasting", "python"]
 
 
 def blocks(page):
@@ -16,11 +16,10 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/real-data.md", "docs/python.md"]
+    "page", [page for page in PAGES if page.stem in WITH_EXAMPLES], ids=lambda page: page.name
 )
 def test_the_examples_run_and_print_what_is_shown(page, cli):
-    for folder in ("configs", "docs"):
-        shutil.copytree(ROOT / folder, folder)
+    assert cli("init").status == 0  # all that a user has after `pip install`
     examples = [block for block in blocks(page) if block[0] in ("yaml", "python", "console")]
     assert examples
     for language, text in examples:

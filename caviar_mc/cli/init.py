@@ -1,5 +1,6 @@
 """The `init` command."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -9,29 +10,31 @@ from caviar_mc import files
 from caviar_mc.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
+_PRICES = Path("docs", "simulated_prices.csv")
 
 
 def init(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Where configs/ goes.")] = Path(),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where they go. [default: .]")] = Path(),
 ) -> None:
-    """Write the bundled configs and a commented starter.
+    """Write the bundled configs, a commented starter and example prices.
 
-    They go into DIR/configs. A file that is already there is kept.
+    They go into DIR/configs and DIR/docs, as in a clone, so that the manual's examples work in
+    DIR. A file that is already there is kept.
     """
-    # A wheel holds the configs inside the package; a clone has them beside it.
-    source = next(
-        path for path in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if path.is_dir()
-    )
-    target = folder / "configs"
-    for path in (folder, target):
+    # A wheel holds the files inside the package; a clone has them beside it.
+    source = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
+    for path in (folder, folder / "configs", folder / _PRICES.parent):
         if path.exists() and not path.is_dir():
-            raise InputError(f"{path} is a file; name a folder")
+            raise InputError(f"{path} is a file; name another folder")
+    configs = sorted(path for path in (source / "configs").rglob("*") if path.is_file())
     written = 0
-    for path in sorted(path for path in source.rglob("*") if path.is_file()):
-        copy, content = target / path.relative_to(source), path.read_bytes()
+    for path in (*configs, source / _PRICES):
+        copy, content = folder / path.relative_to(source), path.read_bytes()
         if not copy.exists():
             files.write(copy, content)
             written += 1
         elif not copy.is_file() or copy.read_bytes() != content:
             print(f"Kept your {copy}, which differs from the bundled one.")
-    print(f"Wrote {written} files into {target}. Next: caviar-mc run {target / 'starter.yaml'}")
+    print(f"Wrote {written} files into {folder / 'configs'} and {folder / _PRICES.parent}. Next:")
+    print(f"  caviar-mc run {shlex.quote((folder / 'configs' / 'starter.yaml').as_posix())}")
+    print(f"  caviar-mc fit {shlex.quote((folder / _PRICES).as_posix())}")

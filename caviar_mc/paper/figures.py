@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import BoundaryNorm
 
 from caviar_mc.api.simulating import simulate
 from caviar_mc.inference import arb
@@ -32,6 +31,8 @@ def sample_paths(path: Path) -> None:
 
 def arb_surface(path: Path) -> None:
     """Figure 2: the analytic ARB density over the residual and the bandwidth's deviation."""
+    from matplotlib.colors import BoundaryNorm  # after `reports`, which shields it from MPLBACKEND
+
     residuals, deviations = np.meshgrid(np.linspace(-0.2, 0.2, 400), np.linspace(0.002, 0.1, 200))
     density = arb.analytic(residuals.ravel(), deviations.reshape(1, -1)).reshape(residuals.shape)
     levels = [0, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 50]
