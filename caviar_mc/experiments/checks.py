@@ -95,8 +95,7 @@ def _model_findings(cell: Design) -> Iterator[Finding]:
             if not any(np.dot(weights, truth) for weights in slopes):
                 text = "the true quantile is constant, so the lag coefficient is not identified"
                 yield Finding("Model", text, True)
-    has_pilot = not isinstance(pilot_path(cell.dgp), str)
-    if has_pilot and (name := unidentified(cell.dgp, model)):
+    if name := unidentified(cell.dgp, model):
         text = (
             f"{name} is not identified: on a pilot path its regressor is zero or collinear with "
             "the others, and such replications fail"

@@ -13,7 +13,7 @@ from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import rates_table
 from caviar_mc.reports.summary import Summary
 from caviar_mc.reports.tables import as_markdown
-from caviar_mc.storage import MANIFEST, STORE, versions
+from caviar_mc.storage import MANIFEST, STORE, superseded, versions
 from caviar_mc.storage.manifest import Manifest, as_json, read_json
 from caviar_mc.storage.store import Store
 
@@ -53,6 +53,12 @@ def claim(folder: Path, manifest: Manifest) -> None:
     """Make this the folder's experiment. The tables of another go; its replications stay."""
     path, text = folder / MANIFEST, manifest.to_json()
     old, new = read_json(path) if path.exists() else None, json.loads(text)
+    if old and (copy := superseded.keep_apart(folder, old.get("numerics_version"), _OUTPUTS)):
+        print(
+            f"Warning: {folder} holds fits that this release computes differently, so they cannot "
+            f"be topped up. They are kept: caviar-mc report {copy}",
+            file=sys.stderr,
+        )
     if old != new:
         versions.keep_unmarked(folder)
         _write(path, text)

@@ -1,5 +1,7 @@
 """What pilot paths say of a DGP: whether it is stable, monotone in u, and identifies a model."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,6 +14,7 @@ from caviar_mc.simulation.process import LEVELS, Dgp, Stability
 from caviar_mc.simulation.truth import Path
 
 _LONG_PATHS, _LONG = 11, 10_000
+_SHORT_PATHS, _SHORT = 50, 300
 # By the late window, a random walk has grown about ninefold since the early one and threefold since
 # the middle one. A stable series that starts far too small has stopped growing by the middle.
 _EARLY, _MIDDLE, _LATE = slice(50, 150), slice(500, 1000), slice(-5000, None)
@@ -66,9 +69,18 @@ def crossing_share(dgp: Dgp) -> float | None:
 
 @lru_cache(maxsize=256)
 def unidentified(dgp: Dgp, model: Model) -> str | None:
-    """A coefficient that the pilot path cannot identify: the first, if there is no such path."""
-    path = pilot_path(dgp)
-    if isinstance(path, str):
-        return model.names[0]
+    """A coefficient that a pilot path cannot identify. None too if every such path fails."""
+    path = next(_surviving_paths(dgp), None)
+    if path is None:
+        return None
     with np.errstate(all="ignore"):
         return model.unidentified(Sample.of(path.y, 0.5, x=path.x))
+
+
+def _surviving_paths(dgp: Dgp) -> Iterator[Path]:
+    """The pilot path, and then short ones: where a DGP often explodes, some of those do not."""
+    if not isinstance(pilot := pilot_path(dgp), str):
+        yield pilot
+    for replication in range(_SHORT_PATHS):
+        with suppress(NumericalError):
+            yield draw_path(dgp, _SHORT, 0, 0, replication)

@@ -18,7 +18,7 @@ from caviar_mc.version import __version__
 Versions = dict[str, str]
 
 _UNMARKED_RELEASE = {"caviar-mc": "1.0.0"}
-_KEPT = Path(STORE, "versions.json")
+KEPT = Path(STORE, "versions.json")
 
 
 def running() -> Versions:
@@ -54,13 +54,13 @@ def changes_since(then: Versions) -> list[str]:
 
 def of_unmarked(results: Path) -> Versions:
     """The versions of the pieces that record none: those of the manifest that 1.0.0 wrote."""
-    return _of_first_release(results / _KEPT, results / MANIFEST) or _UNMARKED_RELEASE
+    return _of_first_release(results / KEPT, results / MANIFEST) or _UNMARKED_RELEASE
 
 
 def keep_unmarked(results: Path) -> None:
     """Call before a manifest is replaced, which may be the only record of its pieces' versions."""
-    if not _of_first_release(results / _KEPT) and (old := _of_first_release(results / MANIFEST)):
-        files.write(results / _KEPT, json.dumps({"versions": old}) + "\n", follow=False)
+    if not _of_first_release(results / KEPT) and (old := _of_first_release(results / MANIFEST)):
+        files.write(results / KEPT, json.dumps({"versions": old}) + "\n", follow=False)
 
 
 def _of_first_release(*records: Path) -> Versions | None:

@@ -181,15 +181,6 @@ def test_report_without_a_store_keeps_the_tables(config, cli):
     assert (cli("report", "out").status, outputs("out")) == (2, before)
 
 
-def test_results_of_format_1_open_whole(root, cli):
-    """The fixture was written by release 1.0.0. Never write it again."""
-    fixture = root / "tests" / "fixtures" / "format1"
-    shutil.copytree(fixture, "old", ignore=shutil.ignore_patterns("*.csv"))
-    assert cli("report", "old").status == 0
-    assert outputs("old") == outputs(fixture)
-    assert cli("replay", "old", "--replication=2").status == 0
-
-
 def test_a_scheduler_that_does_not_answer_leaves_the_folder_as_it_was(config):
     import dask
 

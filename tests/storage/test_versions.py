@@ -47,13 +47,12 @@ def test_shards_that_are_copied_together_keep_their_versions(config, monkeypatch
 
 @pytest.fixture
 def first_release(root):
-    """The folder that 1.0.0 wrote, as if with another NumPy, and a config of one cell."""
+    """The folder that 1.0.0 wrote, as if with another NumPy, and its config."""
     shutil.copytree(root / "tests" / "fixtures" / "format1", "out")
     content = manifest()
     content["versions"]["numpy"] = "2.0.0"
     Path("out/manifest.json").write_text(json.dumps(content))
-    kept = {"params": {"curve": 0}, "published": None}  # the other cell has newer numerics
-    Path("old.yaml").write_text(json.dumps(content["config"] | kept))
+    Path("old.yaml").write_text(json.dumps(content["config"] | {"published": None}))
     return Path("old.yaml")
 
 

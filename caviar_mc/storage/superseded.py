@@ -1,0 +1,34 @@
+"""Stored results that today's numerics would not reproduce, and so cannot top up."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from caviar_mc import files
+from caviar_mc.errors import InputError
+from caviar_mc.storage import MANIFEST, STORE, versions
+from caviar_mc.storage.manifest import Manifest
+from caviar_mc.version import NUMERICS_VERSION
+
+
+def keep_apart(folder: Path, recorded: object, outputs: Iterable[str]) -> Path | None:
+    """If `folder` has such results, copy its experiment into a results folder inside it.
+
+    Call before its manifest, whose numerics version is `recorded`, is replaced: nothing else
+    leads to the old cells.
+    """
+    if recorded == NUMERICS_VERSION:
+        return None
+    try:
+        old = Manifest.read(folder)
+    except InputError:
+        return None
+    lost = set(old.cell_keys) - {cell.key() for cell in old.experiment.cells}
+    if not any(any((folder / STORE / key).glob("*.npz")) for key in lost):
+        return None
+    cells = [path for key in old.cell_keys for path in (folder / STORE / key).glob("[!.]*")]
+    copy = folder / f"numerics{old.numerics_version}"
+    tables = [folder / name for name in outputs]
+    for path in (*cells, *tables, folder / versions.KEPT, folder / MANIFEST):
+        if path.is_file():
+            files.write(copy / path.relative_to(folder), path.read_bytes(), follow=False)
+    return copy
