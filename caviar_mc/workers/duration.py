@@ -8,6 +8,8 @@ from caviar_mc.estimation.estimators import Multistart
 from caviar_mc.experiments.experiment import Experiment
 from caviar_mc.replication.task import Task, perform
 
+_SLOW_SECONDS = 1.0
+
 
 def expected_seconds(experiment: Experiment) -> float:
     """The time on one core, from a few replications of a few cells."""
@@ -25,5 +27,7 @@ def expected_seconds(experiment: Experiment) -> float:
             task = Task(trial, trial.key(), methods, np.array([len(seconds) + 1]))
             seconds.append(perform(task).seconds)
         rates.append(factor * np.mean(seconds[1:]) / cell.T)
+        if sum(seconds[1:]) > _SLOW_SECONDS:  # more cells would keep the user waiting
+            break
     observations = experiment.config.replications * sum(cell.T for cell in experiment.cells)
     return float(np.mean(rates)) * observations
