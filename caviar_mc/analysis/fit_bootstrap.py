@@ -39,7 +39,7 @@ class SeriesBootstrap:
         assert score.intervals is not None
         self.series, self.score = series, series.checked(score)
         self.draws, self.level = score.bootstrap, score.intervals
-        self.bootstrap = Bootstrap(series.fit, series.fit.seed, series.returns, series.x)
+        self.bootstrap = Bootstrap(series.fit, series.returns, series.x)
         self.of_coefficients = coefficient_measures(self.bootstrap, score.statistic)
         self._workers = workers or Workers()
 

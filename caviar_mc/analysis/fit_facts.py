@@ -21,6 +21,7 @@ from caviar_mc.inference.hypothesis import TestResult, covariance
 from caviar_mc.inference.intervals import Interval, fixing, forecast_interval
 from caviar_mc.inference.restriction_tests import LikelihoodRatio, RankedMethod, Score, Wald
 from caviar_mc.inference.tails import tail_sign
+from caviar_mc.models.equation import EquationModel
 from caviar_mc.settings import Integer, Probability, Settings
 
 Facts = dict[str, Any]
@@ -80,6 +81,7 @@ class _Report:
             "p_values": self._named(2 * ndtr(-np.abs(fit.params) / errors)),
             "density": wald.density.describe(),
             "on_bound": fit.on_bound,
+            "can_bootstrap": isinstance(fit.model, EquationModel),
             "forecast": forecast,
             "value_at_risk": tail_sign(series.tau) * forecast,
             "shortfall": _finite(series.shortfalls[-1]),

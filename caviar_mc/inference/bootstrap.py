@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.estimators import Fit, ProfileEstimator, Stream
+from caviar_mc.estimation.estimators import Fit, ProfileEstimator
 from caviar_mc.inference.calibration import calibrate
 from caviar_mc.inference.densities import Context
 from caviar_mc.inference.hypothesis import TestResult
@@ -22,6 +21,7 @@ Fitter = Callable[[Restriction | None], Fit]
 Statistic = Callable[[Fitter, Restriction, Context], float]
 
 _TIE = 1e-9  # relative
+_KEPT_OBSERVATIONS = 500_000  # about 40 MB, with their fits
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,20 @@ class BootstrapResult(TestResult):
     failed_draws: int
 
 
-@dataclass(frozen=True)
 class Draw:
-    """One simulated series. Its fits are made when asked for, and only once."""
+    """One simulated series in place of the data of `fit`. It is fitted only as far as is asked."""
 
-    series: Simulated
-    fit_under: Fitter
-    context: Context
+    def __init__(self, fit: Fit, series: Simulated, context: Context) -> None:
+        self.series, self.context, self._like, data = series, context, fit, fit.sample
+        self._sample = Sample.of(series.y[: data.y.size], data.tau, data.init, data.x)
+        self._fits: dict[Restriction | None, Fit] = {}
+
+    def fit_under(self, restriction: Restriction | None) -> Fit:
+        if (fit := self._fits.get(restriction)) is None:
+            like = self._like
+            fit = like.estimator.fit(like.model, self._sample, restriction, like.seed)
+            self._fits[restriction] = fit
+        return fit
 
 
 Measure = Callable[[Draw], float]
@@ -63,16 +70,21 @@ def searched_lags(fit: Fit) -> tuple[float, float]:
 
 
 class Bootstrap:
-    """Draws for a fit. Each depends only on `seed` and its own number.
+    """Draws for a fit. Each depends only on the fit, whose seed it uses, and on its own number.
 
     `y` and `x` may go on past the fitted sample; the forecast is for the day after they end.
     """
 
-    def __init__(self, fit: Fit, seed: Stream, y: Array, x: Mapping[str, Array]) -> None:
+    def __init__(self, fit: Fit, y: Array, x: Mapping[str, Array]) -> None:
         self.fit, self.y, self.x = fit, y, x
         self.process = calibrate(fit.model, fit.sample, searched_lags(fit))
         self._simulator = Simulator(self.process, y.size, x)
-        self._seed = np.random.SeedSequence(seed) if isinstance(seed, int) else seed
+        self._innovation_at_tau = float(self.process.innovation(fit.sample.tau))
+        self._mirrored = fit.sample.tau > 0.5
+        # A child of the fit's stream, from which `multistart` and simulated ARB may draw.
+        parent = np.random.SeedSequence(fit.seed) if isinstance(fit.seed, int) else fit.seed
+        self._seed = np.random.SeedSequence(parent.entropy, spawn_key=(*parent.spawn_key, 0))
+        self._kept: dict[int, Draw] = {}
 
     def recentred(self, statistic: Statistic, null: Restriction) -> Recentred:
         """The statistic of R β = R β*."""
@@ -93,32 +105,28 @@ class Bootstrap:
             return np.array([[_or_nan(measure, draw) for measure in measures] for draw in draws])
 
     def draw(self, number: int) -> Draw:
-        fit, data = self.fit, self.fit.sample
-        key = (*self._seed.spawn_key, number)
-        rng = np.random.default_rng(np.random.SeedSequence(self._seed.entropy, spawn_key=key))
-        series = self._simulator.series(rng, mirrored=data.tau > 0.5)
-        sample = Sample.of(series.y[: data.y.size], data.tau, data.init, data.x)
-
-        @cache
-        def fit_under(restriction: Restriction | None) -> Fit:
-            return fit.estimator.fit(fit.model, sample, restriction, fit.seed)
-
-        density_seed = np.random.SeedSequence(self._seed.entropy, spawn_key=(*key, 0))
-        return Draw(series, fit_under, Context(density_seed))
+        """Draws take consecutive stretches of one stream: a density's seed, and then the series."""
+        bits = np.random.PCG64(self._seed).advance(number * (1 + self._simulator.length))
+        context = Context(int(bits.random_raw()))
+        series = self._simulator.series(np.random.Generator(bits), mirrored=self._mirrored)
+        return Draw(self.fit, series, context)
 
     def until_decided(self, measure: Measure, statistic: float, draws: int) -> Array:
-        """The measure of each draw, up to the one that decides every test at 5% or below."""
-        values, larger = [], 0
-        for number in range(draws):
-            values.append(self.measure([measure], [number]).item())
-            larger += _reaches(values[-1], statistic)
-            if larger == enough_larger(draws):
-                break
-        return np.array(values)
+        """The measure of each draw, up to the one that decides every test at 5% or below.
 
-    @property
-    def _innovation_at_tau(self) -> float:
-        return float(self.process.innovation(self.fit.sample.tau))
+        The first draws are kept, with their fits, for the next test of the same fit.
+        """
+        values, larger, enough = [], 0, enough_larger(draws)
+        with np.errstate(all="ignore"):
+            for number in range(draws):
+                draw = self._kept.get(number) or self.draw(number)
+                if number * self.y.size < _KEPT_OBSERVATIONS:
+                    self._kept[number] = draw
+                values.append(_or_nan(measure, draw))
+                larger += _reaches(values[-1], statistic)
+                if larger == enough:
+                    break
+        return np.array(values)
 
 
 def _or_nan(measure: Measure, draw: Draw) -> float:

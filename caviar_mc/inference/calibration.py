@@ -1,7 +1,8 @@
 """The process that a model nests and that most resembles a sample, in its whole distribution."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -34,7 +35,6 @@ def check_calibrates(model: Model) -> EquationModel:
     return model
 
 
-@lru_cache(maxsize=1)  # the methods of one replication share it
 def calibrate(
     model: Model, sample: Sample, lag_range: tuple[float, float] = (-LAG_BOUND, LAG_BOUND)
 ) -> Process:
@@ -44,15 +44,16 @@ def calibrate(
     """
     family = _Family(check_calibrates(model), sample)
     low, high = np.arctanh(np.clip([0, _MOST_MEMORY], *lag_range))
-    places, step = np.linspace(low, high, _GRID, retstep=True)
+    grid, step = np.linspace(low, high, _GRID, retstep=True)
+    places = dict.fromkeys(grid.tolist()) if len(family.model.lag_matrix) else [low]
     with np.errstate(all="ignore"):
         candidates = [
             candidate
             for direction, place in product(family.lag_directions, places)
-            for candidate in family.fits(direction, place, family.shapes(place))
+            for candidate in family.fits(direction, place, family.shapes(place, place == low))
         ]
         best = min(candidates, key=_criterion)
-        for _ in range(_HALVINGS if best.shape.moves else 0):
+        for _ in range(_HALVINGS if best.shape.moves and len(places) > 1 else 0):
             step /= 2
             for place in np.clip([best.place - step, best.place + step], low, high):
                 best = min(best, *family.fits(best.direction, place, [best.shape]), key=_criterion)
@@ -83,7 +84,7 @@ class _Candidate:
 
 def _criterion(candidate: _Candidate) -> float:
     """Rounded, so that of equal fits the first is chosen whatever the last digits."""
-    return round(candidate.criterion, 6) if np.isfinite(candidate.criterion) else np.inf
+    return round(candidate.criterion, 6) if math.isfinite(candidate.criterion) else np.inf
 
 
 class _Family:
@@ -113,7 +114,9 @@ class _Family:
             self.directions = np.column_stack([self.directions, np.zeros(len(model.names))])
             self.weights = np.column_stack([self.weights, np.eye(len(terms))[0]])
         self.constant = tuple(np.flatnonzero(~self.weights[1:].any(axis=0)).tolist())
-        self.columns = self.weights.T @ self.rows
+        self.columns, self.column_means = self.weights.T @ self.rows, self.weights.T @ self.means
+        self.target = sample.y**2 if self.squared else sample.y
+        self.is_tied = any((self.term_weights @ lag).any() for lag in self.lag_directions)
 
     def _sign(self, weights: Array) -> int:
         """1 if this sum of regressors is never negative, −1 if never positive, and otherwise 0."""
@@ -126,7 +129,7 @@ class _Family:
         values = np.array(list(parts.values()))
         return int((values >= 0).all()) - int((values <= 0).all())
 
-    @property
+    @cached_property
     def lag_directions(self) -> list[Array]:
         """Each lag coefficient alone and all in equal parts, such that no φ_i is negative."""
         lag_matrix, found = self.model.lag_matrix, []
@@ -139,13 +142,18 @@ class _Family:
             found.append(np.mean(found, axis=0))
         return found or [np.zeros(len(self.model.names))]
 
-    def shapes(self, place: float) -> list[_Shape]:
-        """Simplest first. A negative φ would turn a moving scale negative."""
+    def shapes(self, place: float, is_first: bool) -> list[_Shape]:
+        """Simplest first. One that does not move fits alike at every place, so it is tried once."""
+        shapes = [shape for shape in self._shapes if shape.moves or is_first or self.is_tied]
+        if place < 0 and self.constant:  # a negative φ would turn a moving scale negative
+            return [shape for shape in shapes if shape.scale == self.constant]
+        return shapes
+
+    @cached_property
+    def _shapes(self) -> list[_Shape]:
         every = tuple(range(len(self.columns)))
         locations = [()] if self.squared else [self.constant, every]
-        scales = [self.constant] if self.constant else []
-        if place >= 0 or not scales:
-            scales.append(self.positive)
+        scales = [self.constant, self.positive] if self.constant else [self.positive]
         return [
             _Shape(location, scale, moves=bool({*location, *scale} - {*self.constant}))
             for location, scale in dict.fromkeys(product(locations, scales))
@@ -155,9 +163,9 @@ class _Family:
         """The criterion is Laplace's quasi-likelihood, or under a root the Gaussian one."""
         y, lag_params = self.sample.y, np.tanh(place) * direction
         lags = self.model.lag_matrix @ lag_params
-        columns = filtered(self.columns, lags, self.weights.T @ self.means)
-        target = y**2 if self.squared else y
-        if (tied := self.term_weights @ lag_params).any():
+        columns = filtered(self.columns, lags, self.column_means)
+        target = self.target
+        if self.is_tied and (tied := self.term_weights @ lag_params).any():
             target = y - filtered(tied[None] @ self.rows, lags, tied[None] @ self.means)[0]
         candidates = []
         for shape in shapes:
@@ -170,7 +178,7 @@ class _Family:
             misfit = np.log(scales).sum() + np.abs(innovations).sum()
             if self.squared:
                 innovations, misfit = y / np.sqrt(scales), misfit / 2
-            penalty = np.log(y.size) / 4 * (len(in_location) + len(in_scale) + shape.moves)
+            penalty = math.log(y.size) / 4 * (len(in_location) + len(in_scale) + shape.moves)
             candidates.append(
                 _Candidate(direction, place, shape, location, scale, innovations, misfit + penalty)
             )

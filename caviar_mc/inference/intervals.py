@@ -11,9 +11,9 @@ from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference.bootstrap import Bootstrap, Measure, Statistic, searched_lags, valid_draws
+from caviar_mc.inference.calibration import check_calibrates
 from caviar_mc.inference.evidence import Evidence
 from caviar_mc.inference.sandwich import sandwich
-from caviar_mc.models.equation import EquationModel
 
 _OFFSETS = 0.5 * 1.4 ** np.arange(24)  # in rough standard errors, up to about 1000
 _REJECTIONS = 3  # in a row, after which the search ends
@@ -149,10 +149,11 @@ def _rough_error(fit: Fit, coefficient: int) -> float:
 
 def _region(fit: Fit, coefficient: int) -> tuple[float, float]:
     """The bounds that the search puts on this coefficient, whatever the others are."""
-    matrix, limits = fit.model.bounds()
-    if isinstance(fit.model, EquationModel) and fit.model.has_one_lag:
+    model = check_calibrates(fit.model)
+    matrix, limits = model.bounds()
+    if model.has_one_lag:
         low, high = searched_lags(fit)
-        matrix = np.vstack([matrix, -fit.model.lag_matrix, fit.model.lag_matrix])
+        matrix = np.vstack([matrix, -model.lag_matrix, model.lag_matrix])
         limits = np.append(limits, [-low, high])
     alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
     weights = matrix[alone, coefficient]

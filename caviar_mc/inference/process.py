@@ -36,10 +36,7 @@ class Process:
 
     def innovation(self, u: Array | float) -> Array:
         """The quantile function of η."""
-        place = np.multiply(u, self.innovations.size - 1)
-        below = np.minimum(place.astype(np.intp), self.innovations.size - 2)
-        low, high = self.innovations[below], self.innovations[below + 1]
-        return low + (place - below) * (high - low)
+        return _interpolate(self.innovations, np.array(u, float).ravel()).reshape(np.shape(u))
 
     def params(self, tau: float) -> Array:
         """β*, at which the model is this process's τ-quantile."""
@@ -67,7 +64,8 @@ class Simulator:
     """Series of `size` observations from a process, with the outside series `x` held fixed."""
 
     def __init__(self, process: Process, size: int, x: Mapping[str, Array]) -> None:
-        self._process, self._size = process, size
+        self._process = process
+        self.length = _BURN_IN + size  # the uniform numbers that one series takes
         of_y = np.array([regressor.source == "y" for regressor in process.regressors])
         weights = np.array([process.location, process.scale])
         longer = {name: np.append(values, 0.0) for name, values in x.items()}
@@ -80,8 +78,8 @@ class Simulator:
 
     def series(self, rng: np.random.Generator, *, mirrored: bool = False) -> Simulated:
         """`mirrored` uses 1 − u for u, so that the process of −y gives minus the same series."""
-        process, u = self._process, rng.random(_BURN_IN + self._size)
-        shocks = process.innovation(1 - u if mirrored else u)
+        process, u = self._process, rng.random(self.length)
+        shocks = _interpolate(process.innovations, 1 - u if mirrored else u)
         y, location, scale = _simulate(
             process.lags,
             self._feedback,
@@ -110,6 +108,17 @@ def filtered(rows: Array, lags: Array, means: Array) -> Array:
     filter_rows(lags, deviations, deviations)
     deviations += means[:, None] / (1 - lags.sum())
     return deviations
+
+
+@kernel("f8[::1](f8[::1], f8[::1])")
+def _interpolate(ordered: Array, levels: Array) -> Array:
+    """The quantiles of a sorted sample, at `levels` in [0, 1]."""
+    quantiles = np.empty(levels.size)
+    for t in range(levels.size):
+        place = levels[t] * (ordered.size - 1)
+        below = min(int(place), ordered.size - 2)
+        quantiles[t] = ordered[below] + (place - below) * (ordered[below + 1] - ordered[below])
+    return quantiles
 
 
 @kernel("Tuple((f8[::1], f8, f8))(f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], b1, f8)")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import Field
 from caviar_mc import limits
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError, under
+from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference.bootstrap import (
     Bootstrap,
     Fitter,
@@ -77,7 +79,7 @@ class RankedMethod(Method):
 
     def _ranked(self, evidence: Evidence, draws: int) -> Outcome:
         observed, df = self.observed(evidence), len(evidence.null.rows)
-        bootstrap = _bootstrap(evidence)
+        bootstrap = _bootstrap(evidence.fit)
         measure = bootstrap.recentred(self.statistic, evidence.null)
         if evidence.stops_early:
             values = bootstrap.until_decided(measure, observed, draws)
@@ -89,13 +91,13 @@ class RankedMethod(Method):
     def _explain_restricted(self, evidence: Evidence) -> Iterator[str]:
         yield f"restricted fit: {describe_fit(evidence.restricted)}"
         if self.is_bootstrapped:
-            truth = _bootstrap(evidence).process.params(evidence.fit.sample.tau)
+            truth = _bootstrap(evidence.fit).process.params(evidence.fit.sample.tau)
             yield f"calibrated process: {describe_params(evidence.fit.model, truth)}"
 
 
-def _bootstrap(evidence: Evidence) -> Bootstrap:
-    sample = evidence.fit.sample
-    return Bootstrap(evidence.fit, evidence.context.seed, sample.y, sample.x)
+@lru_cache(maxsize=1)  # the methods of one replication share its process and its draws
+def _bootstrap(fit: Fit) -> Bootstrap:
+    return Bootstrap(fit, fit.sample.y, fit.sample.x)
 
 
 class Score(RankedMethod, DensityMethod):
@@ -147,7 +149,7 @@ class Score(RankedMethod, DensityMethod):
 
     def _with_intervals(self, evidence: Evidence, draws: int, level: float) -> Outcome:
         """Intervals need every draw, so the test does not stop early either."""
-        observed, bootstrap = self.observed(evidence), _bootstrap(evidence)
+        observed, bootstrap = self.observed(evidence), _bootstrap(evidence.fit)
         measures: list[Measure] = [
             bootstrap.recentred(self.statistic, evidence.null),
             *coefficient_measures(bootstrap, self.statistic),

@@ -36,11 +36,22 @@ def _coefficients(facts: Facts) -> Table:
             row += _ends(facts["intervals"][name])
     if drawn:
         header += [f"{_percent(drawn['level'])} from", "to"]
-        source = f"P-values and intervals: score test, bootstrap of {drawn['draws']} draws."
-    else:
-        source = "These p-values can be too small; --bootstrap 999 gives safer ones, and intervals."
-    notes = [f"Standard errors: {facts['density']}.", source, f"RQ = {facts['loss']:.7g}"]
+    notes = [*_sources(facts), f"RQ = {facts['loss']:.7g}"]
     return Table(f"f[t] = {facts['equation']}", header, [rows], notes=notes + facts["warnings"])
+
+
+def _sources(facts: Facts) -> list[str]:
+    """Where the standard errors and p-values come from, and which to doubt."""
+    errors = f"Standard errors: {facts['density']}."
+    if drawn := facts.get("bootstrap"):
+        return [
+            f"{errors} They can be too small; prefer the intervals.",
+            f"P-values and intervals: score test, bootstrap of {drawn['draws']} draws.",
+        ]
+    remedy = "--bootstrap 999 gives safer ones, and intervals"
+    if not facts["can_bootstrap"]:
+        remedy = "this model has no bootstrap to correct them"
+    return [errors, f"These p-values can be too small; {remedy}."]
 
 
 def _tests(facts: Facts) -> Table:
@@ -55,7 +66,13 @@ def _tests(facts: Facts) -> Table:
         for name, test in facts["tests"].items()
     ]
     header = ["test", "density", "statistic", "df", "p-value"]
-    return Table(f"Tests of {facts['restriction']}", header, [rows], labels=2)
+    notes = ["These p-values are from χ², and can be too small or too large."]
+    if "lr" in facts["tests"]:
+        notes = [
+            "Prefer the score bootstrap: the first two, from χ², can be too small or too large,",
+            "and lr relies on the series being near a location–scale process.",
+        ]
+    return Table(f"Tests of {facts['restriction']}", header, [rows], labels=2, notes=notes)
 
 
 def _next_day(facts: Facts) -> str:

@@ -1,0 +1,14 @@
+# yaml-language-server: $schema=../schema.json
+title: "Bootstrap tests on the designs of Table 9, DGP R1"
+seed: 2021
+replications: 4000
+alpha: [0.01, 0.05, 0.1]
+tau: [0.05, 0.3, 0.5]
+T: [4000, 2000]
+dgp: norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])
+model: as
+restriction: b2 = b3
+methods:
+  score: {test: score}
+  bootstrap: {test: score, bootstrap: 99}
+  lr: {test: lr, bootstrap: 99}

@@ -1,0 +1,120 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import caviar_mc as cm
+from caviar_mc.estimation.estimators import Estimator
+from caviar_mc.inference.bootstrap import Bootstrap, enough_larger, rank_test
+from caviar_mc.inference.catalogue import parse_method
+from caviar_mc.inference.intervals import _find_end, critical_value
+from tests.reference import DAILY
+
+Y = cm.simulate(DAILY, 400, seed=4)
+
+
+def test_the_p_value_is_a_rank_among_the_draws_that_did_not_fail():
+    result = rank_test(2.0, 1, np.array([0.5, 2.0, 3.0, np.nan, 1.0]))
+    assert (result.p_value, result.draws, result.failed_draws) == (3 / 5, 5, 1)
+    assert rank_test(0.0, 1, np.zeros(19)).p_value == 1
+    with pytest.raises(cm.NumericalError, match="most bootstrap draws failed"):
+        rank_test(1.0, 1, np.array([np.nan, np.nan, 1.0]))
+
+
+@pytest.mark.parametrize("draws", [19, 39, 50, 99])
+def test_stopping_early_changes_no_decision_at_five_percent_or_below(draws, monkeypatch):
+    rng, bootstrap = np.random.default_rng(0), Bootstrap(cm.fit(Y)._fit, Y, {})
+    monkeypatch.setattr(Bootstrap, "draw", lambda self, number: number)
+    stopped = []
+    for statistic in np.linspace(0.7, 1, 100):
+        values = rng.random(draws)
+        made = bootstrap.until_decided(values.item, statistic, draws)
+        early = rank_test(statistic, 1, made, enough_larger(draws)).p_value
+        whole = rank_test(statistic, 1, values).p_value
+        assert early == whole if min(early, whole) <= 0.05 else early > 0.05
+        stopped.append(made.size < draws)
+    assert 0 < np.mean(stopped) < 1
+
+
+@given(st.integers(19, 200), st.sampled_from([0.8, 0.9, 0.95]), st.floats(0, 1.1))
+def test_the_critical_value_accepts_what_the_p_value_accepts(draws, level, statistic):
+    values = np.random.default_rng(draws).random(draws)
+    accepted = rank_test(statistic, 1, values).p_value > round(1 - level, 9)
+    assert (statistic <= critical_value(values, level)) == accepted
+
+
+@pytest.mark.parametrize(
+    ("accepts", "edge", "end"),
+    [
+        (lambda value: value <= 2, math.inf, (2, False, False)),
+        (lambda value: value <= 0.1, math.inf, (0.1, False, False)),
+        (lambda value: value <= 1.2 or 1.5 < value <= 3, math.inf, (3, False, True)),
+        (lambda value: value <= 2, 1.7, (1.7, True, False)),
+        (lambda value: False, 0, (0, True, False)),
+        (lambda value: True, math.inf, (math.inf, False, False)),
+    ],
+)
+def test_the_search_finds_ends_edges_and_holes(accepts, edge, end):
+    found = _find_end(accepts, 0.0, 1.0, edge)
+    assert (found.value, found.at_edge, found.has_holes) == pytest.approx(end, abs=0.01)
+
+
+def test_the_lr_test_ranks_the_share_of_the_loss_among_refits_of_the_draws():
+    result = cm.fit(Y, "sav", 0.1)
+    bootstrap = Bootstrap(result._fit, Y, {})
+    truth = bootstrap.process.params(0.1)[2]
+
+    def share(y, value):
+        series = cm.fit(y, "sav", 0.1)._series
+        return 1 - series.fit.loss / series.fit.restricted(series.null(f"b2 = {value}")).loss
+
+    drawn = [share(bootstrap.draw(number).series.y, truth) for number in range(19)]
+    test = result.test("b2 = -0.3", "lr", bootstrap=19)
+    assert test.statistic == pytest.approx(share(Y, -0.3))
+    assert test.p_value == (1 + np.sum(np.array(drawn) >= test.statistic)) / 20
+
+
+def test_a_null_that_the_fit_satisfies_has_the_p_value_one():
+    result = cm.fit(Y, "sav")
+    assert result.test(f"b1 = {result.params[1]}", "lr", bootstrap=19).p_value == 1
+
+
+def test_a_draw_depends_on_its_number_and_seed_alone():
+    first, again, other = (Bootstrap(cm.fit(Y, seed=seed)._fit, Y, {}) for seed in (1, 1, 2))
+    again.draw(0)
+    assert first.draw(3).series.y.tolist() == again.draw(3).series.y.tolist()
+    assert (
+        len({first.draw(3).series.y[0], first.draw(4).series.y[0], other.draw(3).series.y[0]}) == 3
+    )
+
+
+def test_an_experiment_draws_fewer_series_than_a_user_gets():
+    series = cm.fit(Y)._series
+    evidence, method = series.evidence(series.null("b2 = b3")), parse_method({"test": "lr"})
+    assert method.run(replace(evidence, stops_early=True)).result.draws < 199
+    assert cm.fit(Y).test("b2 = b3", "score", bootstrap=39).draws == 39
+
+
+def in_an_experiment(*tests):
+    series = cm.fit(Y)._series
+    evidence = replace(series.evidence(series.null("b2 = b3")), stops_early=True)
+    return [parse_method({"test": test, "bootstrap": 39}).run(evidence).result for test in tests]
+
+
+def test_tests_share_their_draws_and_make_no_fit_twice(monkeypatch):
+    alone = in_an_experiment("score") + in_an_experiment("lr")
+    restricted, fit = [], Estimator.fit
+
+    def counted(self, model, sample, restriction=None, seed=0):
+        restricted.append(restriction is not None)
+        return fit(self, model, sample, restriction, seed)
+
+    monkeypatch.setattr(Estimator, "fit", counted)
+    score, lr = in_an_experiment("score", "lr")
+    assert [score, lr] == alone
+    assert restricted.count(True) == 1 + max(score.draws, lr.draws)
+    assert restricted.count(False) == 1 + lr.draws
+    assert in_an_experiment("lr", "score") == [lr, score]
