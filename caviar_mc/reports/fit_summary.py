@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from caviar_mc.reports.backtest_table import Facts, backtest_table, number
 from caviar_mc.reports.tables import Table, as_text
 
+_CHI_SQUARED = "A χ² p-value is rough unless there are many exceedances."
 _TEST_NAMES = {"bootstrap": "score, bootstrap", "lr": "lr, bootstrap"}
 
 
@@ -16,7 +17,7 @@ def fit_summary(facts: Facts) -> str:
         if facts[name]
     }
     parts = [f"{title}\n{as_text(_coefficients(facts))}"]
-    parts.append(as_text(backtest_table("Backtests", samples)))
+    parts.append(as_text(backtest_table("Backtests", samples, [_CHI_SQUARED])))
     if "tests" in facts:
         parts.append(as_text(_tests(facts)))
     return "\n".join([*parts, _next_day(facts)])
