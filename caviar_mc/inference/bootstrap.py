@@ -21,6 +21,7 @@ Fitter = Callable[[Restriction | None], Fit]
 Statistic = Callable[[Fitter, Restriction, Context], float]
 
 _TIE = 1e-9  # relative
+_STRETCH = 10**10 + 19  # more random numbers than any series takes; odd, to avoid patterns
 _KEPT_OBSERVATIONS = 500_000  # about 40 MB, with their fits
 
 
@@ -106,7 +107,7 @@ class Bootstrap:
 
     def draw(self, number: int) -> Draw:
         """Draws take consecutive stretches of one stream: a density's seed, and then the series."""
-        bits = np.random.PCG64(self._seed).advance(number * (1 + self._simulator.length))
+        bits = np.random.PCG64(self._seed).advance(number * _STRETCH)
         context = Context(int(bits.random_raw()))
         series = self._simulator.series(np.random.Generator(bits), mirrored=self._mirrored)
         return Draw(self.fit, series, context)

@@ -64,8 +64,7 @@ class Simulator:
     """Series of `size` observations from a process, with the outside series `x` held fixed."""
 
     def __init__(self, process: Process, size: int, x: Mapping[str, Array]) -> None:
-        self._process = process
-        self.length = _BURN_IN + size  # the uniform numbers that one series takes
+        self._process, self._size = process, size
         of_y = np.array([regressor.source == "y" for regressor in process.regressors])
         weights = np.array([process.location, process.scale])
         longer = {name: np.append(values, 0.0) for name, values in x.items()}
@@ -78,7 +77,7 @@ class Simulator:
 
     def series(self, rng: np.random.Generator, *, mirrored: bool = False) -> Simulated:
         """`mirrored` uses 1 − u for u, so that the process of −y gives minus the same series."""
-        process, u = self._process, rng.random(self.length)
+        process, u = self._process, rng.random(_BURN_IN + self._size)
         shocks = _interpolate(process.innovations, 1 - u if mirrored else u)
         y, location, scale = _simulate(
             process.lags,
