@@ -15,7 +15,7 @@ from caviar_mc.inference.intervals import (
     coefficient_measures,
     forecast_interval,
 )
-from caviar_mc.inference.restriction_tests import Score
+from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score
 from caviar_mc.threads import single_threaded
 from caviar_mc.workers.local import run_locally
 from caviar_mc.workers.progress import progress
@@ -32,15 +32,20 @@ class Workers:
 
 
 class SeriesBootstrap:
-    """`score` holds the number of draws, the level of the intervals, and the test to invert."""
+    """`inverted` is the test that gives the intervals, and holds their level and the draws."""
 
-    def __init__(self, series: FittedSeries, score: Score, workers: Workers | None = None) -> None:
-        assert score.bootstrap is not None
-        assert score.intervals is not None
-        self.series, self.score = series, series.checked(score)
-        self.draws, self.level = score.bootstrap, score.intervals
+    def __init__(
+        self,
+        series: FittedSeries,
+        inverted: Score | LikelihoodRatio,
+        workers: Workers | None = None,
+    ) -> None:
+        assert inverted.bootstrap is not None
+        assert inverted.intervals is not None
+        self.series, self.inverted = series, series.checked(inverted)
+        self.draws, self.level = inverted.bootstrap, inverted.intervals
         self.bootstrap = Bootstrap(series.fit, series.returns, series.x)
-        self.of_coefficients = coefficient_measures(self.bootstrap, score.statistic)
+        self.of_coefficients = coefficient_measures(self.bootstrap, inverted.statistic)
         self._workers = workers or Workers()
 
     def measure(self, measures: Sequence[Measure]) -> Array:
@@ -63,7 +68,7 @@ class SeriesBootstrap:
 
     def interval(self, coefficient: int, values: Array) -> Interval:
         """From the draws' `values` of that coefficient's measure."""
-        evidence, statistic = self.series.evidence(), self.score.statistic
+        evidence, statistic = self.series.evidence(), self.inverted.statistic
         return coefficient_interval(evidence, statistic, coefficient, values, self.level)
 
     def intervals(self) -> dict[str, Interval]:

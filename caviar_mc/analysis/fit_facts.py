@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtr
@@ -30,14 +30,20 @@ Facts = dict[str, Any]
 class _Intervals(Settings):
     """So that errors speak of `level`, which a config calls `intervals`."""
 
+    invert: Literal["score", "lr"]
     bootstrap: Integer
     level: Probability
 
 
-def inverted_score(density: Mapping[str, Any], bootstrap: object, level: object) -> Score:
-    """The score test whose inversion gives the intervals."""
-    given = _Intervals.parse({"bootstrap": bootstrap, "level": level})
-    return Score.of({**density, "bootstrap": given.bootstrap, "intervals": given.level})
+def inverted_test(
+    test: object, density: Mapping[str, Any], bootstrap: object, level: object
+) -> Score | LikelihoodRatio:
+    """The test whose inversion gives the intervals. Only the score test has a `density`."""
+    given = _Intervals.parse({"invert": test, "bootstrap": bootstrap, "level": level})
+    settings = {"bootstrap": given.bootstrap, "intervals": given.level}
+    return (
+        LikelihoodRatio.of(settings) if given.invert == "lr" else Score.of({**density, **settings})
+    )
 
 
 def fit_facts(
@@ -46,6 +52,7 @@ def fit_facts(
     restriction: object = None,
     bootstrap: object = None,
     level: object = 0.95,
+    invert: object = "score",
     workers: Workers | None = None,
 ) -> Facts:
     """`density` holds its name, or None for each test's default, and its settings."""
@@ -57,9 +64,11 @@ def fit_facts(
     if null is not None:
         report.add_tests(null, {"wald": wald, "score": series.checked(Score.of(density))})
     if bootstrap is not None:
-        score = series.checked(inverted_score(density, bootstrap, level))
+        inverted = series.checked(inverted_test(invert, density, bootstrap, level))
         with report.attempting("bootstrap"):
-            report.add_bootstrap(SeriesBootstrap(series, score, workers), null)
+            report.add_bootstrap(
+                SeriesBootstrap(series, inverted, workers), Score.of(density), null
+            )
     return report.facts
 
 
@@ -107,8 +116,8 @@ class _Report:
                 result = method.run(evidence).result
             self._add_test(name, null, result, method.density.density)
 
-    def add_bootstrap(self, drawn: SeriesBootstrap, null: Restriction | None) -> None:
-        bootstrap, score = drawn.bootstrap, drawn.score
+    def add_bootstrap(self, drawn: SeriesBootstrap, score: Score, null: Restriction | None) -> None:
+        bootstrap = drawn.bootstrap
         methods: dict[str, RankedMethod] = {"bootstrap": score, "lr": LikelihoodRatio()}
         of_null = (
             [bootstrap.recentred(one.statistic, null) for one in methods.values()] if null else []
@@ -121,6 +130,7 @@ class _Report:
             "draws": drawn.draws,
             "failed_draws": failed,
             "level": drawn.level,
+            "inverted": drawn.inverted.test,
         }
         if failed:
             self._warnings.append(
@@ -147,7 +157,7 @@ class _Report:
                 intervals[name] = _ends(interval)
                 self._warnings.extend(interval.remarks(name))
             is_zero = fixing(j, 0, len(names))
-            if result := self._ranked(f"p-value for {name}", drawn.score, is_zero, table[j]):
+            if result := self._ranked(f"p-value for {name}", drawn.inverted, is_zero, table[j]):
                 p_values[name] = result.p_value
         self.facts |= {"intervals": intervals, "bootstrap_p_values": p_values}
 

@@ -7,6 +7,7 @@ import numpy as np
 from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
+from caviar_mc.series.index import dates_of
 
 
 def as_series(given: object, name: str = "y", *, gaps: bool = False) -> Array:
@@ -38,6 +39,7 @@ def as_series(given: object, name: str = "y", *, gaps: bool = False) -> Array:
 
 def as_companion(given: object, name: str, y: object, *, gaps: bool = False) -> Array:
     """`as_series`, for a series that must have a value for each day of `y`."""
+    dates_of(given, name)  # refuses dates that are out of order
     values, days = as_series(given, name, gaps=gaps), np.asarray(y).size
     if values.size != days:
         raise InputError(f"{name} has {values.size} values, but y has {days}; give one for each")

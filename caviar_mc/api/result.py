@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from caviar_mc.analysis.fit_bootstrap import SeriesBootstrap
-from caviar_mc.analysis.fit_facts import fit_facts, inverted_score
+from caviar_mc.analysis.fit_facts import fit_facts, inverted_test
 from caviar_mc.analysis.fitted import FittedSeries
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
@@ -117,20 +117,28 @@ class FitResult:
         return self._series.checked(method).run(evidence).result
 
     def intervals(
-        self, level: float = 0.95, bootstrap: int = 999, density: str | None = None, **settings: Any
+        self,
+        level: float = 0.95,
+        bootstrap: int = 999,
+        density: str | None = None,
+        *,
+        invert: str = "score",
+        **settings: Any,
     ) -> dict[str, tuple[float, float]]:
-        """For each coefficient, the least and greatest value that the bootstrap score test accepts.
+        """For each coefficient, the least and greatest value that a bootstrap test accepts.
 
+        `invert` is that test: `score`, or `lr`, whose intervals are usually narrower but rely on
+        the series being near a location–scale process.
         An end can be infinite. The summary says where an interval has holes or meets a bound.
         """
-        score = inverted_score(settings | {"density": density}, bootstrap, level)
-        intervals = SeriesBootstrap(self._series, score).intervals()
+        test = inverted_test(invert, settings | {"density": density}, bootstrap, level)
+        intervals = SeriesBootstrap(self._series, test).intervals()
         return {name: (interval.low, interval.high) for name, interval in intervals.items()}
 
     def forecast_interval(self, level: float = 0.95, bootstrap: int = 999) -> tuple[float, float]:
         """A bootstrap interval for the true quantile of the day after the data ends."""
-        score = inverted_score({}, bootstrap, level)
-        interval = SeriesBootstrap(self._series, score).forecast_interval()
+        test = inverted_test("score", {}, bootstrap, level)
+        interval = SeriesBootstrap(self._series, test).forecast_interval()
         return interval.low, interval.high
 
     def summary(
@@ -140,6 +148,7 @@ class FitResult:
         restriction: Any = None,
         bootstrap: int | None = None,
         level: float = 0.95,
+        invert: str = "score",
         **settings: Any,
     ) -> str:
         """Coefficients, backtests, the forecast and the tests of any `restriction`, as text.
@@ -148,7 +157,12 @@ class FitResult:
         """
         return fit_summary(
             self.to_dict(
-                density, restriction=restriction, bootstrap=bootstrap, level=level, **settings
+                density,
+                restriction=restriction,
+                bootstrap=bootstrap,
+                level=level,
+                invert=invert,
+                **settings,
             )
         )
 
@@ -159,11 +173,12 @@ class FitResult:
         restriction: Any = None,
         bootstrap: int | None = None,
         level: float = 0.95,
+        invert: str = "score",
         **settings: Any,
     ) -> dict[str, Any]:
         """The summary as JSON's types. What cannot be computed is None, and `warnings` says why."""
         return fit_facts(
-            self._series, settings | {"density": density}, restriction, bootstrap, level
+            self._series, settings | {"density": density}, restriction, bootstrap, level, invert
         )
 
     def plot(self, file: str | os.PathLike[str]) -> None:

@@ -44,6 +44,9 @@ def fit(
     level: Annotated[
         str | None, _TESTS.option("X", "The level of the intervals. [default: 0.95]")
     ] = None,
+    invert: Annotated[
+        str | None, _TESTS.option("NAME", "The intervals' test: score or lr. [default: score]")
+    ] = None,
     seed: Annotated[int, _TESTS.option("N", "The seed of the bootstrap and of arb.")] = 2021,
     jobs: Annotated[
         int | None, _TESTS.option("N", "Worker processes for the draws. [default: every core]")
@@ -99,8 +102,8 @@ def fit(
     from caviar_mc.series.reader import read
     from caviar_mc.workers.local import worker_count
 
-    if level is not None and bootstrap is None:
-        raise InputError("--level is that of the bootstrap's intervals; add --bootstrap 999")
+    if (level or invert) and bootstrap is None:
+        raise InputError("--level and --invert are for bootstrap intervals; add --bootstrap 999")
     check_outputs(out=out, plot=plot, source=reading.file)
     workers = Workers(worker_count(jobs), show_progress=not quiet)
     series = read(reading)
@@ -122,7 +125,9 @@ def fit(
         "clip": clip or None,
     }
     chosen = {"density": density, **{key: flag for key, flag in flags.items() if flag is not None}}
-    facts = fit_facts(fitted, chosen, test or None, bootstrap, level or 0.95, workers)
+    facts = fit_facts(
+        fitted, chosen, test or None, bootstrap, level or 0.95, invert or "score", workers
+    )
     facts["warnings"] = [*series.warnings, *facts["warnings"]]
     if as_json:
         print(json.dumps(facts | {"data": series.to_dict()}, indent=2))

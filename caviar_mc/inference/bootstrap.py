@@ -22,7 +22,7 @@ Statistic = Callable[[Fitter, Restriction, Context], float]
 
 _TIE = 1e-9  # relative
 _STRETCH = 10**10 + 19  # more random numbers than any series takes; odd, to avoid patterns
-_KEPT_OBSERVATIONS = 500_000  # about 40 MB, with their fits
+_KEPT_OBSERVATIONS = 250_000  # 20 to 80 MB, with their fits
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,12 @@ class Bootstrap:
     """Draws for a fit. Each depends only on the fit, whose seed it uses, and on its own number.
 
     `y` and `x` may go on past the fitted sample; the forecast is for the day after they end.
+    With `keeps_draws`, the first draws and their fits serve the next test too.
     """
 
-    def __init__(self, fit: Fit, y: Array, x: Mapping[str, Array]) -> None:
+    def __init__(
+        self, fit: Fit, y: Array, x: Mapping[str, Array], *, keeps_draws: bool = False
+    ) -> None:
         self.fit, self.y, self.x = fit, y, x
         self.process = calibrate(fit.model, fit.sample, searched_lags(fit))
         self._simulator = Simulator(self.process, y.size, x)
@@ -86,6 +89,7 @@ class Bootstrap:
         parent = np.random.SeedSequence(fit.seed) if isinstance(fit.seed, int) else fit.seed
         self._seed = np.random.SeedSequence(parent.entropy, spawn_key=(*parent.spawn_key, 0))
         self._kept: dict[int, Draw] = {}
+        self._most_kept = _KEPT_OBSERVATIONS // y.size if keeps_draws else 0
 
     def recentred(self, statistic: Statistic, null: Restriction) -> Recentred:
         """The statistic of R β = R β*."""
@@ -107,23 +111,22 @@ class Bootstrap:
 
     def draw(self, number: int) -> Draw:
         """Draws take consecutive stretches of one stream: a density's seed, and then the series."""
+        if number in self._kept:
+            return self._kept[number]
         bits = np.random.PCG64(self._seed).advance(number * _STRETCH)
         context = Context(int(bits.random_raw()))
         series = self._simulator.series(np.random.Generator(bits), mirrored=self._mirrored)
-        return Draw(self.fit, series, context)
+        draw = Draw(self.fit, series, context)
+        if number < self._most_kept:
+            self._kept[number] = draw
+        return draw
 
     def until_decided(self, measure: Measure, statistic: float, draws: int) -> Array:
-        """The measure of each draw, up to the one that decides every test at 5% or below.
-
-        The first draws are kept, with their fits, for the next test of the same fit.
-        """
+        """The measure of each draw, up to the one that decides every test at 5% or below."""
         values, larger, enough = [], 0, enough_larger(draws)
         with np.errstate(all="ignore"):
             for number in range(draws):
-                draw = self._kept.get(number) or self.draw(number)
-                if number * self.y.size < _KEPT_OBSERVATIONS:
-                    self._kept[number] = draw
-                values.append(_or_nan(measure, draw))
+                values.append(_or_nan(measure, self.draw(number)))
                 larger += _reaches(values[-1], statistic)
                 if larger == enough:
                     break

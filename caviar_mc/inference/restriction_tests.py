@@ -68,53 +68,9 @@ class Wald(DensityMethod):
 class RankedMethod(Method):
     """A test whose statistic can be ranked among those of series from the calibrated process."""
 
-    needs_restriction = True
-
-    def statistic(self, fit_under: Fitter, null: Restriction, context: Context) -> float:
-        raise NotImplementedError
-
-    def observed(self, evidence: Evidence) -> float:
-        """The data's statistic."""
-        return self.statistic(evidence.fit_under, evidence.null, evidence.context)
-
-    def _ranked(self, evidence: Evidence, draws: int) -> Outcome:
-        observed, df = self.observed(evidence), len(evidence.null.rows)
-        bootstrap = _bootstrap(evidence.fit)
-        measure = bootstrap.recentred(self.statistic, evidence.null)
-        if evidence.stops_early:
-            values = bootstrap.until_decided(measure, observed, draws)
-            result = rank_test(observed, df, values, stop_at=enough_larger(draws))
-        else:
-            result = rank_test(observed, df, bootstrap.measure([measure], range(draws))[:, 0])
-        return Outcome(result, failed_draws=result.failed_draws)
-
-    def _explain_restricted(self, evidence: Evidence) -> Iterator[str]:
-        yield f"restricted fit: {describe_fit(evidence.restricted)}"
-        if self.is_bootstrapped:
-            truth = _bootstrap(evidence.fit).process.params(evidence.fit.sample.tau)
-            yield f"calibrated process: {describe_params(evidence.fit.model, truth)}"
-
-
-@lru_cache(maxsize=1)  # the methods of one replication share its process and its draws
-def _bootstrap(fit: Fit) -> Bootstrap:
-    return Bootstrap(fit, fit.sample.y, fit.sample.x)
-
-
-class Score(RankedMethod, DensityMethod):
-    """The rank score test, from the fit under the null."""
-
-    test: Literal["score"] = "score"
-    correction: bool = False
-    """Whether the test allows for chance in its density weights."""
-    bootstrap: Draws | None = None
-    """The number of series from the calibrated process; without it, the χ² distribution."""
     intervals: Probability | None = None
     """The level of bootstrap intervals whose coverage is to be measured, such as 0.95."""
-    default_density = "kernel"
-
-    @property
-    def is_bootstrapped(self) -> bool:
-        return self.bootstrap is not None
+    needs_restriction = True
 
     @property
     def gives_intervals(self) -> bool:
@@ -124,28 +80,25 @@ class Score(RankedMethod, DensityMethod):
     def interval_level(self) -> float | None:
         return self.intervals
 
-    def check(self, model: Model, tau: float, T: int) -> None:
-        super().check(model, tau, T)
-        if self.bootstrap is None:
-            if self.intervals:
-                raise InputError("they need draws too, as in bootstrap: 99", ("intervals",))
-            return
-        with under("bootstrap"):
-            check_calibrates(model)
-            if self.needs_true_density:
-                raise InputError("its series have no true density; take arb, kernel, knn or fd")
-        if self.intervals:
-            check_level(self.intervals, self.bootstrap)
-
     def statistic(self, fit_under: Fitter, null: Restriction, context: Context) -> float:
-        return _finite(score_statistic(fit_under(null), self.density, context, self.correction))
+        raise NotImplementedError
 
-    def run(self, evidence: Evidence) -> Outcome:
-        if self.bootstrap is None:
-            return Outcome(chi_squared(self.observed(evidence), len(evidence.null.rows)))
-        if self.intervals is None:
-            return self._ranked(evidence, self.bootstrap)
-        return self._with_intervals(evidence, self.bootstrap, self.intervals)
+    def observed(self, evidence: Evidence) -> float:
+        """The data's statistic."""
+        return self.statistic(evidence.fit_under, evidence.null, evidence.context)
+
+    def _ranked(self, evidence: Evidence, draws: int) -> Outcome:
+        if self.intervals is not None:
+            return self._with_intervals(evidence, draws, self.intervals)
+        observed, df = self.observed(evidence), len(evidence.null.rows)
+        bootstrap = _bootstrap(evidence.fit)
+        measure = bootstrap.recentred(self.statistic, evidence.null)
+        if evidence.stops_early:
+            values = bootstrap.until_decided(measure, observed, draws)
+            result = rank_test(observed, df, values, stop_at=enough_larger(draws))
+        else:
+            result = rank_test(observed, df, bootstrap.measure([measure], range(draws))[:, 0])
+        return Outcome(result, failed_draws=result.failed_draws)
 
     def _with_intervals(self, evidence: Evidence, draws: int, level: float) -> Outcome:
         """Intervals need every draw, so the test does not stop early either."""
@@ -167,6 +120,53 @@ class Score(RankedMethod, DensityMethod):
             intervals=np.array([(interval.low, interval.high) for interval in intervals]),
             failed_draws=int(np.isnan(table).any(axis=1).sum()),
         )
+
+    def _explain_restricted(self, evidence: Evidence) -> Iterator[str]:
+        yield f"restricted fit: {describe_fit(evidence.restricted)}"
+        if self.is_bootstrapped:
+            truth = _bootstrap(evidence.fit).process.params(evidence.fit.sample.tau)
+            yield f"calibrated process: {describe_params(evidence.fit.model, truth)}"
+
+
+@lru_cache(maxsize=1)  # the methods of one replication share its process and its draws
+def _bootstrap(fit: Fit) -> Bootstrap:
+    return Bootstrap(fit, fit.sample.y, fit.sample.x, keeps_draws=True)
+
+
+class Score(RankedMethod, DensityMethod):
+    """The rank score test, from the fit under the null."""
+
+    test: Literal["score"] = "score"
+    correction: bool = False
+    """Whether the test allows for chance in its density weights."""
+    bootstrap: Draws | None = None
+    """The number of series from the calibrated process; without it, the χ² distribution."""
+    default_density = "kernel"
+
+    @property
+    def is_bootstrapped(self) -> bool:
+        return self.bootstrap is not None
+
+    def check(self, model: Model, tau: float, T: int) -> None:
+        super().check(model, tau, T)
+        if self.bootstrap is None:
+            if self.intervals:
+                raise InputError("they need draws too, as in bootstrap: 99", ("intervals",))
+            return
+        with under("bootstrap"):
+            check_calibrates(model)
+            if self.needs_true_density:
+                raise InputError("its series have no true density; take arb, kernel, knn or fd")
+        if self.intervals:
+            check_level(self.intervals, self.bootstrap)
+
+    def statistic(self, fit_under: Fitter, null: Restriction, context: Context) -> float:
+        return _finite(score_statistic(fit_under(null), self.density, context, self.correction))
+
+    def run(self, evidence: Evidence) -> Outcome:
+        if self.bootstrap is None:
+            return Outcome(chi_squared(self.observed(evidence), len(evidence.null.rows)))
+        return self._ranked(evidence, self.bootstrap)
 
     def explain(self, evidence: Evidence) -> Iterator[str]:
         yield from self._explain_restricted(evidence)
@@ -191,6 +191,8 @@ class LikelihoodRatio(RankedMethod):
     def check(self, model: Model, tau: float, T: int) -> None:
         with under("test"):
             check_calibrates(model)
+        if self.intervals:
+            check_level(self.intervals, self.bootstrap)
 
     def statistic(self, fit_under: Fitter, null: Restriction, context: Context) -> float:
         restricted = fit_under(null).loss

@@ -6,6 +6,10 @@ from caviar_mc.reports.backtest_table import Facts, backtest_table, number
 from caviar_mc.reports.tables import Table, as_text
 
 _CHI_SQUARED = "A χ² p-value is rough unless there are many exceedances."
+_OF_INVERTED = {
+    "score": "This test can miss large effects; --invert lr usually gives narrower intervals.",
+    "lr": "This test relies on the series being near a location–scale process.",
+}
 _TEST_NAMES = {"bootstrap": "score, bootstrap", "lr": "lr, bootstrap"}
 
 
@@ -45,9 +49,11 @@ def _sources(facts: Facts) -> list[str]:
     """Where the standard errors and p-values come from, and which to doubt."""
     errors = f"Standard errors: {facts['density']}."
     if drawn := facts.get("bootstrap"):
+        test = drawn["inverted"]
         return [
             f"{errors} They can be too small; prefer the intervals.",
-            f"P-values and intervals: score test, bootstrap of {drawn['draws']} draws.",
+            f"P-values and intervals: {test} test, bootstrap of {drawn['draws']} draws.",
+            _OF_INVERTED[test],
         ]
     remedy = "--bootstrap 999 gives safer ones, and intervals"
     if not facts["can_bootstrap"]:

@@ -10,7 +10,9 @@ dgp: std_student(u, 5) * (0.03 + 0.1 * abs(y[t-1])) + 0.9 * f[t-1]
 model: as
 restriction: b2 = b3
 methods:
-  # Intervals use every draw. With 39, a 95% interval ends at the second largest statistic.
+  # Intervals use every draw. With 39, a 95% interval ends at the second largest statistic,
+  # and no p-value is below 0.025, so the bootstrap rates at 0.01 are 0.
   bootstrap: {test: score, bootstrap: 39, intervals: 0.95}
+  lr: {test: lr, bootstrap: 39, intervals: 0.95}
   arb: {density: arb}
   kernel: {density: kernel}

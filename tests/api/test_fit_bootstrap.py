@@ -9,6 +9,7 @@ from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 500, seed=6)
 X = np.cumsum(np.random.default_rng(1).normal(size=Y.size))
+DAYS = pd.date_range("2020-01-01", periods=Y.size)
 WITH_X = "b0 + b1 * f[t-1] + b2 * abs(y[t-1]) + b3 * x[t-1]"
 
 
@@ -61,6 +62,17 @@ def test_an_interval_holds_zero_where_the_p_value_accepts_it():
     for name, (low, high) in facts["intervals"].items():
         assert low <= facts["params"][name] <= high
         assert low <= 0 <= high or facts["bootstrap_p_values"][name] <= 0.1
+
+
+def test_an_lr_interval_ends_where_the_lr_test_begins_to_reject(cli):
+    result = cm.fit(Y, "sav")
+    low, high = result.intervals(bootstrap=19, invert="lr")["b2"]
+    values = low + (high - low) * np.array([-0.02, 0.01, 0.99, 1.02])
+    accepted = [result.test(f"b2 = {value}", "lr", bootstrap=19).p_value > 0.05 for value in values]
+    assert accepted == [False, True, True, False]
+    flags = "--model", "sav", "--bootstrap", 19, "--invert", "lr", "--json"
+    facts = json.loads(cli("fit", *as_file(Y), *flags).out)
+    assert facts["intervals"]["b2"] == pytest.approx([low, high])
 
 
 def test_an_interval_keeps_to_the_lag_range_and_says_so():
@@ -116,6 +128,8 @@ def test_no_later_value_of_an_outside_series_enters_a_quantile():
         (lambda: cm.fit(Y, WITH_X, x={"x": np.ones(500)}), "constant"),
         (lambda: cm.fit(Y, WITH_X, x={"x": 2 * np.abs(Y)}), "collinear"),
         (lambda: cm.fit(pd.Series(Y), WITH_X, x={"x": pd.Series(X)[::-1]}), "indexes"),
+        (lambda: cm.fit(Y, WITH_X, x={"x": pd.Series(X, DAYS[::-1])}), r"x\['x'\]"),
+        (lambda: cm.fit(Y).intervals(invert="wald"), "invert: .*score"),
         (lambda: cm.fit(Y, "adaptive").intervals(), "adaptive model cannot be bootstrapped"),
         (lambda: cm.fit(Y, "adaptive").test("b1 = 0", "lr"), "cannot be bootstrapped"),
         (lambda: cm.fit(Y).intervals(level=95), "level: must lie strictly between"),
