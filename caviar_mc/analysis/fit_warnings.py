@@ -13,7 +13,7 @@ from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.base import LAG_BOUND
 from caviar_mc.models.equation import EquationModel
 
-_NARROW = "--lag-range 0,0.97"
+_NARROW = "--lag-range 0,0.95"
 _G_TIMES_DEVIATION = 10  # the default G, on returns in percent
 _G_TOLERANCE = 5  # a factor, either way
 _FAR_TAIL = 0.25  # nearer the median, a quantile may well change sign

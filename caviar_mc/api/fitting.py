@@ -31,7 +31,7 @@ def fit(
     holdout: how many of the last returns are kept out of the fit, for backtests.
     init: how the recursion starts: paper or engle-manganelli.
     estimator: profile, multistart, or a mapping of `name` and settings, such as
-        {"name": "profile", "lag_range": (0, 0.97)}.
+        {"name": "profile", "lag_range": (0, 0.95)}.
     G: the adaptive model's smoothing constant; by default 10.
     seed: of the random starts of multistart, of simulated ARB, and of the bootstrap.
     """

@@ -26,7 +26,7 @@ def fit(
     tau: Annotated[str, _MODEL.option("X", "The quantile level.")] = "0.05",
     lag_range: Annotated[
         str | None,
-        _MODEL.option("LOW,HIGH", "The range of the coefficient on f[t-1], as in 0,0.97."),
+        _MODEL.option("LOW,HIGH", "The range of the coefficient on f[t-1], as in 0,0.95."),
     ] = None,
     init: Annotated[
         str, _MODEL.option("NAME", "How f starts: paper or engle-manganelli.")

@@ -98,7 +98,7 @@ def test_failed_draws_are_counted_and_told():
 
 def test_a_fit_on_the_bound_or_of_the_wrong_sign_names_the_lag_range():
     growing = np.random.default_rng(0).normal(size=500) * 1.01 ** np.arange(500)
-    assert "--lag-range 0,0.97" in cm.fit(growing, "b0 + b1 * f[t-1]").to_dict()["warnings"][0]
+    assert "--lag-range 0,0.95" in cm.fit(growing, "b0 + b1 * f[t-1]").to_dict()["warnings"][0]
     assert "wrong sign" in (facts := cm.fit(Y + 2).to_dict())["warnings"][-1]
     assert "--lag-range" in facts["warnings"][-1]
     assert cm.fit(Y, tau=0.5, model="b0 + b1 * y[t-1]").to_dict()["warnings"] == []
