@@ -1,6 +1,6 @@
 """How often do the tests of forecasts reject a true null? Returns are GARCH(1, 1).
 
-python -m benchmarks.backtest_sizes [REPLICATIONS]
+python -m benchmarks.backtest_sizes OUT.csv [REPLICATIONS]
 """
 
 import sys
@@ -10,19 +10,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, signal, stats
 
+from benchmarks.record import record
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
+from caviar_mc.inference.backtests.coverage import christoffersen, independence, kupiec
 from caviar_mc.inference.backtests.dq import dq_out_of_sample
 from caviar_mc.inference.backtests.duration import duration
 from caviar_mc.inference.hypothesis import TestResult
 from caviar_mc.inference.losses import diebold_mariano, fz0_losses, tick_losses
 from caviar_mc.inference.shortfall import shortfall_test
 from caviar_mc.inference.tails import exceedances
-from caviar_mc.reports.tables import Table, as_text
+from caviar_mc.reports.tables import Table
 
 INNOVATIONS = {"normal": stats.norm(), "t(5)": stats.t(5, scale=0.6**0.5)}
 LEVELS = (0.01, 0.025, 0.05)
@@ -85,8 +88,10 @@ def _rates(innovation: str, tau: float, days: int, replications: int) -> dict[st
         hits = exceedances(y, quantiles, tau)
         tests: dict[str, Callable[[], TestResult]] = {
             "DQ": partial(dq_out_of_sample, hits, quantiles, tau, exact=True),
+            "Kupiec": partial(kupiec, hits, tau, exact=True),
+            "independence": partial(independence, hits, tau, exact=True),
+            "coverage": partial(christoffersen, hits, tau, exact=True),
             "duration": partial(duration, hits, tau, exact=True),
-            "duration χ²": partial(duration, hits, tau),
             "shortfall": partial(shortfall_test, y, quantiles, truth.shortfall * scale, tau),
         }
         one, other = scale * _errors(days, rng)
@@ -107,12 +112,12 @@ def measure(replications: int = 2000) -> Table:
         rates = _rates(innovation, tau, days, replications)
         rows.append([innovation, f"{tau:g}", str(days), *(f"{r:.3f}" for r in rates.values())])
     note = (
-        "DQ and duration are exact. The last four are Diebold–Mariano tests of two forecasts with "
+        "The first five are exact. The last four are Diebold–Mariano tests of two forecasts with "
         "the same expected loss: both noisy, or biased, one 15% too small and the other too large."
     )
     title = f"Rejections at the 5% level, in {replications} replications"
-    return Table(title, ["innovation", "τ", "days", *rates], [rows], notes=[note])
+    return Table(title, ["innovation", "tau", "days", *rates], [rows], notes=[note])
 
 
 if __name__ == "__main__":
-    print(as_text(measure(*map(int, sys.argv[1:]))))
+    record(measure(*map(int, sys.argv[2:])), Path(sys.argv[1]))

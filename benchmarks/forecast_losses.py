@@ -1,6 +1,6 @@
 """Our models on the S&P 500 returns of Patton, Ziegel & Chen (2019), beside their ten.
 
-python -m benchmarks.forecast_losses DATA
+python -m benchmarks.forecast_losses DATA OUT.csv
 """
 
 import csv
@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import caviar_mc as cm
+from benchmarks.record import record
 from caviar_mc.arrays import Array
-from caviar_mc.reports.tables import Table, as_text
+from caviar_mc.reports.tables import Table
 
 MODELS = ("sav", "as", "igarch", "igjr", "riskmetrics", "hs125", "hs250", "hs500")
 LEVELS = (0.05, 0.025)
@@ -45,4 +46,4 @@ def measure(data: Path) -> Table:
 
 
 if __name__ == "__main__":
-    print(as_text(measure(Path(sys.argv[1]))))
+    record(measure(Path(sys.argv[1])), Path(sys.argv[2]))

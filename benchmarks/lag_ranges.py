@@ -1,6 +1,6 @@
 """Which range of the lag coefficient forecasts best? The S&P 500 is left out, to judge it on.
 
-python -m benchmarks.lag_ranges DATA
+python -m benchmarks.lag_ranges DATA OUT.csv
 """
 
 import sys
@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 import caviar_mc as cm
+from benchmarks.record import record
 from caviar_mc.arrays import Array
 from caviar_mc.inference.losses import tick_losses
 from caviar_mc.inference.tails import wrong_sign
 from caviar_mc.models.base import LAG_BOUND
-from caviar_mc.reports.tables import Table, as_text
+from caviar_mc.reports.tables import Table
 from caviar_mc.series.reader import read_series
 
 WIDEST = (-LAG_BOUND, LAG_BOUND)
@@ -56,18 +57,18 @@ def measure(data: Path) -> Table:
     rows = [
         [
             f"{low:g} to {high:g}",
-            *(f"{value:+.2%}" for value in (change.mean(), np.median(change), change.max())),
+            *(f"{100 * value:+.2f}" for value in (change.mean(), np.median(change), change.max())),
             str((change < -1e-6).sum()),
             str((change > 1e-6).sum()),
             f"{signs.sum():.0f}",
         ]
         for (low, high), change, signs in zip(RANGES, changes, wrong, strict=True)
     ]
-    header = ["lag range", "mean", "median", "worst", "better", "worse", "wrong signs"]
+    header = ["lag range", "mean %", "median %", "worst %", "better", "worse", "wrong signs"]
     note = "Returns: " + ", ".join(f"{name} {y.size}" for name, y in series.items())
     title = f"Tick loss against the widest range, in {len(trials)} trials"
     return Table(title, header, [rows], notes=[note])
 
 
 if __name__ == "__main__":
-    print(as_text(measure(Path(sys.argv[1]))))
+    record(measure(Path(sys.argv[1])), Path(sys.argv[2]))
