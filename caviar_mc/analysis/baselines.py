@@ -23,6 +23,7 @@ class HistoricalSimulation:
 
     days: int
     lag_range = None
+    outside = ()
 
     def describe(self, tau: float) -> str:
         return f"historical simulation over {self.days} days"
@@ -51,6 +52,7 @@ class RiskMetrics:
     """Normal returns with h_t = 0.94 h_{t−1} + 0.06 y²_{t−1}, from the first window's mean y²."""
 
     lag_range = None
+    outside = ()
 
     def describe(self, tau: float) -> str:
         return f"normal, with variance h[t] = {_DECAY} * h[t-1] + {1 - _DECAY:.2f} * y[t-1]^2"

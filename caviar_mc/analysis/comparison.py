@@ -9,7 +9,7 @@ from caviar_mc.analysis.schedule import Forecasts, Schedule
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.losses import diebold_mariano, fz0_losses, tick_losses
-from caviar_mc.inference.tails import tail_probability, wrong_sign
+from caviar_mc.inference.tails import FAR_TAIL, tail_probability, wrong_sign
 
 Loss = Literal["tick", "fz0"]
 
@@ -55,18 +55,21 @@ def _losses(forecasts: Forecasts, schedule: Schedule) -> dict[Loss, Array]:
 
 def doubts(forecasts: Mapping[str, Forecasts], schedule: Schedule) -> Iterator[str]:
     """What a reader of the results should know, a sentence each."""
+    p = tail_probability(schedule.tau)
     for name, one in forecasts.items():
         if one.failed_fits:
             yield (
                 f"{name}: {one.failed_fits} of {one.fits} fits failed, and kept the last "
                 "coefficients."
             )
-        if wrong := wrong_sign(one.quantiles, schedule.tau).sum():
+        wrong = wrong_sign(one.quantiles, schedule.tau)
+        if p <= FAR_TAIL and wrong.any():
             remedy = " A longer --window or a narrower --lag-range may help." * bool(one.fits)
-            yield f"{name}: {wrong} quantile(s) have the wrong sign.{remedy}"
+            also = ", the next day's included" * bool(wrong[-1])
+            yield f"{name}: {wrong.sum()} quantile(s) have the wrong sign{also}.{remedy}"
         if lacking := wrong_sign(one.shortfalls[:-1], schedule.tau).sum():
             yield f"{name}: {lacking} day(s) have no usable shortfall; FZ0 leaves them out."
-    expected = schedule.returns.size * tail_probability(schedule.tau)
+    expected = schedule.returns.size * p
     if len(forecasts) > 1 and expected < _ENOUGH_TO_COMPARE:
         yield (
             f"Only {expected:.3g} exceedances are expected. With fewer than {_ENOUGH_TO_COMPARE}, "

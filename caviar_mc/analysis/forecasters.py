@@ -58,6 +58,12 @@ def forecast_all(
     for name, forecaster in forecasters.items():
         with under(f"model '{name}'"):
             forecaster.check(schedule)
+    for name in schedule.x:
+        if not any(name in forecaster.outside for forecaster in forecasters.values()):
+            raise InputError(
+                f"no model uses the series '{name}'; give an equation with {name}[t-1], or leave "
+                "the series out"
+            )
     forecasts = {}
     for name, forecaster in forecasters.items():
         try:

@@ -7,9 +7,7 @@ from scipy.special import bdtrc
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
-from caviar_mc.inference.tails import exceedances, excess, tail_probability, wrong_sign
-
-_TAIL = 0.25  # nearer the median, a quantile's sign and size say little
+from caviar_mc.inference.tails import FAR_TAIL, exceedances, excess, tail_probability, wrong_sign
 
 
 def check_sides(
@@ -21,7 +19,7 @@ def check_sides(
     p, hits = tail_probability(tau), int(exceedances(y, quantiles, tau).sum())
     # Forecasts in units that are too small give a rate near a half; reversed ones, near 1 − p.
     nearer_reversed = hits / y.size > (0.5 + 1 - p) / 2
-    if p <= _TAIL and nearer_reversed and bdtrc(hits - 1, y.size, p) < 1e-6:
+    if p <= FAR_TAIL and nearer_reversed and bdtrc(hits - 1, y.size, p) < 1e-6:
         side, other_tail = ("above", "lower") if tau > 0.5 else ("below", "upper")
         raise InputError(
             f"{hits / y.size:.0%} of the returns lie {side} their {tau:g}-quantile, so τ or the "
@@ -36,7 +34,7 @@ def check_sides(
 
 def doubts(y: Array, quantiles: Array, shortfalls: Array | None, tau: float) -> Iterator[str]:
     """What is odd about the forecasts, a sentence each."""
-    if tail_probability(tau) <= _TAIL:
+    if tail_probability(tau) <= FAR_TAIL:
         typical, observed = np.median(np.abs(quantiles)), abs(np.quantile(y, tau))
         if y.size >= 20 and observed and not 0.1 < typical / observed < 10:
             yield (

@@ -43,6 +43,10 @@ class Refitted:
     def lag_range(self) -> tuple[float, float] | None:
         return self.estimator.lag_range if self.model.has_one_lag else None
 
+    @property
+    def outside(self) -> tuple[str, ...]:
+        return self.model.outside
+
     def describe(self, tau: float) -> str:
         return f"f[t] = {self.model.equation(tau)}"
 

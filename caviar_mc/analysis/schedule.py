@@ -63,6 +63,10 @@ class Forecaster(Protocol):
     def lag_range(self) -> tuple[float, float] | None:
         """Where the coefficient on f[t-1] is sought, if there is one."""
 
+    @property
+    def outside(self) -> tuple[str, ...]:
+        """The names of the outside series that it uses."""
+
     def describe(self, tau: float) -> str: ...
 
     def check(self, schedule: Schedule) -> None:

@@ -12,6 +12,8 @@ from caviar_mc.arrays import Array
 
 Hits = NDArray[np.bool_]
 
+FAR_TAIL = 0.25  # nearer the median, a quantile's sign and size say little
+
 
 def tail_sign(tau: float) -> float:
     """The sign of a return far out in the tail."""

@@ -8,6 +8,10 @@ from caviar_mc.reports.backtest_table import Facts, backtest_table, number
 from caviar_mc.reports.tables import Table, as_text, one_line
 
 _LONGEST_LABEL = 14
+_NULL = (
+    "The p-values test that the forecasts are the true ones. They do not allow for estimation "
+    "error, so a correct model with fitted coefficients is rejected more often than the level says."
+)
 
 
 def forecast_summary(facts: Facts) -> str:
@@ -17,7 +21,7 @@ def forecast_summary(facts: Facts) -> str:
 
 
 def backtest_summary(facts: Facts, column: str) -> str:
-    table = backtest_table(f"Backtests at τ = {facts['tau']:g}", {column: facts})
+    table = backtest_table(f"Backtests at τ = {facts['tau']:g}", {column: facts}, [_NULL])
     return _with_warnings([as_text(table)], facts)
 
 
@@ -75,7 +79,7 @@ def _models_table(facts: Facts) -> Table:
     def row(label: str, key: str, form: str) -> list[str]:
         return [label, *(number(model[key], form) for model in models.values())]
 
-    table = backtest_table("Backtests", models)
+    table = backtest_table("Backtests", models, [_NULL])
     groups = list(table.groups)
     if _any_fitted(facts):
         groups.append([row("fits", "fits", "d"), row("fits on the bound", "fits_on_bound", "d")])

@@ -109,8 +109,14 @@ def test_a_quantile_of_the_wrong_sign_has_no_shortfall():
     model = facts["models"]["b0"]
     assert (model["wrong_sign"], model["shortfall"], model["fz0_loss"]) == (60, None, None)
     assert [pair["statistic"] is None for pair in facts["comparisons"]] == [False, True]
+    assert "61 quantile(s) have the wrong sign, the next day's included" in facts["warnings"][0]
     assert "--lag-range" in facts["warnings"][0]
     assert "n/a" in result.summary()
+
+
+def test_a_median_may_have_either_sign():
+    warnings = forecast(Y + 9, "b0", 0.5, refit=0).to_dict()["warnings"]
+    assert warnings == ["b0: 60 day(s) have no usable shortfall; FZ0 leaves them out."]
 
 
 def test_the_lag_range_and_g_go_to_the_models_that_have_them():
@@ -137,6 +143,7 @@ def test_the_lag_range_and_g_go_to_the_models_that_have_them():
         ({"models": "hs250"}, "model 'hs250': it needs a window of at least 250"),
         ({"models": WITH_X}, "'x' that is not given"),
         ({"models": WITH_X, "x": {"x": X[1:]}}, "259 values"),
+        ({"models": ["as", "hs100"], "x": {"x": X}}, "no model uses the series 'x'"),
         ({"models": "hs100", "lag_range": (0, 0.9)}, "lag_range: no model"),
         ({"lag_range": (0.9, 0)}, "lag_range"),
         ({"G": 3}, "adaptive model only"),

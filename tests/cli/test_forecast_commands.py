@@ -65,6 +65,7 @@ def test_losses_written_as_positive_give_the_same_backtests(backtest):
     summary = backtest("--quantile var --tau 0.95").out
     assert "DQ, exact p-value" in summary
     assert "FZ0" not in summary
+    assert "do not allow for estimation" in summary
 
 
 @pytest.mark.parametrize(
