@@ -11,8 +11,8 @@ from caviar_mc.estimation.estimators import ProfileEstimator
 from caviar_mc.models.base import Init
 from caviar_mc.models.catalogue import parse_model
 
-# Chosen by `python -m benchmarks.lag_ranges`, on series other than the S&P 500.
-LAG_RANGE = (0.0, 0.97)
+# From the trials of benchmarks/lag_ranges.py, on series other than the S&P 500.
+LAG_RANGE = (0.0, 0.95)
 
 
 def parse_forecasters(

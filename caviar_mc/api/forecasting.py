@@ -47,7 +47,7 @@ def forecast(
     refit: the days between fits; 0 fits once.
     expanding: fit all earlier returns, rather than the last `window`.
     x: outside series by name, each with a value for each return.
-    lag_range: the lowest and highest coefficient on f[t-1]; by default (0, 0.97).
+    lag_range: the lowest and highest coefficient on f[t-1]; by default (0, 0.95).
     init, G: as in `fit`.
     jobs: the number of worker processes; by default one for each core.
     progress: show a bar on standard error.

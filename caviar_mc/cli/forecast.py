@@ -34,7 +34,7 @@ def forecast(
     tau: Annotated[str, _MODELS.option("X", "The quantile level.")] = "0.05",
     lag_range: Annotated[
         str | None,
-        _MODELS.option("LOW,HIGH", "The range of the coefficient on f[t-1]. [default: 0,0.97]"),
+        _MODELS.option("LOW,HIGH", "The range of the coefficient on f[t-1]. [default: 0,0.95]"),
     ] = None,
     init: Annotated[
         str, _MODELS.option("NAME", "How f starts: paper or engle-manganelli.")
