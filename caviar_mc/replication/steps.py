@@ -1,5 +1,6 @@
 """One replication: simulate, fit once, and test with every method."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +33,12 @@ class Replication:
         return replace(self._evidence, context=Context(seed, self.path))
 
     def test(self, method: Method) -> Outcome:
-        return method.run(self.evidence(method))
+        outcome = method.run(self.evidence(method))
+        if not method.is_bootstrapped:
+            return outcome
+        # A rank test has size α when it rejects at p ≤ α, but rates count p < α.
+        lowered = replace(outcome.result, p_value=math.nextafter(outcome.result.p_value, 0))
+        return replace(outcome, result=lowered)
 
     def covered(self, intervals: Array) -> Array:
         """1 or 0 for each coefficient's interval and the next quantile's; NaN without a truth."""

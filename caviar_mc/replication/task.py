@@ -1,6 +1,5 @@
 """A run of replications for one worker, and what it sends back."""
 
-import math
 import time
 from dataclasses import dataclass
 
@@ -64,13 +63,10 @@ def perform(task: Task) -> Done:
 def _record(batch: Batch, m: int, i: int, method: Method, replication: Replication) -> None:
     """Run method m on replication i of the batch."""
     outcome = replication.test(method)
-    p_value = outcome.result.p_value
     if method.is_bootstrapped:
-        # A rank test has size α when it rejects at p ≤ α, but rates count p < α.
-        p_value = math.nextafter(p_value, 0)
         batch.optional("failed_draws")[m, i] = outcome.failed_draws
     batch.status[m, i] = OK
-    batch.statistic[m, i], batch.p_value[m, i] = outcome.result.statistic, p_value
+    batch.statistic[m, i], batch.p_value[m, i] = outcome.result.statistic, outcome.result.p_value
     if outcome.std_errors is not None:
         batch.std_errors[m, i] = outcome.std_errors
     if outcome.intervals is not None:
