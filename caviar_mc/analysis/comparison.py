@@ -13,7 +13,7 @@ from caviar_mc.inference.tails import FAR_TAIL, tail_probability, wrong_sign
 
 Loss = Literal["tick", "fz0"]
 
-# With fewer expected exceedances, `python -m benchmarks.backtest_sizes` shows it to over-reject.
+# With fewer expected exceedances, benchmarks/backtest_sizes.py finds up to thrice the nominal size.
 _ENOUGH_TO_COMPARE = 50
 
 
@@ -73,5 +73,5 @@ def doubts(forecasts: Mapping[str, Forecasts], schedule: Schedule) -> Iterator[s
     if len(forecasts) > 1 and expected < _ENOUGH_TO_COMPARE:
         yield (
             f"Only {expected:.3g} exceedances are expected. With fewer than {_ENOUGH_TO_COMPARE}, "
-            "the Diebold–Mariano p-values can be too small."
+            "the Diebold–Mariano p-values can be much too small."
         )

@@ -10,7 +10,7 @@ from caviar_mc.reports.tables import Table, as_text, one_line
 _LONGEST_LABEL = 14
 _NULL = (
     "The p-values test that the forecasts are the true ones. They do not allow for estimation "
-    "error, so a correct model with fitted coefficients is rejected more often than the level says."
+    "error, so a correct model with fitted coefficients can be rejected too often."
 )
 
 
@@ -97,7 +97,8 @@ def _comparisons_table(facts: Facts) -> Table:
         rows.append(row)
     note = (
         "A negative statistic favours the first. Two-sided, with "
-        f"{facts['newey_west_lags']} Newey–West lags."
+        f"{facts['newey_west_lags']} Newey–West lags. The p-values are approximate, and tend to be "
+        "too small."
     )
     header = ["first", "second", "tick loss", "p-value", "FZ0 loss", "p-value"]
     return Table("Diebold–Mariano tests", header, [rows], labels=2, notes=[note])
