@@ -9,15 +9,14 @@ from numba.core.dispatcher import Dispatcher
 
 from caviar_mc.compilation import fingerprint
 from caviar_mc.compilation.cache import Entry
+from caviar_mc.compilation.deferral import Deferring
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering lets sums use vector registers. NaN and infinity keep their meaning, so that an
 # exploding path is seen.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-# A helper that is not inlined exists twice, each with its own order of summing. The process that
-# compiles would call one copy and later processes the other, and their last digits would differ.
-_INLINED = {"no_cpython_wrapper": True, "forceinline": True}
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": Deferring}
 
 fingerprint.note_source(__name__)
 
@@ -58,14 +57,14 @@ def kernel(signature: object) -> Callable[[Function], Function]:
 
 def helper(function: Function) -> Function:
     """A function that only kernels call, compiled and cached as part of them."""
-    return _inlined(function, _OPTIONS)
+    return _for_kernels(function, _OPTIONS)
 
 
 def helper_in_order(function: Function) -> Function:
     """A `helper` whose arithmetic is arranged by hand, which reordering would undo."""
-    return _inlined(function, {"fastmath": {"contract"}})
+    return _for_kernels(function, {"fastmath": {"contract"}})
 
 
-def _inlined(function: Function, options: dict[str, Any]) -> Function:
+def _for_kernels(function: Function, options: dict[str, Any]) -> Function:
     fingerprint.note_source(function.__module__)
-    return cast(Function, numba.njit(**_INLINED, **options)(function))
+    return cast(Function, numba.njit(**_UNWRAPPED, **options)(function))
