@@ -56,13 +56,21 @@ def kernel(signature: object) -> Callable[[Function], Function]:
 
 
 def helper(function: Function) -> Function:
-    """A function that only kernels call, compiled and cached as part of them."""
-    return _for_kernels(function, _OPTIONS)
+    """A function that only kernels call, compiled and cached as part of them.
+
+    It makes and returns no array, so it need not count references to those that it is given.
+    """
+    return _for_kernels(function, _OPTIONS | {"_nrt": False})
+
+
+def allocating_helper(function: Function) -> Function:
+    """A `helper` that makes arrays."""
+    return _for_kernels(function, _OPTIONS | {"_nrt": True})
 
 
 def helper_in_order(function: Function) -> Function:
     """A `helper` whose arithmetic is arranged by hand, which reordering would undo."""
-    return _for_kernels(function, {"fastmath": {"contract"}})
+    return _for_kernels(function, {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False})
 
 
 def _for_kernels(function: Function, options: dict[str, Any]) -> Function:

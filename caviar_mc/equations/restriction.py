@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -21,9 +22,11 @@ class Restriction:
     rows: tuple[tuple[float, ...], ...]
     values: tuple[float, ...]
 
-    @property
+    @cached_property
     def R(self) -> Array:
-        return np.array(self.rows)
+        matrix = np.array(self.rows)
+        matrix.flags.writeable = False
+        return matrix
 
     @property
     def gamma(self) -> Array:

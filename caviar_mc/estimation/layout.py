@@ -66,13 +66,21 @@ def layout(model: EquationModel, restriction: Restriction | None, lag_range: Lag
         lag_origin=model.lag_matrix @ origin,
         lag_directions=model.lag_matrix @ outer,
         region=np.ascontiguousarray(region),
-        limits=np.ascontiguousarray(rows[is_limit]),
+        limits=_distinct(rows[is_limit], inner.shape[1]),
         last_range=_last_range(region) if outer.size and len(effect) <= 2 else np.zeros(2),
     )
 
 
 def _rounded(matrix: Array) -> Array:
     return np.where(np.abs(matrix) < _ROUNDING, 0.0, matrix)
+
+
+def _distinct(limits: Array, width: int) -> Array:
+    """Each limit once: a restriction such as b2 = b3 turns two into the same."""
+    if len(limits) > 1:
+        scaled = limits / np.abs(limits[:, :width]).max(axis=1, keepdims=True)
+        limits = limits[np.sort(np.unique(scaled.round(12) + 0.0, axis=0, return_index=True)[1])]
+    return np.ascontiguousarray(limits)
 
 
 def _standardised(lag_matrix: Array, origin: Array, outer: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from numba.core.sigutils import normalize_signature
 from numba.core.types.function_type import CompileResultWAP
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.estimation.subspace import Subspace
 from caviar_mc.models.base import PATH_SIGNATURE, Model, Sample
 
@@ -25,7 +25,7 @@ _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 _PROBLEM = types.Tuple((_MATRIX, _VECTOR, _VECTOR, types.float64, _VECTOR, _MATRIX))
 
 
-@helper
+@allocating_helper
 def _loss(path: Path, problem: Problem, point: Array) -> float:
     inputs, settings, y, tau, origin, directions = problem
     params = origin.copy()

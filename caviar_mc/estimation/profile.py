@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.layout import Layout
 from caviar_mc.estimation.regression import Limits, Solution, excess, solve
@@ -71,6 +71,8 @@ class Workspace(NamedTuple):
     sketch: Array  # `filtered`, at the dates of a sketch
     solution: Solution
     limits: Limits
+    steepness: Array  # of each limit
+    kept: Array  # η before a step
     lags: Array
     exact: float  # a loss that is rounding alone
 
@@ -97,7 +99,7 @@ def _add_lags(series: Array, lags: Array, out: Array) -> None:
                 later[t] += lag * series[t]
 
 
-@helper
+@allocating_helper
 def prepare(problem: Problem) -> Workspace:
     y, layout = problem.y, problem.layout
     T, k, count = y.size, layout.inner.shape[1], len(layout.limits)
@@ -127,6 +129,8 @@ def prepare(problem: Problem) -> Workspace:
         sketch=np.empty((k + 1, sketch_size(T))),
         solution=Solution(np.empty(k), np.empty(T), np.zeros(T)),
         limits=Limits(np.empty((count, k)), np.empty(count), np.zeros(count)),
+        steepness=np.empty(count),
+        kept=np.empty(k),
         lags=np.empty(layout.lag_origin.size),
         exact=2e-14 * total_loss(y, 0.5),
     )
@@ -153,28 +157,33 @@ def first_sketch(problem: Problem, work: Workspace, level: float, out: Array) ->
 
 
 @helper
-def _reweigh(problem: Problem, work: Workspace, floor: float) -> float:
-    """Weigh the regression by 1 / 2√s at the present η, and return the model's own loss there."""
+def _reweigh(problem: Problem, work: Workspace, position: Array, floor: float) -> float:
+    """Weigh the regression by 1 / 2√s at the present η, and return the model's own loss there.
+
+    In a weight, √s is at least `floor` times the mean of |y|.
+    """
     k, weights, tau = len(work.filtered) - 1, work.weights, problem.tau
     residuals, response, y = work.solution.residuals, work.response, problem.y
     subtract(work.filtered[k], work.filtered[:k], work.solution.coefficients, residuals)
-    loss = 0.0
+    loss, least = 0.0, floor * 1e14 * work.exact / y.size
     for t in range(y.size):
         root = np.sqrt(max(response[t] - residuals[t], 0.0))
         loss += (y[t] - root) * (tau if y[t] > root else tau - 1)
-        weights[t] = 0.5 / max(root, floor)
+        weights[t] = 0.5 / max(root, least)
     for j in range(k + 1):
         row, out = work.filtered[j], work.weighted[j]
         for t in range(y.size):
             out[t] = weights[t] * row[t]
-    return loss
+    _place_limits(problem, work, position)
+    return loss + excess(work.limits, work.solution.coefficients)
 
 
 @helper
-def _place_limits(problem: Problem, work: Workspace, position: Array, steepness: Array) -> None:
+def _place_limits(problem: Problem, work: Workspace, position: Array) -> None:
     """The layout's limits on η at λ = `position`, each steeper than the loss can be."""
-    limits, k = problem.layout.limits, len(work.weighted) - 1
-    steepness[:] = 0.0
+    limits, steepness, k = problem.layout.limits, work.steepness, len(work.weighted) - 1
+    for i in range(len(limits)):
+        steepness[i] = 0.0
     for j in range(k):
         greatest_slope = 4 * total_loss(work.weighted[j], 0.5)
         for i in range(len(limits)):
@@ -187,7 +196,7 @@ def _place_limits(problem: Problem, work: Workspace, position: Array, steepness:
 
 
 @helper
-def _slopes(problem: Problem, work: Workspace, steepness: Array, out: Array) -> None:
+def _slopes(problem: Problem, work: Workspace, out: Array) -> None:
     """∂ loss/∂λ. By the envelope theorem it is −ψ′ ∂f/∂λ, with η held fixed.
 
     ∂s/∂λ is the filter of `offsets` less the lagged residuals. ψ passes through the filter
@@ -204,9 +213,9 @@ def _slopes(problem: Problem, work: Workspace, steepness: Array, out: Array) -> 
             weight = layout.lag_directions[lag, i]
             if weight:
                 out[i] += weight * dot(psi[lag + 1 :], residuals)
-        for limit in range(steepness.size):
+        for limit in range(work.steepness.size):
             on_lambda = layout.limits[limit, len(work.rows) - 1 + i]
-            out[i] += work.limits.prices[limit] * steepness[limit] * on_lambda
+            out[i] += work.limits.prices[limit] * work.steepness[limit] * on_lambda
 
 
 @helper
@@ -236,36 +245,45 @@ def evaluate(
         sketch[i] = work.sketch[k, i] - sketch[i]
     least_squares(work.sketch[:k], sketch, solution.coefficients)
 
-    # A linear model is done in one round.
-    rows = work.weighted if problem.is_root else work.filtered
-    steepness, kept = np.empty(len(layout.limits)), np.empty(k)
-    loss, typical = np.inf, 5e13 * work.exact / problem.y.size
-    for done in range(_MOST_ROUNDS + 1):
-        if problem.is_root:
-            # A guess may break the limits, and bring s near zero where the solution's is not.
-            reached = _reweigh(problem, work, typical * (1e-6 if done else 0.1))
-            _place_limits(problem, work, position, steepness)
-            reached += excess(work.limits, solution.coefficients)
-            if done > 1 and not reached < loss:
-                copy(kept, solution.coefficients)
-                break
-            loss = reached
-            copy(solution.coefficients, kept)
-            if done == _MOST_ROUNDS:
-                break
-        before = _weighted_loss(work, problem.tau) if problem.is_root else 0.0
-        after = solve(rows[:k], rows[k], problem.tau, work.limits, solution, doubt, work.exact)
-        if not problem.is_root or np.isnan(after):
-            loss = after
-            break
-        gain, doubt = before - after, 0.2 * doubt
-        if done and gain <= max(1e-12 * loss, 0.01 * (loss - rival)):
-            copy(kept, solution.coefficients)
-            break
     if problem.is_root:
-        subtract(work.filtered[k], work.filtered[:k], solution.coefficients, solution.residuals)
+        loss = _settle(problem, work, position, doubt, rival)
+    else:
+        design, target = work.filtered[:k], work.filtered[k]
+        loss = solve(design, target, problem.tau, work.limits, solution, doubt, work.exact)
     _take_sketch(solution.residuals, sketch)
-    _slopes(problem, work, steepness, slopes)
+    _slopes(problem, work, slopes)
+    return loss
+
+
+@helper
+def _settle(
+    problem: Problem, work: Workspace, position: Array, doubt: float, rival: float
+) -> float:
+    """Reweigh and solve in turn, while a square-root model's loss falls; return that loss."""
+    solution, kept, k = work.solution, work.kept, len(work.rows) - 1
+    coefficients, design, target = solution.coefficients, work.weighted[:k], work.weighted[k]
+    # A guess may break the limits, and bring s near zero where the solution's is not.
+    loss = _reweigh(problem, work, position, 0.05)
+    for done in range(_MOST_ROUNDS):
+        gain = _weighted_loss(work, problem.tau)
+        gain -= solve(design, target, problem.tau, work.limits, solution, doubt, work.exact)
+        if np.isnan(gain):
+            return np.nan
+        if done and gain <= max(1e-12 * loss, 0.01 * (loss - rival)):
+            break
+        reached = _reweigh(problem, work, position, 1e-6)
+        if done and not reached < loss:
+            # The minimum lies between two vertices: take that of a parabola.
+            share = gain / (2 * (gain + reached - loss))
+            for j in range(k):
+                coefficients[j] = kept[j] + share * (coefficients[j] - kept[j])
+            reached = _reweigh(problem, work, position, 1e-6)
+            if not reached < loss:
+                break
+        copy(coefficients, kept)
+        loss, doubt = reached, 0.2 * doubt
+    copy(kept, coefficients)
+    subtract(work.filtered[k], work.filtered[:k], coefficients, solution.residuals)
     return loss
 
 

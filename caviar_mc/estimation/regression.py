@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.estimation.simplex import descend
 from caviar_mc.estimation.vectors import copy, dot, dots, least_squares, subtract, total_loss
 
@@ -61,7 +61,7 @@ def excess(limits: Limits, coefficients: Array) -> float:
     return total
 
 
-@helper
+@allocating_helper
 def _solve_band(
     design: Array, tau: float, limits: Limits, at: Solution, width: float, nudge: float, step: Array
 ) -> bool:
@@ -93,6 +93,7 @@ def _solve_band(
     for i in range(count):
         # An excess is ρ_τ(room) − τ·room: an observation, and a pull.
         near[m + i] = limits.values[i] - dot(limits.matrix[i], at.coefficients)
+        near[m + i] -= nudge * _irregular(T + i)
         for j in range(k):
             band[j, m + i] = limits.matrix[i, j]
             pull[j] -= tau * limits.matrix[i, j]
@@ -105,7 +106,7 @@ def _solve_band(
     return True
 
 
-@helper
+@allocating_helper
 def solve(
     design: Array, y: Array, tau: float, limits: Limits, at: Solution, doubt: float, exact: float
 ) -> float:

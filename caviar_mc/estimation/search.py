@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.layout import Layout
 from caviar_mc.estimation.profile import (
@@ -41,6 +41,7 @@ from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 
 _EDGE = 1 - 1e-15
+_MOVE = 0.6  # as a share of a coefficient
 
 
 def search(model: EquationModel, sample: Sample, layout: Layout) -> Array:
@@ -66,6 +67,8 @@ class _Memory(NamedTuple):
     sketches: Array  # their residuals, by number; see `evaluate`
     seed: Array  # the sketch from which a line starts
     params: Array  # the best β so far
+    position: Array  # λ
+    slopes: Array  # in λ, with a zero for a coordinate that it lacks
 
 
 @helper
@@ -91,10 +94,9 @@ def _search_line(
 ) -> int:
     """Try points until none can lower the line's least loss. Returns their count; 0 on failure."""
     layout, points, sketches = problem.layout, memory.points, memory.sketches
-    free = layout.outer.shape[1]
-    position, slopes = np.full(free, second), np.zeros(max(free, 2))
+    position, slopes, free = memory.position, memory.slopes, memory.position.size
     best, count = line.rival, 0
-    while free or not count:
+    while True:
         s, left, right = next_trial(points, count, line)
         if np.isnan(s):
             break
@@ -112,7 +114,8 @@ def _search_line(
         along = np.tanh(s)
         if free == 1:
             along = min(max(along, layout.last_range[0]), layout.last_range[1])
-        position[:1] = (1 - second) * along
+        position[-1] = second
+        position[0] = (1 - second) * along
 
         loss = evaluate(problem, work, position, sketch, doubt, best, slopes[:free])
         if np.isnan(loss):
@@ -122,22 +125,58 @@ def _search_line(
         count += 1
         if loss < best:
             best = loss
-            for j in range(memory.params.size):
-                moved = dot(layout.outer[j], position)
-                moved += dot(layout.inner[j], work.solution.coefficients)
-                memory.params[j] = layout.origin[j] + moved
+            _remember(layout, work, memory)
     return count
+
+
+@helper
+def _remember(layout: Layout, work: Workspace, memory: _Memory) -> None:
+    """Keep the β that was last evaluated."""
+    for j in range(memory.params.size):
+        moved = dot(layout.outer[j], memory.position)
+        moved += dot(layout.inner[j], work.solution.coefficients)
+        memory.params[j] = layout.origin[j] + moved
+
+
+@allocating_helper
+def _search_point(problem: Problem, work: Workspace, memory: _Memory) -> float:
+    """The least loss where no lag coefficient is free, or NaN.
+
+    A square-root model's loss is not convex, and can have several minima close together. Along a
+    line, each is reached from some neighbour; here, each coefficient is moved both ways instead.
+    """
+    position, found, slopes = memory.position, memory.seed, memory.slopes[:0]
+    best = evaluate(problem, work, position, found, 1.0, np.inf, slopes)
+    _remember(problem.layout, work, memory)
+    centre, trial = work.solution.coefficients.copy(), np.empty(found.size)
+    for move in range(2 * centre.size if problem.is_root else 0):
+        j, share = move // 2, _MOVE if move % 2 else -_MOVE
+        for i in range(trial.size):
+            trial[i] = found[i] - share * centre[j] * work.sketch[j, i]
+        loss = evaluate(problem, work, position, trial, 1.0, best, slopes)
+        if loss < best:
+            best = loss
+            _remember(problem.layout, work, memory)
+    return best
 
 
 @kernel(types.boolean(PROBLEM, types.float64, types.float64, types.float64[::1]))
 def _search(problem: Problem, level: float, noise: float, params: Array) -> bool:
     """Fill in the best `params`, starting from a quantile that stays at `level`."""
     layout, work, size = problem.layout, prepare(problem), sketch_size(problem.y.size)
+    free = layout.outer.shape[1]
     memory = _Memory(
-        np.empty(MOST_POINTS, POINT), np.empty((MOST_POINTS, size)), np.empty(size), params
+        points=np.empty(MOST_POINTS, POINT),
+        sketches=np.empty((MOST_POINTS, size)),
+        seed=np.empty(size),
+        params=params,
+        position=np.empty(free),
+        slopes=np.zeros(2),
     )
     first_sketch(problem, work, level, memory.seed)
-    two_free = layout.outer.shape[1] == 2
+    if not free:
+        return _search_point(problem, work, memory) < np.inf
+    two_free = free == 2
     lines, count, best = np.empty(MOST_POINTS if two_free else 1, POINT), 0, np.inf
     low, high = np.arctanh(layout.last_range[0]), np.arctanh(layout.last_range[1])
     sideways = Line(low, high, 2 * noise, 0.0, np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper
+from caviar_mc.compilation import allocating_helper, helper
 from caviar_mc.estimation.vectors import dot, dots
 
 Indices = NDArray[np.int64]
@@ -68,7 +68,7 @@ def _hold_at_zero(point: Array, edges: Array, place: int) -> None:
                 edges[other, j] -= overlap * edges[place, j]
 
 
-@helper
+@allocating_helper
 def descend(
     design: Array, residuals: Array, tau: float, pull: Array, sizes: Array, step: Array, psi: Array
 ) -> bool:

@@ -7,7 +7,7 @@ the last stands in for the others.
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper
+from caviar_mc.compilation import allocating_helper, helper
 
 
 @helper
@@ -68,7 +68,7 @@ def total_loss(residuals: Array, tau: float) -> float:
     return total
 
 
-@helper
+@allocating_helper
 def least_squares(design: Array, target: Array, coefficients: Array) -> None:
     """A row that depends on earlier ones gets the coefficient 0."""
     k = len(design)

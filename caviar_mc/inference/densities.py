@@ -4,6 +4,7 @@ To add one, subclass `Density` and list it in `DENSITIES`.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -61,6 +62,7 @@ class Density(Settings):
         return f"{self.density} ({words})" if words else self.density
 
 
+@lru_cache(maxsize=16)
 def hall_sheather(tau: float, T: int) -> float:
     """The bandwidth m in τ, halved until τ ± m lies inside (0, 1)."""
     z = _NORMAL.inv_cdf(tau)
@@ -73,7 +75,16 @@ def hall_sheather(tau: float, T: int) -> float:
 
 def _deviation(fit: Fit) -> float:
     """The residuals' median absolute deviation about their median, without the factor 1.4826."""
-    return _positive(float(np.median(np.abs(fit.residuals - np.median(fit.residuals)))), fit)
+    return _positive(_median(np.abs(fit.residuals - _median(fit.residuals))), fit)
+
+
+def _median(values: Array) -> float:
+    """np.median, which takes five times as long."""
+    middle = values.size // 2
+    parted = np.partition(values, middle)
+    return float(
+        parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2
+    )
 
 
 def _positive(bandwidth: float, fit: Fit) -> float:

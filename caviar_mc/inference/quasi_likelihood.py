@@ -3,7 +3,7 @@
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import allocating_helper, helper, kernel
 
 _ROUNDS = 3
 _SWEEPS = 1000
@@ -19,7 +19,7 @@ def _combine(columns: Array, coefficients: Array, out: Array) -> None:
             out[t] += weight * row[t]
 
 
-@helper
+@allocating_helper
 def _regress(
     columns: Array, target: Array, weights: Array, lowest: float, coefficients: Array
 ) -> None:

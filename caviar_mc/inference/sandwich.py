@@ -3,21 +3,58 @@
 import numpy as np
 
 from caviar_mc.arrays import Array
+from caviar_mc.compilation import allocating_helper, kernel
 from caviar_mc.errors import NumericalError
+
+_WORST_CONDITION = 1e13
+_SMALLEST = 1e-125  # a row below it holds only the filter's guard against subnormals
 
 
 def inverse(matrix: Array) -> Array:
     """The inverse of a symmetric matrix, judged singular or not whatever the units of its rows."""
-    scale = np.sqrt(np.abs(matrix.diagonal()))
-    if not np.isfinite(matrix).all():
-        raise NumericalError("non-finite matrix")
-    if not scale.all():
-        raise NumericalError("singular matrix")
-    scales = scale[:, None] * scale
-    values, vectors = np.linalg.eigh(matrix / scales)
-    if not np.abs(values).min(initial=1) > 1e-13 * np.abs(values).max(initial=1):
-        raise NumericalError("singular matrix")
-    return (vectors / values) @ vectors.T / scales
+    result = np.array(matrix, dtype=float, order="C")
+    if not _invert(result):
+        raise NumericalError(
+            "singular matrix" if np.isfinite(matrix).all() else "non-finite matrix"
+        )
+    return result
+
+
+@kernel("b1(f8[:, ::1])")
+def _invert(matrix: Array) -> bool:
+    return invert(matrix)
+
+
+@allocating_helper
+def invert(matrix: Array) -> bool:
+    """`inverse` in place, by Gauss–Jordan elimination with row exchanges. False if singular."""
+    k = len(matrix)
+    system, scale = np.zeros((k, 2 * k)), np.empty(k)
+    for i in range(k):
+        scale[i], system[i, k + i] = np.sqrt(abs(matrix[i, i])), 1.0
+        if not _SMALLEST < scale[i] < np.inf:
+            return False
+    for i in range(k):
+        for j in range(k):
+            system[i, j] = matrix[i, j] / (scale[i] * scale[j])
+    for column in range(k):
+        best = column
+        for i in range(column, k):
+            best = i if abs(system[i, column]) > abs(system[best, column]) else best
+        pivot = system[best, column]
+        for j in range(2 * k):
+            system[best, j], system[column, j] = system[column, j], system[best, j]
+            system[column, j] /= pivot
+        for i in range(k):
+            share = system[i, column] * (i != column)
+            for j in range(2 * k):
+                system[i, j] -= share * system[column, j]
+    size = 0.0
+    for i in range(k):
+        for j in range(k):
+            size += abs(system[i, k + j])
+            matrix[i, j] = system[i, k + j] / (scale[i] * scale[j])
+    return size < _WORST_CONDITION
 
 
 def sandwich(gradient: Array, density: Array, tau: float) -> Array:

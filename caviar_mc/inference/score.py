@@ -1,14 +1,17 @@
-"""The score statistic of R β = γ."""
+"""The score statistic of R β = γ. Gradients here have one row a direction of β, and T columns."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from caviar_mc.arrays import Array
+from caviar_mc.compilation import allocating_helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.estimators import Fit
 from caviar_mc.estimation.subspace import allowed
+from caviar_mc.estimation.vectors import dot, dots, least_squares, subtract
 from caviar_mc.inference.densities import Context, Density
-from caviar_mc.inference.sandwich import inverse
+from caviar_mc.inference.sandwich import inverse, invert
 
 
 def score_statistic(fit: Fit, density: Density, context: Context, correction: bool) -> float:
@@ -19,44 +22,81 @@ def score_statistic(fit: Fit, density: Density, context: Context, correction: bo
     """
     assert fit.restriction is not None
     tau, gradient = fit.sample.tau, density.gradient(fit, context)
-    directions = allowed(fit.restriction, fit.params.size).directions
-    free, tested = gradient @ directions, gradient @ fit.restriction.R.T
+    directions = allowed(fit.restriction, fit.params.size).directions.T
+    free, remainder = directions @ gradient.T, fit.restriction.R @ gradient.T
     weights = density.estimate(fit, context)
     if correction:
         weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density
-    projection = inverse((free.T * weights) @ free) @ (free.T * weights)
-    remainder = tested - free @ (projection @ tested)
-    variance = remainder.T @ remainder
+    if not _take_out(free, weights, remainder):
+        raise NumericalError("singular matrix")
+    variance = np.dot(remainder, remainder.T)
     if correction:
-        variance -= _noise_in_variance(free, remainder, projection)
-    score = rank_scores(fit, fit.gradient @ directions) @ remainder
-    return float(score @ inverse(tau * (1 - tau) * variance) @ score)
+        variance -= _noise_in_variance(free, weights, remainder)
+    fitted_free = free if gradient is fit.gradient else directions @ fit.gradient.T
+    score = np.dot(remainder, rank_scores(fitted_free, fit.residuals, fit.interpolated, tau))
+    return float(score @ inverse(variance) @ score) / (tau * (1 - tau))
 
 
-def _noise_in_variance(free: Array, remainder: Array, projection: Array) -> Array:
+@allocating_helper
+def _weighted_products(rows: Array, weights: Array, others: Array) -> Array:
+    """others · diag(weights) · rows′."""
+    products, weighted = np.empty((len(others), len(rows))), np.empty(weights.size)
+    for i in range(len(others)):
+        for t in range(weights.size):
+            weighted[t] = weights[t] * others[i, t]
+        dots(rows, weighted, products[i])
+    return products
+
+
+@kernel("b1(f8[:, ::1], f8[::1], f8[:, ::1])")
+def _take_out(free: Array, weights: Array, tested: Array) -> bool:
+    """Turn each row of `tested` into its residuals from a weighted regression on `free`."""
+    gram = _weighted_products(free, weights, free)
+    moments, coefficients = _weighted_products(free, weights, tested), np.empty(len(free))
+    if not invert(gram):
+        return False
+    for i in range(len(tested)):
+        dots(gram, moments[i], coefficients)
+        subtract(tested[i], free, coefficients, tested[i])
+    return True
+
+
+def _noise_in_variance(free: Array, weights: Array, remainder: Array) -> Array:
     """The part of G̃′G̃ that comes from chance in the weights.
 
     As G₁′ψ = 0, an error in the weighted regression leaves the score alone, yet it adds to G̃′G̃
     and makes the test conservative. Its expected size is the regression's sandwich variance,
     measured in G₁′G₁. It cannot exceed all that G̃′G̃ has over the unweighted regression.
     """
-    gram = free.T @ free
-    expected = (remainder.T * np.einsum("jt,jt->t", gram @ projection, projection)) @ remainder
-    overlap = free.T @ remainder
+    gram, weighted = free @ free.T, free * weights
+    projection = inverse(weighted @ free.T) @ weighted
+    expected = (remainder * np.einsum("jt,jt->t", gram @ projection, projection)) @ remainder.T
+    overlap = free @ remainder.T
     excess = overlap.T @ inverse(gram) @ overlap
+    variance = remainder @ remainder.T
     try:  # in these axes G̃′G̃ is the identity, so the bound does not depend on how R is written
-        left, axes = linalg.eigh(excess - expected, remainder.T @ remainder)
+        left, axes = linalg.eigh(excess - expected, variance)
     except ValueError:
         raise NumericalError("singular matrix") from None
-    back = remainder.T @ remainder @ axes
+    back = variance @ axes
     return excess - (back * np.maximum(left, 0)) @ back.T
 
 
-def rank_scores(fit: Fit, free: Array) -> Array:
-    """ψ_t = τ − 1{e_t < 0}; at the interpolated points, the values in [τ−1, τ] with G₁′ψ = 0."""
-    tau, points = fit.sample.tau, fit.interpolated
-    psi = tau - (fit.residuals < 0)
-    psi[points] = 0
-    scaled = free / np.linalg.norm(free, axis=0)
-    psi[points] = np.clip(np.linalg.lstsq(scaled[points].T, -psi @ scaled)[0], tau - 1, tau)
+@kernel("f8[::1](f8[:, ::1], f8[::1], intp[::1], f8)")
+def rank_scores(free: Array, residuals: Array, points: NDArray[np.intp], tau: float) -> Array:
+    """ψ_t = τ − 1{e_t < 0}; at the interpolated `points`, the values in [τ−1, τ] with G₁′ψ = 0."""
+    psi, count = np.empty(residuals.size), points.size
+    for t in range(psi.size):
+        psi[t] = tau - 1 if residuals[t] < 0 else tau
+    for t in points:
+        psi[t] = 0.0
+    design, target, values = np.empty((count, count)), np.empty(count), np.empty(count)
+    for j in range(count):
+        length = np.sqrt(dot(free[j], free[j]))
+        target[j] = -dot(free[j], psi) / length
+        for i in range(count):
+            design[i, j] = free[j, points[i]] / length
+    least_squares(design, target, values)
+    for i in range(count):
+        psi[points[i]] = min(max(values[i], tau - 1), tau)
     return psi

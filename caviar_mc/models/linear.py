@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
+from caviar_mc.compilation import allocating_helper, kernel
 from caviar_mc.models.base import PATH_SIGNATURE, Sample
 from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.filters import filter_row
 
 
-@helper
+@allocating_helper
 def states(params: Array, inputs: Array, settings: Array) -> Array:
     """s_t(β), from the `arguments` of an EquationModel."""
     k, T = params.size, inputs.shape[1]
