@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DATA ?= data
+RELEASE := 533b453
 TABLES := table1 table2 table3 table8 table9 table10
 STUDIES := score_r1 score_r3 score_r4 score_stress returns power
 
@@ -59,5 +60,9 @@ lint: $(VENV)/installed-dev
 wheel: $(VENV)/installed-dev
 	$(BIN)/python .ci/check_wheel.py
 
-bench: $(VENV)/installed-dev
-	$(BIN)/python -m benchmarks $(ONLY)
+$(VENV)/release/caviar_mc: | $(VENV)/installed
+	git archive --prefix=release/ --output=$(VENV)/release.tar.gz $(RELEASE)
+	$(BIN)/python -m pip install --quiet --no-deps --target $(VENV)/release $(VENV)/release.tar.gz
+
+bench: $(VENV)/installed-dev $(VENV)/release/caviar_mc
+	DATA="$(DATA)" $(BIN)/python -m benchmarks $(ONLY)

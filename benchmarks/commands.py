@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+import caviar_mc as cm
 from caviar_mc.reports.tables import Table
+from tests.reference import DAILY
 
 TABLES = [f"configs/table{number}.yaml" for number in (1, 2, 3, 8, 9, 10)]
 
@@ -34,31 +36,32 @@ def _command(*arguments: str, **environment: str) -> tuple[float, float]:
     return time.perf_counter() - began, peak / 1e6
 
 
-def _run(*arguments: str, **environment: str) -> tuple[float, float]:
+def run(*arguments: str, **environment: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as out:
         return _command("run", *arguments, "--out", out, **environment)
 
 
 def measure() -> Table:
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (_run("configs/smoke.yaml", NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    turns = [[_run("configs/table9.yaml", "--jobs", jobs)[0] for jobs in "12"] for _ in range(7)]
+        fresh = {"NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache}
+        cold, warm = (run("configs/table3.yaml", **fresh)[0] for _ in range(2))
+        prices = Path(cache, "returns.csv")
+        np.savetxt(prices, cm.simulate(DAILY, 2500), header="return", comments="")
+        bootstraps = [_command("fit", str(prices), "--bootstrap", "999") for _ in range(3)]
+    seconds, megabytes = min(bootstraps)
+    turns = [[run("configs/table9.yaml", "--jobs", jobs)[0] for jobs in "12"] for _ in range(3)]
     gains = [one / two for one, two in turns]  # paired, because a shared machine's speed drifts
-    few, many = (_run("configs/smoke.yaml", "--replications", n)[1] for n in ("1000", "10000"))
-    fixed = _run("configs/table9.yaml", "--replications", "2")[0]
-    seconds, megabytes = _run(*TABLES)
+    few, many = (run("configs/table9.yaml", "--replications", n)[1] for n in ("100", "1000"))
     rows = [
         ["--help", f"{min(_command('--help')[0] for _ in range(5)):.2f} s"],
-        ["Compilation", f"{cold - warm:.0f} s"],
-        ["Table 3", f"{_run('configs/table3.yaml')[0]:.1f} s"],
-        ["Table 9 with two replications: starting and reporting", f"{fixed:.1f} s"],
-        ["All six tables", f"{seconds:.0f} s, {megabytes:.0f} MB"],
+        ["Table 3", f"{warm:.1f} s, and {cold - warm:.0f} s more to compile"],
+        ["fit --bootstrap 999, 2500 returns", f"{seconds:.1f} s, {megabytes:.0f} MB"],
         [
-            "Table 9, two workers against one: median of 7 pairs",
+            "Table 9, two workers against one: median of 3 pairs",
             f"{np.median(gains):.2f} (from {min(gains):.2f} to {max(gains):.2f})",
         ],
         [
-            "Memory, 10,000 replications against 1000",
+            "Memory, 1000 replications a cell against 100",
             f"{many:.0f} MB / {few:.0f} MB = {many / few:.2f}",
         ],
     ]

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.series import TWO_LAGS
 from caviar_mc.estimation.estimators import Estimator, Fit, Multistart, ProfileEstimator
 from caviar_mc.inference import arb
 from caviar_mc.inference.densities import Context
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.base import Sample
-from caviar_mc.models.catalogue import NAMED_MODELS, parse_model
+from caviar_mc.models.catalogue import parse_model
 from caviar_mc.reports.tables import Table
 from caviar_mc.simulation.dgp import parse_dgp
 from caviar_mc.simulation.paths import draw_path
@@ -27,7 +28,7 @@ _DENSITIES: dict[str, dict[str, object]] = {
 }
 
 
-def _seconds(*works: Work, rounds: int = 5) -> list[float]:
+def _seconds(*works: Work, rounds: int = 3) -> list[float]:
     """The mean over samples of each work's best time; the works take turns, to share any noise."""
     times = np.empty((rounds, len(works), SAMPLES))
     for place in np.ndindex(times.shape):
@@ -47,6 +48,10 @@ def _fitting(
     series = [draw_path(parse_dgp(dgp), size, 200, seed).y for seed in range(SAMPLES)]
     parsed = parse_model(model)
     return lambda i: estimator.fit(parsed, Sample.of(series[i], tau))
+
+
+def _fitting_daily(model: str, size: int) -> Work:
+    return _fitting(ProfileEstimator(), size, DAILY, model, 0.05)
 
 
 def _simulating(dgp: str, size: int) -> Work:
@@ -89,6 +94,14 @@ def _against_peers() -> list[list[str]]:
 def measure() -> Table:
     scaled: dict[str, Callable[[int], Work]] = {
         "Fit": partial(_fitting, ProfileEstimator()),
+        **{
+            f"Fit of {name} to daily returns": partial(_fitting_daily, model)
+            for name, model in {
+                "igarch": "igarch",
+                "adaptive": "adaptive",
+                "two lags": TWO_LAGS,
+            }.items()
+        },
         "Simulation": partial(_simulating, R1),
         "Simulation, stored history": partial(_simulating, _VARYING),
         **{name: partial(_estimating, settings) for name, settings in _DENSITIES.items()},
@@ -97,9 +110,5 @@ def measure() -> Table:
         _row(f"{name}, against 10 × T", *_seconds(make(T), make(10 * T)))
         for name, make in scaled.items()
     ]
-    models = []
-    for name in NAMED_MODELS:
-        (seconds,) = _seconds(_fitting(ProfileEstimator(), 3000, DAILY, name, 0.05))
-        models.append([f"Fit of {name}, 3000 daily returns", f"{1e3 * seconds:.2f}", "", ""])
     header = ["work", "ms", "against, ms", "ratio"]
-    return Table(f"One core, R1, τ = 0.5, T = {T}", header, [_against_peers(), growth, models])
+    return Table(f"One core, R1, τ = 0.5, T = {T}", header, [_against_peers(), growth])

@@ -1,0 +1,22 @@
+"""The returns that the benchmarks fit: simulated ones, and real ones where the data is at hand."""
+
+import os
+from pathlib import Path
+
+import caviar_mc as cm
+from benchmarks.forecast_losses import read_returns
+from caviar_mc.arrays import Array
+from tests.reference import DAILY
+
+DATA = Path(os.environ.get("DATA", "data"))
+TWO_LAGS = "b0 + b1 * f[t-1] + b2 * f[t-2] + b3 * abs(y[t-1])"
+
+
+def daily_returns() -> dict[str, Array]:
+    """6800 of each kind."""
+    returns = {"simulated": cm.simulate(DAILY, 6800)}
+    try:
+        returns["S&P 500"] = read_returns(DATA)
+    except FileNotFoundError as error:
+        print(f"No real returns: {error.filename} is missing. Give its folder as DATA=dir.")
+    return returns
