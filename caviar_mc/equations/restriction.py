@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -52,13 +52,20 @@ def parse_restriction(
 ) -> Restriction:
     """Read `b2 = b3`, `b2 = b3 = 0`, `b1 = 0.9, b2 = 0`, a list of such, or {R, gamma}."""
     if isinstance(given, Mapping):
-        R, gamma = _from_matrices(given, names)
-    elif isinstance(given, str):
-        R, gamma = _from_words(given, names)
-    elif isinstance(given, Sequence) and all(isinstance(item, str) for item in given):
-        R, gamma = _from_words("; ".join(given), names)
-    else:
-        raise InputError("give the restriction in words, as in 'b2 = b3', or as {R, gamma}")
+        return _of_full_rank(*_from_matrices(given, names))
+    if isinstance(given, str):
+        return _in_words(given, names)
+    if isinstance(given, Sequence) and all(isinstance(item, str) for item in given):
+        return _in_words("; ".join(given), names)
+    raise InputError("give the restriction in words, as in 'b2 = b3', or as {R, gamma}")
+
+
+@lru_cache(maxsize=16)  # a loop over many series parses its null once
+def _in_words(text: str, names: tuple[str, ...]) -> Restriction:
+    return _of_full_rank(*_from_words(text, names))
+
+
+def _of_full_rank(R: Array, gamma: Array) -> Restriction:
     lengths = np.abs(R).max(axis=1, keepdims=True)
     rank = np.linalg.matrix_rank(R / np.where(lengths > 0, lengths, 1))
     if rank < len(R):

@@ -198,7 +198,7 @@ class Fit:
     @cached_property
     def gradient(self) -> Array:
         """∂f_t/∂β of the full model, shape (T, k)."""
-        return self.model.gradient(self.params, self.sample)
+        return self.model.gradient(self.params, self.sample, self.quantiles)
 
     @cached_property
     def loss(self) -> float:

@@ -22,7 +22,7 @@ from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.filters import filter_all, filter_row
 
-_SKETCH = 128  # dates at which a solution is remembered, to guess its neighbours from
+_SKETCH = 64  # dates at which a solution is remembered, to guess its neighbours from
 _MOST_ROUNDS = 12
 
 
@@ -144,8 +144,7 @@ def sketch_size(T: int) -> int:
 @helper
 def _take_sketch(series: Array, out: Array) -> None:
     stride = series.size // out.size
-    for i in range(out.size):
-        out[i] = series[i * stride + stride // 2]
+    copy(series[stride // 2 :: stride], out)
 
 
 @helper

@@ -12,7 +12,15 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.estimation.simplex import descend
-from caviar_mc.estimation.vectors import copy, dot, dots, least_squares, subtract, total_loss
+from caviar_mc.estimation.vectors import (
+    copy,
+    dot,
+    dots,
+    least_squares,
+    places_within,
+    subtract,
+    total_loss,
+)
 
 
 class Limits(NamedTuple):
@@ -70,23 +78,18 @@ def _solve_band(
     `at.psi` becomes the dual solution of that problem.
     """
     k, T = design.shape
-    residuals, psi, members = at.residuals, at.psi, np.empty(T + 1, np.uint32)
+    residuals, psi, members = at.residuals, at.psi, np.empty(T, np.int64)
     for t in range(T):
         psi[t] = tau if residuals[t] > width else tau - 1 if residuals[t] < -width else 0.0
-    found = np.uint64(0)  # unsigned, so that indexing needs no test for wrapping around
-    for t in range(T):
-        members[found] = t
-        found += np.uint64(psi[t] == 0)
-    m, count = np.int64(found), limits.values.size
-    band, near, duals = np.empty((k, m + count)), np.empty(m + count), np.empty(m + count)
+    m, count = places_within(residuals, width, members), limits.values.size
+    size = (m + count + 15) // 16 * 16  # empty columns spare the vector loops their slow ends
+    band, near, duals = np.zeros((k, size)), np.zeros(size), np.empty(size)
     pull, sizes = np.empty(k), np.empty(k)
     dots(design, psi, pull)
     for j in range(k):
-        size = 0.0
         for i in range(m):
-            band[j, i] = design[j, members[i]]
-            size += abs(band[j, i])
-        sizes[j] = size / max(int(m), 1)
+            band[j, i] = design[j, np.uint64(members[i])]
+        sizes[j] = 2 * total_loss(band[j], 0.5) / max(m, 1)
     for i in range(m):
         # An irregular nudge, far too small to matter, breaks ties and so prevents cycles.
         near[i] = residuals[members[i]] + nudge * _irregular(members[i])
@@ -124,11 +127,12 @@ def solve(
     while True:
         subtract(y, design, coefficients, residuals)
         # ψ′e reaches the loss only if every residual has the sign that ψ supposes.
-        loss, shortfall = _loss_and_shortfall(residuals, psi, tau)
+        loss = total_loss(residuals, tau)
+        shortfall = loss - dot(psi, residuals) if stepped else np.inf
         loss += excess(limits, coefficients)
         if not np.isfinite(loss):
             return np.nan
-        if stepped and shortfall <= 1e-12 * loss:
+        if shortfall <= 1e-12 * loss:
             return loss
         if loss <= exact:
             psi[:] = 0.0
@@ -153,17 +157,6 @@ def solve(
         for j in range(k):
             coefficients[j] += step[j]
         stepped = True
-
-
-@helper
-def _loss_and_shortfall(residuals: Array, psi: Array, tau: float) -> tuple[float, float]:
-    """Σ ρ_τ(e_t), and Σ ρ_τ(e_t) − ψ_t e_t: the gap between the problem and its dual."""
-    loss = shortfall = 0.0
-    for t in range(residuals.size):
-        slope = tau if residuals[t] > 0 else tau - 1
-        loss += residuals[t] * slope
-        shortfall += residuals[t] * (slope - psi[t])
-    return loss, shortfall
 
 
 @kernel("f8(f8[:, ::1], f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1])")

@@ -1,28 +1,57 @@
 """Simplex steps for a small quantile regression, in the manner of Barrodale & Roberts."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper
-from caviar_mc.estimation.vectors import dot, dots
-
-Indices = NDArray[np.int64]
+from caviar_mc.estimation.vectors import Indices, dot, dots, places_within, subtract
 
 # In a basis, a place that holds no observation: not yet, or never (its column adds nothing).
 _EMPTY, _REDUNDANT = -1, -2
+_FINITE = 1e300
 
 
 @helper
-def _line_search(distances: Array, weights: Array, points: Indices, count: int, fall: float) -> int:
-    """The nearest point by which the weights add up to `fall`, or −1: a weighted quickselect."""
-    found = -1
+def _crossings(
+    residuals: Array, change: Array, psi: Array, noise: float, distances: Array
+) -> tuple[float, float]:
+    """How far the step can go before each residual changes sign; infinite if it never does.
+
+    Returns Σ |change| and Σ |residual| over those that do.
+    """
+    weight = room = 0.0
+    for i in range(distances.size):
+        size, residual = abs(change[i]), abs(residuals[i])
+        crosses = (psi[i] * change[i] < 0) & (size > noise)
+        distances[i] = residual / size if crosses else np.inf
+        weight += size if crosses else 0.0
+        room += residual if crosses else 0.0
+    return weight, room
+
+
+@helper
+def _line_search(
+    distances: Array, change: Array, fall: float, reach: float, points: Indices
+) -> int:
+    """The nearest point by which the |change| add up to `fall`, or −1: a weighted quickselect.
+
+    Only the points within `reach` are looked at, once it has been raised to hold the answer.
+    """
+    for attempt in range(5):
+        reach, weight = 4 * reach if attempt < 4 else _FINITE, 0.0
+        for i in range(distances.size):
+            size = abs(change[i])
+            weight += size if distances[i] <= reach else 0.0
+        if weight > fall:
+            break
+    count, found = places_within(distances, reach, points), -1
     while count > 0:
-        pivot, chosen = distances[count // 2], points[count // 2]
-        before = at = 0.0
-        for i in range(count):
-            before += weights[i] if distances[i] < pivot else 0.0
-            at += weights[i] if distances[i] == pivot else 0.0
+        chosen = points[count // 2]
+        pivot, before, at = distances[chosen], 0.0, 0.0
+        for i in points[:count]:
+            distance, size = distances[np.uint64(i)], abs(change[np.uint64(i)])
+            before += size if distance < pivot else 0.0
+            at += size if distance == pivot else 0.0
         side = -1.0 if before > fall else 1.0
         if side < 0:
             found = chosen  # it stands if, by rounding, the nearer ones then fall just short
@@ -30,12 +59,12 @@ def _line_search(distances: Array, weights: Array, points: Indices, count: int, 
             fall -= before + at
             if fall <= 0:
                 return chosen
-        kept = np.uint64(0)  # unsigned, so that indexing needs no test for wrapping around
-        for i in range(count):
-            distance = distances[i]
-            distances[kept], weights[kept], points[kept] = distance, weights[i], points[i]
-            kept += np.uint64(side * (distance - pivot) > 0)
-        count = np.int64(kept)  # type: ignore[assignment]
+        kept = 0
+        for i in points[:count]:
+            if side * (distances[np.uint64(i)] - pivot) > 0:
+                points[kept] = i
+                kept += 1
+        count = kept
     return found
 
 
@@ -83,7 +112,7 @@ def descend(
     for j in range(k):
         basis[j], edges[j, j], step[j] = _EMPTY, 1.0, 0.0
     force, point, change = np.empty(k), np.empty(k), np.empty(m)
-    distances, weights, points = np.empty(m), np.empty(m), np.empty(m, np.int64)
+    distances, zeros, points = np.empty(m), np.zeros(m), np.empty(m, np.int64)
     for _ in range(1000 + 10 * m):
         for i in range(m):
             psi[i] = tau if residuals[i] > 0 else tau - 1
@@ -102,32 +131,26 @@ def descend(
             return True
 
         edge, noise = edges[leaving], 0.0
-        for i in range(m):
-            change[i] = 0.0
         for j in range(k):
-            row, weight = design[j], sign * edge[j]
-            noise += 1e-12 * abs(weight) * sizes[j]
-            for i in range(m):
-                change[i] += weight * row[i]
-        count = np.uint64(0)
-        for i in range(m):
-            distances[count], weights[count], points[count] = residuals[i], abs(change[i]), i
-            count += np.uint64((psi[i] * change[i] > 0) & (abs(change[i]) > noise))
-        for i in range(count):
-            distances[i] = abs(distances[i]) / weights[i]
-        entering = _line_search(distances, weights, points, np.int64(count), fall)  # type: ignore[arg-type]
-        if count == 0 and basis[leaving] == _EMPTY and fall <= m * noise:
+            edge[j] *= sign
+            noise += 1e-12 * abs(edge[j]) * sizes[j]
+        subtract(zeros, design, edge, change)  # of the residuals, in a unit step
+        weight, room = _crossings(residuals, change, psi, noise, distances)
+        if weight == 0 and basis[leaving] == _EMPTY and fall <= m * noise:
             basis[leaving] = _REDUNDANT  # its regressor depends on the others
             continue
+        # Evenly spread, the crossings would stop the step at about 2 room × fall / weight².
+        reach = 0.6 * room / weight * (fall / weight + 4 / m)
+        entering = _line_search(distances, change, fall, reach, points)
         if entering < 0:
             return False
 
-        length = residuals[entering] / change[entering]
+        length = -residuals[entering] / change[entering]
         for i in range(m):
-            residuals[i] -= length * change[i]
+            residuals[i] += length * change[i]
         for j in range(k):
-            step[j] += length * sign * edge[j]
-            edge[j] *= sign / change[entering]
+            step[j] += length * edge[j]
+            edge[j] /= -change[entering]
             point[j] = design[j, entering]
         _hold_at_zero(point, edges, leaving)
         basis[leaving] = entering

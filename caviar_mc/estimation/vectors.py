@@ -1,13 +1,16 @@
 """The sums over t that the solver is made of. Designs have shape (k, T): one row a regressor.
 
-Memory is the limit, not arithmetic, so four rows are taken in one pass. Where there are fewer,
-the last stands in for the others.
+Up to three rows, which serve most models, are taken in one pass over memory.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import allocating_helper, helper
+from caviar_mc.compilation import allocating_helper, helper, helper_in_order
+
+Indices = NDArray[np.int64]
 
 
 @helper
@@ -26,34 +29,57 @@ def copy(source: Array, out: Array) -> None:
 
 
 @helper
-def dots(design: Array, vector: Array, out: Array) -> None:
-    """out = design · vector."""
-    last = len(design) - 1
-    for j in range(0, last + 1, 4):
-        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-        sum0 = sum1 = sum2 = sum3 = 0.0
-        for t in range(vector.size):
-            sum0 += design[j, t] * vector[t]
-            sum1 += design[j1, t] * vector[t]
-            sum2 += design[j2, t] * vector[t]
-            sum3 += design[j3, t] * vector[t]
-        out[j3], out[j2], out[j1], out[j] = sum3, sum2, sum1, sum0
+def places_within(values: Array, limit: float, out: Indices) -> int:
+    """Write the t with |values[t]| ≤ `limit` to `out`, and return their count.
+
+    They are found 64 at a time, as the bits of a word: a test for each would be mispredicted.
+    """
+    count = 0
+    for first in range(0, values.size, 64):
+        block, bits = values[first : first + 64], np.uint64(0)
+        for i in range(block.size):
+            bits |= np.uint64(abs(block[i]) <= limit) << np.uint64(i)
+        while bits:
+            out[count] = first + np.int64(trailing_zeros(bits))
+            bits &= bits - np.uint64(1)
+            count += 1
+    return count
 
 
 @helper
+def dots(design: Array, vector: Array, out: Array) -> None:
+    """out = design · vector."""
+    k = len(design)
+    sum0 = sum1 = sum2 = 0.0
+    if k >= 3:
+        for t in range(vector.size):
+            sum0 += design[0, t] * vector[t]
+            sum1 += design[1, t] * vector[t]
+            sum2 += design[2, t] * vector[t]
+        out[0], out[1], out[2] = sum0, sum1, sum2
+    for j in range(3 if k >= 3 else 0, k):
+        out[j] = dot(design[j], vector)
+
+
+@helper_in_order
 def subtract(source: Array, design: Array, coefficients: Array, out: Array) -> None:
     """out = source − design′ coefficients."""
     k = len(design)
-    if k == 0:
+    if k >= 3:
+        w0, w1, w2 = coefficients[0], coefficients[1], coefficients[2]
+        for t in range(out.size):
+            out[t] = source[t] - w0 * design[0, t] - w1 * design[1, t] - w2 * design[2, t]
+    elif k == 2:
+        w0, w1 = coefficients[0], coefficients[1]
+        for t in range(out.size):
+            out[t] = source[t] - w0 * design[0, t] - w1 * design[1, t]
+    elif k == 1:
+        w0 = coefficients[0]
+        for t in range(out.size):
+            out[t] = source[t] - w0 * design[0, t]
+    else:
         copy(source, out)
-        return
-    j1, j2, j3 = min(1, k - 1), min(2, k - 1), min(3, k - 1)
-    w0, w1 = coefficients[0], coefficients[j1] * (k > 1)
-    w2, w3 = coefficients[j2] * (k > 2), coefficients[j3] * (k > 3)
-    for t in range(out.size):
-        fitted = w0 * design[0, t] + w1 * design[j1, t] + w2 * design[j2, t] + w3 * design[j3, t]
-        out[t] = source[t] - fitted
-    for j in range(4, k):
+    for j in range(3, k):
         weight = coefficients[j]
         for t in range(out.size):
             out[t] -= weight * design[j, t]
@@ -62,10 +88,11 @@ def subtract(source: Array, design: Array, coefficients: Array, out: Array) -> N
 @helper
 def total_loss(residuals: Array, tau: float) -> float:
     """Σ ρ_τ(residuals)."""
-    total = 0.0
+    total = size = 0.0
     for t in range(residuals.size):
-        total += residuals[t] * (tau if residuals[t] > 0 else tau - 1)
-    return total
+        total += residuals[t]
+        size += abs(residuals[t])
+    return size / 2 + (tau - 0.5) * total
 
 
 @allocating_helper

@@ -121,9 +121,9 @@ class Bootstrap:
             self._kept[number] = draw
         return draw
 
-    def until_decided(self, measure: Measure, statistic: float, draws: int) -> Array:
-        """The measure of each draw, up to the one that decides every test at 5% or below."""
-        values, larger, enough = [], 0, enough_larger(draws)
+    def until_decided(self, measure: Measure, statistic: float, draws: int, enough: int) -> Array:
+        """The measure of each draw, until `enough` have reached the `statistic`."""
+        values, larger = [], 0
         with np.errstate(all="ignore"):
             for number in range(draws):
                 values.append(_or_nan(measure, self.draw(number)))

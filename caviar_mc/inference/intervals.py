@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from scipy.optimize import brentq
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
@@ -17,7 +19,7 @@ from caviar_mc.inference.sandwich import sandwich
 
 _OFFSETS = 0.5 * 1.4 ** np.arange(24)  # in rough standard errors, up to about 1000
 _REJECTIONS = 3  # in a row, after which the search ends
-_BISECTIONS = 7
+_PRECISION = 0.01  # of an end, as a share of the step across it
 
 
 @dataclass(frozen=True)
@@ -91,30 +93,33 @@ def coefficient_interval(
     """The values of a coefficient that the test accepts, given its draws' statistics `values`."""
     fit, critical = evidence.fit, critical_value(values, level)
 
-    def accepts(value: float) -> bool:
+    @cache
+    def excess(value: float) -> float:
+        """Positive where the test rejects; nearly linear in `value`, and at most 1."""
         null = fixing(coefficient, value, fit.params.size)
         fit_under = replace(evidence, restricted_fits={}).fit_under  # so as not to keep the fit
         try:
-            return statistic(fit_under, null, evidence.context) <= critical
+            observed = statistic(fit_under, null, evidence.context)
         except NumericalError:
-            return False
+            return 1.0
+        return min(math.sqrt(observed / critical) - 1, 1.0) if critical else float(observed > 0)
 
     estimate, step = float(fit.params[coefficient]), _rough_error(fit, coefficient)
     lowest, highest = _region(fit, coefficient)
     with np.errstate(all="ignore"):
-        low = _find_end(accepts, estimate, -step, min(lowest, estimate))
-        high = _find_end(accepts, estimate, step, max(highest, estimate))
+        low = _find_end(excess, estimate, -step, min(lowest, estimate))
+        high = _find_end(excess, estimate, step, max(highest, estimate))
         # Zero has a p-value in the summary, which the interval must not contradict.
-        if lowest <= 0 < low.value and accepts(0):
-            low = replace(_find_end(accepts, 0, -step, lowest), has_holes=True)
-        if high.value < 0 <= highest and accepts(0):
-            high = replace(_find_end(accepts, 0, step, highest), has_holes=True)
+        if lowest <= 0 < low.value and excess(0) <= 0:
+            low = replace(_find_end(excess, 0, -step, lowest), has_holes=True)
+        if high.value < 0 <= highest and excess(0) <= 0:
+            high = replace(_find_end(excess, 0, step, highest), has_holes=True)
     at_edge, has_holes = low.at_edge or high.at_edge, low.has_holes or high.has_holes
     return Interval(low.value, high.value, at_edge, has_holes)
 
 
-def _find_end(accepts: Callable[[float], bool], start: float, step: float, edge: float) -> _End:
-    """Step outward from `start`, and bisect after the last value accepted.
+def _find_end(excess: Callable[[float], float], start: float, step: float, edge: float) -> _End:
+    """Step outward from `start`, and find where the test turns after the last value accepted.
 
     The statistic jumps where the restricted fit does, so one rejection does not end the search.
     """
@@ -122,7 +127,7 @@ def _find_end(accepts: Callable[[float], bool], start: float, step: float, edge:
     rejected: list[float] = []
     for offset in (step * _OFFSETS).tolist():
         value = start + offset if abs(offset) < abs(edge - start) else edge
-        if value == start or accepts(value):
+        if value == start or excess(value) <= 0:
             inside, has_holes, rejected = value, has_holes or bool(rejected), []
         else:
             rejected.append(value)
@@ -130,10 +135,9 @@ def _find_end(accepts: Callable[[float], bool], start: float, step: float, edge:
             break
     if not rejected:
         return _End(edge, math.isfinite(edge), has_holes)
-    outside = rejected[0]
-    for _ in range(_BISECTIONS):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
+    if excess(inside) < 0:
+        precision = _PRECISION * abs(rejected[0] - inside)
+        inside = brentq(excess, inside, rejected[0], xtol=precision, disp=False)
     return _End(float(inside), False, has_holes)
 
 

@@ -70,6 +70,8 @@ class RankedMethod(Method):
 
     intervals: Probability | None = None
     """The level of bootstrap intervals whose coverage is to be measured, such as 0.95."""
+    stop_after: Annotated[Integer, Field(ge=2, le=limits.DRAWS)] | None = None
+    """An experiment stops drawing at this many larger statistics; by default 5% of the draws."""
     needs_restriction = True
 
     @property
@@ -94,8 +96,9 @@ class RankedMethod(Method):
         bootstrap = _bootstrap(evidence.fit)
         measure = bootstrap.recentred(self.statistic, evidence.null)
         if evidence.stops_early:
-            values = bootstrap.until_decided(measure, observed, draws)
-            result = rank_test(observed, df, values, stop_at=enough_larger(draws))
+            enough = self.stop_after or enough_larger(draws)
+            values = bootstrap.until_decided(measure, observed, draws, enough)
+            result = rank_test(observed, df, values, stop_at=enough)
         else:
             result = rank_test(observed, df, bootstrap.measure([measure], range(draws))[:, 0])
         return Outcome(result, failed_draws=result.failed_draws)
@@ -150,8 +153,9 @@ class Score(RankedMethod, DensityMethod):
     def check(self, model: Model, tau: float, T: int) -> None:
         super().check(model, tau, T)
         if self.bootstrap is None:
-            if self.intervals:
-                raise InputError("they need draws too, as in bootstrap: 99", ("intervals",))
+            for key in ("intervals", "stop_after"):
+                if getattr(self, key):
+                    raise InputError("it needs draws too, as in bootstrap: 99", (key,))
             return
         with under("bootstrap"):
             check_calibrates(model)

@@ -61,9 +61,10 @@ class Adaptive(Model):
         settings = np.array([sample.initial, sample.pinned, sample.tau, self.G])
         return np.append(0.0, sample.y[:-1])[None], settings
 
-    def gradient(self, params: Array, sample: Sample) -> Array:
+    def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
         inputs, settings = self.arguments(sample)
-        return _derivative(params[0], _path(params, inputs, settings), inputs[0], settings)[:, None]
+        path = _path(params, inputs, settings) if path is None else path
+        return _derivative(params[0], path, inputs[0], settings)[:, None]
 
     def slack(self, params: Array) -> float:
         share = float(params[0] / self.lowest)

@@ -94,8 +94,8 @@ class Model(ABC):
         """The `inputs` and `settings` that `path` takes for this sample."""
 
     @abstractmethod
-    def gradient(self, params: Array, sample: Sample) -> Array:
-        """∂f_t/∂β, shape (T, k)."""
+    def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
+        """∂f_t/∂β, shape (T, k). `path` is f(β), if that is at hand."""
 
     @abstractmethod
     def slack(self, params: Array) -> float:
@@ -136,4 +136,4 @@ def check_regressors(model: Model, sample: Sample) -> None:
 
 def check_loss(residuals: Array, tau: float) -> float:
     """RQ = Σ ρ_τ(e_t), with ρ_τ(e) = e (τ − 1{e < 0})."""
-    return float(tau * residuals.sum() - np.minimum(residuals, 0).sum())
+    return float(residuals.dot(np.where(residuals < 0, tau - 1, tau)))

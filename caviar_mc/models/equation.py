@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
+from caviar_mc.compilation import kernel
 from caviar_mc.equations.coefficients import linear_form
 from caviar_mc.equations.syntax import Expression, names
 from caviar_mc.equations.terms import Regressor, Terms
 from caviar_mc.errors import InputError, suggest
 from caviar_mc.models.base import LAG_BOUND, Model, Sample
-from caviar_mc.models.filters import filter_rows, spectral_radius
+from caviar_mc.models.filters import filter_all, spectral_radius
 from caviar_mc.models.regressors import add_regressor, first_dependent_row
 
 
@@ -57,6 +58,10 @@ class EquationModel(Model):
             raise InputError("its regressors are collinear, as abs, pos and neg of one lag are")
         return model
 
+    def __hash__(self) -> int:
+        """Caches ask for it many times a fit, so it leaves out the terms."""
+        return hash(self.names)
+
     @abstractmethod
     def initial_state(self, sample: Sample) -> float:
         """s before the sample, or s_1 where that is pinned."""
@@ -64,6 +69,11 @@ class EquationModel(Model):
     @cached_property
     def outside(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(term.source for term, _ in self.terms if term.is_outside))
+
+    @cached_property
+    def weights(self) -> list[tuple[Regressor, int, float]]:
+        """Each weight that is not zero, after its regressor and its place in β."""
+        return [(term, j, w) for term, weights in self.terms for j, w in enumerate(weights) if w]
 
     @cached_property
     def lag_matrix(self) -> Array:
@@ -84,11 +94,7 @@ class EquationModel(Model):
 
     def state_gradient(self, params: Array, states: Array, sample: Sample) -> Array:
         """∂s_t/∂β = z_t + Σ_i Φ_i s_{t−i} + Σ_i φ_i ∂s_{t−i}/∂β, shape (k, T)."""
-        gradient = self.arguments(sample)[0].copy()
-        for i, j in zip(*np.nonzero(self.lag_matrix), strict=True):
-            gradient[j, i + 1 :] += self.lag_matrix[i, j] * states[: -i - 1]
-        filter_rows(self.lag_matrix @ params, gradient, gradient)
-        return gradient
+        return _state_gradient(params, _arguments(self, sample)[0], self.lag_matrix, states)
 
     def cleaned(self, params: Array, sample: Sample) -> Array:
         """The result of a search, with what rounding has put outside the region mended."""
@@ -174,22 +180,33 @@ class EquationModel(Model):
         return self.text
 
 
+@kernel("f8[:, ::1](f8[::1], f8[:, ::1], f8[:, ::1], f8[::1])")
+def _state_gradient(params: Array, inputs: Array, lag_matrix: Array, states: Array) -> Array:
+    gradient, lags = inputs.copy(), np.zeros(len(lag_matrix))
+    for i in range(lags.size):
+        for j in range(params.size):
+            weight, later = lag_matrix[i, j], gradient[j, i + 1 :]
+            lags[i] += weight * params[j]
+            for t in range(later.size if weight else 0):
+                later[t] += weight * states[t]
+    filter_all(lags, gradient, gradient)
+    return gradient
+
+
 @lru_cache(maxsize=1)  # a fit asks for the same sample's several times in a row
 def _arguments(model: EquationModel, sample: Sample) -> tuple[Array, Array]:
     inputs = np.zeros((len(model.names), sample.y.size))
     initial = model.initial_state(sample)
-    for regressor, weights in model.terms:
-        for row, weight in zip(inputs, weights, strict=True):
-            if not weight:
-                continue
-            if regressor.source == "1":
-                row += weight
-            elif regressor.source == "f":
-                # Before the sample, s is a known number, so its term is an input like any other.
-                row[: regressor.lag] += weight * initial
-            else:
-                shape = regressor.power, regressor.up, regressor.down
-                add_regressor(row[regressor.lag :], weight, sample.series(regressor.source), *shape)
+    for regressor, row, weight in model.weights:
+        if regressor.source == "1":
+            inputs[row] += weight
+        elif regressor.source == "f":
+            # Before the sample, s is a known number, so its term is an input like any other.
+            inputs[row, : regressor.lag] += weight * initial
+        else:
+            series = sample.series(regressor.source)
+            shape = regressor.power, regressor.up, regressor.down
+            add_regressor(inputs[row, regressor.lag :], weight, series, *shape)
     if sample.pinned:
         inputs[:, 0] = 0
     return inputs, np.array([initial * sample.pinned, *model.lag_matrix.flat])

@@ -5,8 +5,8 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import helper_in_order, kernel
 
-# Added to every input of the filter, so that a decaying state never becomes a slow subnormal.
-_FLOOR = 1e-140
+# Added to the state, at least every few steps, so that it never decays into a slow subnormal.
+_FLOOR, _GUARDED = 1e-140, 32
 
 
 @helper_in_order
@@ -43,8 +43,22 @@ def filter_row(lags: Array, z: Array, x: Array) -> None:
 
 
 @helper_in_order
-def _filter_two_lags(lags: Array, z: Array, x: Array) -> None:
+def _filter_one_lag(b: float, z: Array, x: Array) -> None:
     """Each step waits for the one before, so four rows go side by side."""
+    last = len(z) - 1
+    for j in range(0, last + 1, 4):
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        x0 = x1 = x2 = x3 = 0.0
+        for first in range(0, z.shape[1], _GUARDED):
+            x0, x1, x2, x3 = x0 + _FLOOR, x1 + _FLOOR, x2 + _FLOOR, x3 + _FLOOR
+            for t in range(np.uint64(first), np.uint64(min(first + _GUARDED, z.shape[1]))):
+                x0, x1 = z[j, t] + b * x0, z[j1, t] + b * x1
+                x2, x3 = z[j2, t] + b * x2, z[j3, t] + b * x3
+                x[j, t], x[j1, t], x[j2, t], x[j3, t] = x0, x1, x2, x3
+
+
+@helper_in_order
+def _filter_two_lags(lags: Array, z: Array, x: Array) -> None:
     b1, b2, last = lags[0], lags[1], len(z) - 1
     for j in range(0, last + 1, 4):
         j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
@@ -64,7 +78,9 @@ def _filter_two_lags(lags: Array, z: Array, x: Array) -> None:
 
 @helper_in_order
 def filter_all(lags: Array, inputs: Array, out: Array) -> None:
-    if lags.size == 2:
+    if lags.size == 1 and len(inputs) > 2:
+        _filter_one_lag(lags[0], inputs, out)
+    elif lags.size == 2:
         _filter_two_lags(lags, inputs, out)
     else:
         for row in range(len(inputs)):

@@ -33,15 +33,16 @@ def _path(params: Array, inputs: Array, settings: Array) -> Array:
     return states(params, inputs, settings)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinearModel(EquationModel):
     path = staticmethod(_path)
 
     def initial_state(self, sample: Sample) -> float:
         return sample.initial
 
-    def gradient(self, params: Array, sample: Sample) -> Array:
-        return self.state_gradient(params, self.quantiles(params, sample), sample).T
+    def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
+        path = self.quantiles(params, sample) if path is None else path
+        return self.state_gradient(params, path, sample).T
 
     def start_box(self) -> list[tuple[float, float]]:
         return [(-1.0, 1.0)] * len(self.names)

@@ -26,7 +26,7 @@ def root_sign(tau: float) -> float:
     return 1.0 if tau > 0.5 else -1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RootModel(EquationModel):
     """The root is negative for τ ≤ 0.5 and positive above. No coefficient is negative."""
 
@@ -58,9 +58,9 @@ class RootModel(EquationModel):
                     f"{regressor} can be negative, so it cannot stand inside sqrt(...); square it"
                 )
 
-    def gradient(self, params: Array, sample: Sample) -> Array:
+    def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
         """∂f_t²/∂β, divided by 2 f_t."""
-        path = self.quantiles(params, sample)
+        path = self.quantiles(params, sample) if path is None else path
         rows = self.state_gradient(params, path**2, sample)
         return (rows / np.where(np.abs(path) < 1e-60, np.inf, 2 * path)).T
 

@@ -13,5 +13,5 @@ model: igjr
 restriction: b2 = b3
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99}
-  lr: {test: lr, bootstrap: 99}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
+  lr: {test: lr, bootstrap: 99, stop_after: 2}

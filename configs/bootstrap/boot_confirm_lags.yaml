@@ -12,5 +12,5 @@ model: b0 + b1 * f[t-1] + b2 * f[t-2] + b3 * pos(y[t-1]) + b4 * neg(y[t-1])
 restriction: b3 = b4
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99}
-  lr: {test: lr, bootstrap: 99}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
+  lr: {test: lr, bootstrap: 99, stop_after: 2}

@@ -12,5 +12,5 @@ model: sav
 restriction: b1 = truth
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99}
-  lr: {test: lr, bootstrap: 99}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
+  lr: {test: lr, bootstrap: 99, stop_after: 2}
