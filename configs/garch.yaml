@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=schema.json
 title: Tests and intervals for the indirect GARCH model on GARCH data
 seed: 2021
-replications: 1000
+replications: 500
 tau: [0.01, 0.05]
 T: 2500
 alpha: [0.05, 0.10]
@@ -17,4 +17,5 @@ methods:
   wald_arb: {test: wald, density: arb}
   wald_kernel: {test: wald, density: kernel}
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 39, intervals: 0.95}
+  # With 19 draws, a 95% interval ends at the largest statistic.
+  lr: {test: lr, bootstrap: 19, intervals: 0.95}

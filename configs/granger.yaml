@@ -7,7 +7,7 @@ T: 1000
 alpha: [0.05, 0.10]
 # x has variance 1. It moves the quantiles of y unless effect is 0.
 params:
-  effect: [0, 0.02, 0.04]
+  effect: [0, 0.02]
 exogenous:
   x: 0.98 * x[t-1] + 0.2 * norm(u)
 dgp: std_student(u, 5) * (0.03 + 0.1 * abs(y[t-1])) + 0.9 * f[t-1] + effect * x[t-1]
@@ -16,5 +16,5 @@ restriction: b3 = 0
 methods:
   wald: {test: wald}
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99}
-  lr: {test: lr, bootstrap: 99}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 1}
+  lr: {test: lr, bootstrap: 99, stop_after: 1}

@@ -9,7 +9,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.subspace import allowed, solutions
+from caviar_mc.estimation.subspace import Rows, allowed, eliminated, solutions
 from caviar_mc.models.base import LAG_BOUND
 from caviar_mc.models.equation import EquationModel
 
@@ -44,31 +44,49 @@ class Layout(NamedTuple):
 
 @lru_cache(maxsize=64)
 def layout(model: EquationModel, restriction: Restriction | None, lag_range: LagRange) -> Layout:
-    origin, directions, _ = allowed(restriction, len(model.names))
-    effect = _rounded(model.lag_matrix @ directions)
-    still = solutions(effect, np.zeros(len(effect)))
-    inner, outer = directions @ still.directions, np.delete(directions, still.free, axis=1)
-    if outer.size and len(effect) <= 2:
-        origin, outer = _standardised(model.lag_matrix, origin, outer)
+    origin, lag_matrix = allowed(restriction, len(model.names)).origin, model.lag_matrix
+    inner, outer = _directions(model, restriction.rows if restriction else ())
+    is_searched = bool(outer.size) and len(lag_matrix) <= 2
+    if is_searched:
+        origin, outer = _standardised(lag_matrix, origin, outer)
 
-    matrix, values = model.bounds()
-    if lag_range != WHOLE_RANGE:
-        matrix = np.vstack([matrix, -model.lag_matrix, model.lag_matrix])
-        values = np.append(values, [-lag_range[0], lag_range[1]])
-    on_inner, on_outer = _rounded(matrix @ inner), _rounded(matrix @ outer)
-    rows = np.column_stack([on_inner, on_outer, values - matrix @ origin])
-    is_limit = on_inner.any(axis=1)
-    region = rows[~is_limit & on_outer.any(axis=1), inner.shape[1] :]
+    matrix, values = bounds(model, lag_range)
+    width, moved = inner.shape[1], _rounded(matrix @ np.concatenate([inner, outer], axis=1))
+    rows = np.concatenate([moved, (values - matrix @ origin)[:, None]], axis=1)
+    is_limit = moved[:, :width].any(axis=1)
+    region = rows[~is_limit & moved.any(axis=1), width:]
     return Layout(
         origin=origin,
         outer=np.ascontiguousarray(outer),
         inner=inner,
-        lag_origin=model.lag_matrix @ origin,
-        lag_directions=model.lag_matrix @ outer,
+        lag_origin=lag_matrix @ origin,
+        lag_directions=lag_matrix @ outer,
         region=np.ascontiguousarray(region),
-        limits=_distinct(rows[is_limit], inner.shape[1]),
-        last_range=_last_range(region) if outer.size and len(effect) <= 2 else np.zeros(2),
+        limits=_distinct(rows[is_limit], width),
+        last_range=_last_range(region) if is_searched else np.zeros(2),
     )
+
+
+@lru_cache(maxsize=16)
+def _directions(model: EquationModel, rows: Rows) -> tuple[Array, Array]:
+    """The directions that R leaves free: those that keep φ, and the others."""
+    directions = eliminated(rows, len(model.names)).directions
+    effect = _rounded(model.lag_matrix @ directions)
+    still = solutions(effect, np.zeros(len(effect)))
+    outer = np.delete(directions, still.free, axis=1)
+    if 0 < outer.shape[1] == len(effect) <= 2:
+        outer = outer @ np.linalg.inv(model.lag_matrix @ outer)
+    return directions @ still.directions, outer
+
+
+@lru_cache(maxsize=16)
+def bounds(model: EquationModel, lag_range: LagRange) -> tuple[Array, Array]:
+    """The region that is searched, as matrix β ≤ values."""
+    matrix, values = model.bounds()
+    if lag_range == WHOLE_RANGE:
+        return matrix, values
+    narrowed = np.vstack([matrix, -model.lag_matrix, model.lag_matrix])
+    return narrowed, np.append(values, [-lag_range[0], lag_range[1]])
 
 
 def _rounded(matrix: Array) -> Array:
@@ -86,16 +104,23 @@ def _distinct(limits: Array, width: int) -> Array:
 def _standardised(lag_matrix: Array, origin: Array, outer: Array) -> tuple[Array, Array]:
     """The origin and the outer directions that give λ the meaning that `Layout` describes."""
     if outer.shape[1] == len(lag_matrix):
-        outer = outer @ np.linalg.inv(lag_matrix @ outer)
         return origin - outer @ (lag_matrix @ origin), outer
-    sides = np.column_stack([_TRIANGLE @ lag_matrix @ outer, 1 - _TRIANGLE @ lag_matrix @ origin])
-    low, high = _last_range(sides)
+    rates, room = _rounded(_TRIANGLE @ lag_matrix @ outer), 1 - _TRIANGLE @ lag_matrix @ origin
+    if (room[rates[:, 0] == 0] < 0).any():
+        raise NumericalError("no admissible parameters")
+    low, high = _last_range(np.column_stack([rates, room])[rates[:, 0] != 0])
     return origin + outer[:, 0] * (low + high) / 2, outer * (high - low) / 2
 
 
 def _last_range(region: Array) -> Array:
     """From the corners of the segment or polygon `region`."""
     matrix, values = region[:, :-1], region[:, -1]
+    if matrix.shape[1] == 1:  # much the commonest case, and quicker so
+        rates, places = matrix[:, 0], values / matrix[:, 0]
+        low, high = places[rates < 0].max(), places[rates > 0].min()
+        if low > high + 10 * _ROUNDING:
+            raise NumericalError("no admissible parameters")
+        return np.array([min(low, high), high])
     ends = []
     for sides in map(list, combinations(range(len(region)), matrix.shape[1])):
         if abs(np.linalg.det(matrix[sides])) > _ROUNDING:

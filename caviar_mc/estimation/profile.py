@@ -16,13 +16,12 @@ from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.layout import Layout
-from caviar_mc.estimation.regression import Limits, Solution, excess, solve
+from caviar_mc.estimation.regression import Effort, Limits, Solution, excess, solve
 from caviar_mc.estimation.vectors import copy, dot, least_squares, subtract, total_loss
 from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.filters import filter_all, filter_row
 
-_SKETCH = 64  # dates at which a solution is remembered, to guess its neighbours from
 _MOST_ROUNDS = 12
 
 
@@ -138,7 +137,8 @@ def prepare(problem: Problem) -> Workspace:
 
 @helper
 def sketch_size(T: int) -> int:
-    return min(T, _SKETCH)
+    """The number of dates at which a solution is remembered, to guess its neighbours from."""
+    return min(T, max(64, min(T // 16, 256)))
 
 
 @helper
@@ -229,7 +229,7 @@ def evaluate(
 ) -> float:
     """The least loss at λ = `position`, or NaN. Its η is left in `work.solution.coefficients`.
 
-    `sketch` comes in as a guess of the residuals, with this `doubt` (see `solve`), and is replaced
+    `sketch` comes in as a guess of the residuals, with this `doubt` (see `Effort`), and is replaced
     by the solution's. A loss far above `rival` need not be exact. `slopes` is filled in.
     """
     layout, solution, k = problem.layout, work.solution, len(work.rows) - 1
@@ -248,7 +248,8 @@ def evaluate(
         loss = _settle(problem, work, position, doubt, rival)
     else:
         design, target = work.filtered[:k], work.filtered[k]
-        loss = solve(design, target, problem.tau, work.limits, solution, doubt, work.exact)
+        effort = Effort(doubt, rival, work.exact)
+        loss = solve(design, target, problem.tau, work.limits, solution, effort)
     _take_sketch(solution.residuals, sketch)
     _slopes(problem, work, slopes)
     return loss
@@ -265,7 +266,8 @@ def _settle(
     loss = _reweigh(problem, work, position, 0.05)
     for done in range(_MOST_ROUNDS):
         gain = _weighted_loss(work, problem.tau)
-        gain -= solve(design, target, problem.tau, work.limits, solution, doubt, work.exact)
+        effort = Effort(doubt, np.inf, work.exact)
+        gain -= solve(design, target, problem.tau, work.limits, solution, effort)
         if np.isnan(gain):
             return np.nan
         if done and gain <= max(1e-12 * loss, 0.01 * (loss - rival)):

@@ -39,6 +39,14 @@ class Solution(NamedTuple):
     psi: Array
 
 
+class Effort(NamedTuple):
+    """How far `solve` has to go."""
+
+    doubt: float  # the guess's likely error, in standard errors of β
+    rival: float  # a loss far above it need not be exact
+    exact: float  # a loss below it is rounding
+
+
 @helper
 def _band_width(residuals: Array, wanted: int, width: float) -> float:
     """A width that holds about `wanted` residuals, refined from a first guess."""
@@ -111,18 +119,17 @@ def _solve_band(
 
 @allocating_helper
 def solve(
-    design: Array, y: Array, tau: float, limits: Limits, at: Solution, doubt: float, exact: float
+    design: Array, y: Array, tau: float, limits: Limits, at: Solution, effort: Effort
 ) -> float:
     """Minimise Σ ρ_τ(y − design′β) from the guess in `at`, and return it; NaN on failure.
 
-    `doubt` is the guess's likely error, in standard errors of β. A loss below `exact` is rounding.
     A regressor that depends on the others keeps its guess.
     """
     k, T = design.shape
     coefficients, residuals, psi = at
     step, kept = np.empty(k), np.empty(k)
     # A standard error is about 1/√T, so the residuals that may change sign number about √T.
-    wanted = int(doubt * 2.5 * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k + 4
+    wanted = int(effort.doubt * 2.5 * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k + 4
     least, stepped = np.inf, False
     while True:
         subtract(y, design, coefficients, residuals)
@@ -132,9 +139,9 @@ def solve(
         loss += excess(limits, coefficients)
         if not np.isfinite(loss):
             return np.nan
-        if shortfall <= 1e-12 * loss:
+        if shortfall <= max(1e-12 * loss, 0.01 * (loss - effort.rival)):
             return loss
-        if loss <= exact:
+        if loss <= effort.exact:
             psi[:] = 0.0
             return loss
         if stepped and wanted > T:
@@ -175,4 +182,4 @@ def regress(
     least_squares(design, residuals, coefficients)
     limits = Limits(np.empty((0, len(design))), np.empty(0), np.empty(0))
     at = Solution(coefficients, residuals, psi)
-    return solve(design, y, tau, limits, at, 1.0, 2e-14 * total_loss(y, 0.5))
+    return solve(design, y, tau, limits, at, Effort(1.0, np.inf, 2e-14 * total_loss(y, 0.5)))

@@ -139,6 +139,8 @@ def descend(
         if weight == 0 and basis[leaving] == _EMPTY and fall <= m * noise:
             basis[leaving] = _REDUNDANT  # its regressor depends on the others
             continue
+        if not weight > 0:
+            return False
         # Evenly spread, the crossings would stop the step at about 2 room × fall / weight².
         reach = 0.6 * room / weight * (fall / weight + 4 / m)
         entering = _line_search(distances, change, fall, reach, points)

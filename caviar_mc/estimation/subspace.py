@@ -8,6 +8,8 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 
+Rows = tuple[tuple[float, ...], ...]
+
 
 class Subspace(NamedTuple):
     """The points origin + directions η, where η is the point's own values at the `free` places."""
@@ -22,10 +24,11 @@ class Subspace(NamedTuple):
 
 
 def solutions(matrix: Array, values: Array) -> Subspace:
-    """{β: matrix β = values}. A row that depends on earlier ones is ignored.
+    """{β: matrix β = values}; for a matrix of `values`, the origin has a column for each.
 
-    Gauss–Jordan elimination, unlike an orthogonal basis, leaves alone the coefficients that the
-    equations do not name, so coefficients of different units are not mixed.
+    A row that depends on earlier ones is ignored. Gauss–Jordan elimination, unlike an orthogonal
+    basis, leaves alone the coefficients that the equations do not name, so coefficients of
+    different units are not mixed.
     """
     k = matrix.shape[1]
     system = np.column_stack([matrix, values])
@@ -39,9 +42,10 @@ def solutions(matrix: Array, values: Array) -> Subspace:
         system[others] -= np.outer(system[others, column], system[row])
         pivots[column] = row
     free = [column for column in range(k) if column not in pivots]
-    origin, directions = np.zeros(k), np.eye(k)[:, free].copy()
+    origin, directions = np.zeros((k, *values.shape[1:])), np.eye(k)[:, free].copy()
     for column, row in pivots.items():
-        origin[column], directions[column] = system[row, k], -system[row, free]
+        origin[column] = system[row, k:].reshape(values.shape[1:])
+        directions[column] = -system[row, free]
     return Subspace(origin, directions, free)
 
 
@@ -49,5 +53,12 @@ def solutions(matrix: Array, values: Array) -> Subspace:
 def allowed(restriction: Restriction | None, k: int) -> Subspace:
     """The β of length k that satisfy `restriction`."""
     if restriction is None:
-        return solutions(np.zeros((0, k)), np.zeros(0))
-    return solutions(restriction.R, restriction.gamma)
+        return eliminated((), k)._replace(origin=np.zeros(k))
+    origins, directions, free = eliminated(restriction.rows, k)
+    return Subspace(origins @ restriction.gamma, directions, free)
+
+
+@lru_cache(maxsize=16)  # an interval tries the same rows with many values
+def eliminated(rows: Rows, k: int) -> Subspace:
+    """The solutions of R β = γ, with an origin for each unit vector γ."""
+    return solutions(np.reshape(rows, (len(rows), k)), np.eye(len(rows)))

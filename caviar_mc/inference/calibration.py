@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,12 +48,12 @@ def calibrate(
     grid, step = np.linspace(low, high, _GRID, retstep=True)
     places = dict.fromkeys(grid.tolist()) if len(family.model.lag_matrix) else [low]
     with np.errstate(all="ignore"):
-        candidates = [
-            candidate
+        trials = [
+            trial
             for direction, place in product(family.lag_directions, places)
-            for candidate in family.fits(direction, place, family.shapes(place, place == low))
+            for trial in family.fits(direction, place, family.shapes(place, place == low))
         ]
-        best = min(candidates, key=_criterion)
+        best = min(trials, key=_criterion)
         for _ in range(_HALVINGS if best.shape.moves and len(places) > 1 else 0):
             step /= 2
             for place in np.clip([best.place - step, best.place + step], low, high):
@@ -71,20 +72,31 @@ class _Shape:
     moves: bool
 
 
-@dataclass(frozen=True)
-class _Candidate:
+class _Trial(NamedTuple):
     direction: Array  # of β, along which Σφ rises by 1
     place: float  # atanh Σφ
     shape: _Shape
-    location: Array  # one value for each column
+    location: Array  # one value for each column of the shape
     scale: Array
-    innovations: Array
+    residuals: Array
+    scales: Array
     criterion: float
 
 
-def _criterion(candidate: _Candidate) -> float:
+@dataclass(frozen=True)
+class _Candidate:
+    """The best trial, with a value for every column."""
+
+    direction: Array
+    place: float
+    location: Array
+    scale: Array
+    innovations: Array  # sorted
+
+
+def _criterion(trial: _Trial) -> float:
     """Rounded, so that of equal fits the first is chosen whatever the last digits."""
-    return round(candidate.criterion, 6) if math.isfinite(candidate.criterion) else np.inf
+    return round(trial.criterion, 6) if math.isfinite(trial.criterion) else np.inf
 
 
 class _Family:
@@ -159,7 +171,7 @@ class _Family:
             for location, scale in dict.fromkeys(product(locations, scales))
         ]
 
-    def fits(self, direction: Array, place: float, shapes: list[_Shape]) -> list[_Candidate]:
+    def fits(self, direction: Array, place: float, shapes: list[_Shape]) -> list[_Trial]:
         """The criterion is Laplace's quasi-likelihood, or under a root the Gaussian one."""
         y, lag_params = self.sample.y, np.tanh(place) * direction
         lags = self.model.lag_matrix @ lag_params
@@ -167,35 +179,43 @@ class _Family:
         target = self.target
         if self.is_tied and (tied := self.term_weights @ lag_params).any():
             target = y - filtered(tied[None] @ self.rows, lags, tied[None] @ self.means)[0]
-        candidates = []
+        trials = []
         for shape in shapes:
-            in_location, in_scale = list(shape.location), list(shape.scale)
-            location, scale = np.zeros((2, len(columns)))
-            location[in_location], scale[in_scale], residuals, scales = fit_location_scale(
-                target, columns[in_location], columns[in_scale]
+            location, scale = np.zeros(len(shape.location)), np.zeros(len(shape.scale))
+            residuals, scales = np.empty(y.size), np.empty(y.size)
+            designs = columns.take(shape.location, axis=0), columns.take(shape.scale, axis=0)
+            misfit = fit_location_scale(target, *designs, location, scale, residuals, scales)
+            misfit /= 2 if self.squared else 1
+            penalty = math.log(y.size) / 4 * (location.size + scale.size + shape.moves)
+            trials.append(
+                _Trial(
+                    direction, place, shape, location, scale, residuals, scales, misfit + penalty
+                )
             )
-            innovations = residuals / scales
-            misfit = np.log(scales).sum() + np.abs(innovations).sum()
-            if self.squared:
-                innovations, misfit = y / np.sqrt(scales), misfit / 2
-            penalty = math.log(y.size) / 4 * (len(in_location) + len(in_scale) + shape.moves)
-            candidates.append(
-                _Candidate(direction, place, shape, location, scale, innovations, misfit + penalty)
-            )
-        return candidates
+        return trials
 
-    def process(self, best: _Candidate) -> Process:
-        """The candidate as a process, with its feedback from y damped until it is stable."""
+    def process(self, trial: _Trial) -> Process:
+        """The trial as a process, with its feedback from y damped until it is stable."""
         superlinear = any(self._degree(term) > 1 for term in self.regressors)
         # Past the largest return, a higher power of y would outrun any damping.
         reach = float(np.abs(self.sample.y).max()) if superlinear else np.inf
-        best = replace(best, innovations=np.sort(best.innovations))
+        best = self._candidate(trial)
         while self._gain(process := self._as_process(best, reach)) > _MOST_GAIN:
             best = self._damped(best)
         tau = self.sample.tau
         if self.squared and tail_sign(tau) * process.innovation(tau) <= 0:
             raise NumericalError("quantile of the wrong sign")
         return process
+
+    def _candidate(self, trial: _Trial) -> _Candidate:
+        location, scale = np.zeros((2, len(self.columns)))
+        location[list(trial.shape.location)] = trial.location
+        scale[list(trial.shape.scale)] = trial.scale
+        if self.squared:
+            innovations = self.sample.y / np.sqrt(trial.scales)
+        else:
+            innovations = trial.residuals / trial.scales
+        return _Candidate(trial.direction, trial.place, location, scale, np.sort(innovations))
 
     def _as_process(self, candidate: _Candidate, reach: float) -> Process:
         lag_params = np.tanh(candidate.place) * candidate.direction

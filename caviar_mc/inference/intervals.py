@@ -12,14 +12,15 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.estimation.estimators import Fit
+from caviar_mc.estimation.layout import bounds
 from caviar_mc.inference.bootstrap import Bootstrap, Measure, Statistic, searched_lags, valid_draws
 from caviar_mc.inference.calibration import check_calibrates
 from caviar_mc.inference.evidence import Evidence
 from caviar_mc.inference.sandwich import sandwich
 
-_OFFSETS = 0.5 * 1.4 ** np.arange(24)  # in rough standard errors, up to about 1000
-_REJECTIONS = 3  # in a row, after which the search ends
-_PRECISION = 0.01  # of an end, as a share of the step across it
+_OFFSETS = 1.5 * 1.8 ** np.arange(12)  # in rough standard errors, up to about 1000
+_REJECTIONS = 2  # in a row, after which the search ends
+_PRECISION = 0.02  # of an end, as a share of the step across it
 
 
 @dataclass(frozen=True)
@@ -95,14 +96,14 @@ def coefficient_interval(
 
     @cache
     def excess(value: float) -> float:
-        """Positive where the test rejects; nearly linear in `value`, and at most 1."""
+        """√(statistic / critical value) − 1, which is nearly linear in `value`."""
         null = fixing(coefficient, value, fit.params.size)
         fit_under = replace(evidence, restricted_fits={}).fit_under  # so as not to keep the fit
         try:
             observed = statistic(fit_under, null, evidence.context)
         except NumericalError:
-            return 1.0
-        return min(math.sqrt(observed / critical) - 1, 1.0) if critical else float(observed > 0)
+            return 0.5
+        return math.sqrt(observed / critical) - 1 if critical else float(observed > 0)
 
     estimate, step = float(fit.params[coefficient]), _rough_error(fit, coefficient)
     lowest, highest = _region(fit, coefficient)
@@ -121,7 +122,8 @@ def coefficient_interval(
 def _find_end(excess: Callable[[float], float], start: float, step: float, edge: float) -> _End:
     """Step outward from `start`, and find where the test turns after the last value accepted.
 
-    The statistic jumps where the restricted fit does, so one rejection does not end the search.
+    The statistic jumps where the restricted fit does, so one rejection does not end the search,
+    unless the statistic is four times its critical value.
     """
     inside, has_holes = start, False
     rejected: list[float] = []
@@ -131,7 +133,7 @@ def _find_end(excess: Callable[[float], float], start: float, step: float, edge:
             inside, has_holes, rejected = value, has_holes or bool(rejected), []
         else:
             rejected.append(value)
-        if value == edge or len(rejected) == _REJECTIONS:
+        if value == edge or len(rejected) == _REJECTIONS or (rejected and excess(value) >= 1):
             break
     if not rejected:
         return _End(edge, math.isfinite(edge), has_holes)
@@ -153,12 +155,7 @@ def _rough_error(fit: Fit, coefficient: int) -> float:
 
 def _region(fit: Fit, coefficient: int) -> tuple[float, float]:
     """The bounds that the search puts on this coefficient, whatever the others are."""
-    model = check_calibrates(fit.model)
-    matrix, limits = model.bounds()
-    if model.has_one_lag:
-        low, high = searched_lags(fit)
-        matrix = np.vstack([matrix, -model.lag_matrix, model.lag_matrix])
-        limits = np.append(limits, [-low, high])
+    matrix, limits = bounds(check_calibrates(fit.model), searched_lags(fit))
     alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
     weights = matrix[alone, coefficient]
     ends = limits[alone] / weights + 0.0

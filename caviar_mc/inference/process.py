@@ -149,7 +149,13 @@ def _simulate(
             past = y[t - lag] if t >= lag else 0.0
             value = feedback[j, 2] * max(past, 0.0) - feedback[j, 3] * min(past, 0.0)
             if power != 1:
-                value = value * value if power == 2 else value**power
+                value = (
+                    value * value
+                    if power == 2
+                    else np.sqrt(value)
+                    if power == 0.5
+                    else value**power
+                )
             location += feedback[j, 4] * value
             state += feedback[j, 5] * value
         locations[order + t], states[order + t] = location, state

@@ -4,19 +4,11 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper, kernel
+from caviar_mc.estimation.vectors import dot, dots, subtract, total_loss
 
 _ROUNDS = 3
 _SWEEPS = 1000
 _FLOOR = 0.02  # of the mean size; one scale near zero would otherwise carry all the weight
-
-
-@helper
-def _combine(columns: Array, coefficients: Array, out: Array) -> None:
-    out[:] = 0.0
-    for j in range(len(columns)):
-        row, weight = columns[j], coefficients[j]
-        for t in range(out.size):
-            out[t] += weight * row[t]
 
 
 @allocating_helper
@@ -26,17 +18,12 @@ def _regress(
     """Weighted least squares with no coefficient below `lowest`, by coordinate descent."""
     count = len(columns)
     gram, moments = np.empty((count, count)), np.empty(count)
+    weighted = np.empty(target.size)
     for i in range(count):
-        row = columns[i]
-        for j in range(i + 2):
-            other = columns[j] if j <= i else target
-            total = 0.0
-            for t in range(target.size):
-                total += weights[t] * row[t] * other[t]
-            if j <= i:
-                gram[i, j] = gram[j, i] = total
-            else:
-                moments[i] = total
+        for t in range(target.size):
+            weighted[t] = weights[t] * columns[i, t]
+        dots(columns, weighted, gram[i])
+        moments[i] = dot(weighted, target)
     for _ in range(_SWEEPS):
         moved = size = 0.0
         for i in range(count):
@@ -51,30 +38,44 @@ def _regress(
             return
 
 
-@kernel("UniTuple(f8[::1], 4)(f8[::1], f8[:, ::1], f8[:, ::1])")
+@helper
+def _misfit(residuals: Array, scales: Array) -> float:
+    """Σ log s_t + |e_t| / s_t. Logarithms are slow, so four scales share one."""
+    total, whole = 0.0, scales.size - scales.size % 4
+    for t in range(scales.size):
+        total += abs(residuals[t]) / scales[t]
+    for t in range(0, whole, 4):
+        total += np.log(scales[t] * scales[t + 1] * scales[t + 2] * scales[t + 3])
+    for t in range(whole, scales.size):
+        total += np.log(scales[t])
+    return total
+
+
+@kernel("f8(f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])")
 def fit_location_scale(
-    y: Array, location_columns: Array, scale_columns: Array
-) -> tuple[Array, Array, Array, Array]:
-    """a, c ≥ 0, the residuals e = y − a′X, and the scales s = c′Z, for columns of shape (any, T).
+    y: Array,
+    location_columns: Array,
+    scale_columns: Array,
+    location: Array,
+    scale: Array,
+    residuals: Array,
+    scales: Array,
+) -> float:
+    """Fill in a, c ≥ 0, e = y − a′X and s = c′Z, for columns X and Z of shape (any, T).
 
     Each round regresses y on X and then |e| on Z, with the weights 1/s² of the round before. For
-    given e, its fixed point minimises Σ log s_t + |e_t| / s_t.
+    given e, its fixed point minimises the misfit Σ log s_t + |e_t| / s_t, which is returned.
     """
-    location, scale = np.zeros(len(location_columns)), np.zeros(len(scale_columns))
-    residuals, sizes, scales = np.empty(y.size), np.empty(y.size), np.empty(y.size)
-    weights = np.ones(y.size)
+    sizes, weights, zeros = np.empty(y.size), np.ones(y.size), np.zeros(y.size)
     for _ in range(_ROUNDS):
         _regress(location_columns, y, weights, -np.inf, location)
-        _combine(location_columns, location, residuals)
-        total = 0.0
+        subtract(y, location_columns, location, residuals)
         for t in range(y.size):
-            residuals[t] = y[t] - residuals[t]
             sizes[t] = abs(residuals[t])
-            total += sizes[t]
         _regress(scale_columns, sizes, weights, 0.0, scale)
-        _combine(scale_columns, scale, scales)
-        floor = _FLOOR * total / y.size
+        subtract(zeros, scale_columns, scale, scales)
+        floor = _FLOOR * 2 * total_loss(sizes, 0.5) / y.size
         for t in range(y.size):
-            scales[t] = max(scales[t], floor)
+            scales[t] = max(-scales[t], floor)
             weights[t] = 1 / (scales[t] * scales[t])
-    return location, scale, residuals, scales
+    return _misfit(residuals, scales)

@@ -70,7 +70,7 @@ class RankedMethod(Method):
 
     intervals: Probability | None = None
     """The level of bootstrap intervals whose coverage is to be measured, such as 0.95."""
-    stop_after: Annotated[Integer, Field(ge=2, le=limits.DRAWS)] | None = None
+    stop_after: Annotated[Integer, Field(ge=1, le=limits.DRAWS)] | None = None
     """An experiment stops drawing at this many larger statistics; by default 5% of the draws."""
     needs_restriction = True
 

@@ -136,4 +136,4 @@ def check_regressors(model: Model, sample: Sample) -> None:
 
 def check_loss(residuals: Array, tau: float) -> float:
     """RQ = Σ ρ_τ(e_t), with ρ_τ(e) = e (τ − 1{e < 0})."""
-    return float(residuals.dot(np.where(residuals < 0, tau - 1, tau)))
+    return float(tau * np.add.reduce(residuals) - np.add.reduce(np.minimum(residuals, 0)))

@@ -2,7 +2,7 @@
 # This design was not used to develop the bootstrap.
 title: "Bootstrap tests of a square-root model with skewed errors"
 seed: 2021
-replications: 2000
+replications: 1000
 alpha: [0.01, 0.05, 0.1]
 tau: [0.025, 0.95]
 T: 1500
@@ -13,5 +13,5 @@ model: igjr
 restriction: b2 = b3
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
-  lr: {test: lr, bootstrap: 99, stop_after: 2}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 1}
+  lr: {test: lr, bootstrap: 99, stop_after: 1}

@@ -2,7 +2,7 @@
 # This design was not used to develop the bootstrap.
 title: "Bootstrap tests where the memory differs between quantiles"
 seed: 2021
-replications: 4000
+replications: 2000
 alpha: [0.01, 0.05, 0.1]
 tau: [0.05, 0.25]
 T: 1000
@@ -12,5 +12,5 @@ model: sav
 restriction: b1 = truth
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
-  lr: {test: lr, bootstrap: 99, stop_after: 2}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 1}
+  lr: {test: lr, bootstrap: 99, stop_after: 1}

@@ -11,5 +11,5 @@ model: as
 restriction: b2 = b3
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
-  lr: {test: lr, bootstrap: 99, stop_after: 2}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 1}
+  lr: {test: lr, bootstrap: 99, stop_after: 1}

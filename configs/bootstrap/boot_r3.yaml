@@ -10,5 +10,5 @@ model: b0 * sqrt(pos(y[t-1])) + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1]
 restriction: b2 = b3
 methods:
   score: {test: score}
-  bootstrap: {test: score, bootstrap: 99, stop_after: 2}
-  lr: {test: lr, bootstrap: 99, stop_after: 2}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 1}
+  lr: {test: lr, bootstrap: 99, stop_after: 1}

@@ -31,7 +31,7 @@ def test_stopping_early_changes_no_decision_at_five_percent_or_below(draws, monk
     stopped = []
     for statistic in np.linspace(0.7, 1, 100):
         values = rng.random(draws)
-        made = bootstrap.until_decided(values.item, statistic, draws)
+        made = bootstrap.until_decided(values.item, statistic, draws, enough_larger(draws))
         early = rank_test(statistic, 1, made, enough_larger(draws)).p_value
         whole = rank_test(statistic, 1, values).p_value
         assert early == whole if min(early, whole) <= 0.05 else early > 0.05
