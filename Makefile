@@ -49,7 +49,7 @@ schema: $(VENV)/installed
 	$(BIN)/python -m caviar_mc.experiments.schema > configs/schema.json
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

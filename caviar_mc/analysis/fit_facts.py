@@ -41,9 +41,7 @@ def inverted_test(
     """The test whose inversion gives the intervals. Only the score test has a `density`."""
     given = _Intervals.parse({"invert": test, "bootstrap": bootstrap, "level": level})
     settings = {"bootstrap": given.bootstrap, "intervals": given.level}
-    return (
-        LikelihoodRatio.of(settings) if given.invert == "lr" else Score.of({**density, **settings})
-    )
+    return (LikelihoodRatio if given.invert == "lr" else Score).of({**density, **settings})
 
 
 def fit_facts(
@@ -52,7 +50,7 @@ def fit_facts(
     restriction: object = None,
     bootstrap: object = None,
     level: object = 0.95,
-    invert: object = "score",
+    invert: object = "lr",
     workers: Workers | None = None,
 ) -> Facts:
     """`density` holds its name, or None for each test's default, and its settings."""
@@ -64,7 +62,9 @@ def fit_facts(
     if null is not None:
         report.add_tests(null, {"wald": wald, "score": series.checked(Score.of(density))})
     if bootstrap is not None:
-        inverted = series.checked(inverted_test(invert, density, bootstrap, level))
+        inverted = series.checked(
+            inverted_test(invert, density if invert == "score" else {}, bootstrap, level)
+        )
         with report.attempting("bootstrap"):
             report.add_bootstrap(
                 SeriesBootstrap(series, inverted, workers), Score.of(density), null

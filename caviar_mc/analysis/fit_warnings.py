@@ -8,7 +8,7 @@ import numpy as np
 from caviar_mc.analysis.fitted import FittedSeries
 from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference.bootstrap import searched_lags
-from caviar_mc.inference.tails import tail_probability, wrong_sign
+from caviar_mc.inference.tails import FAR_TAIL, tail_probability, wrong_sign
 from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.base import LAG_BOUND
 from caviar_mc.models.equation import EquationModel
@@ -16,7 +16,6 @@ from caviar_mc.models.equation import EquationModel
 _NARROW = "--lag-range 0,0.95"
 _G_TIMES_DEVIATION = 10  # the default G, on returns in percent
 _G_TOLERANCE = 5  # a factor, either way
-_FAR_TAIL = 0.25  # nearer the median, a quantile may well change sign
 
 
 def fit_warnings(series: FittedSeries) -> list[str]:
@@ -39,7 +38,7 @@ def _of_bound(fit: Fit) -> Iterator[str]:
 def _of_sign(series: FittedSeries) -> Iterator[str]:
     wrong = wrong_sign(series.path, series.tau)
     wrong[0] &= series.path[0] != 0  # before the first observation every regressor is 0
-    if tail_probability(series.tau) > _FAR_TAIL or not wrong.any():
+    if tail_probability(series.tau) > FAR_TAIL or not wrong.any():
         return
     also = ", the next day included" if wrong[-1] else ""
     text = (

@@ -120,24 +120,23 @@ class FitResult:
         self,
         level: float = 0.95,
         bootstrap: int = 999,
-        density: str | None = None,
         *,
-        invert: str = "score",
+        invert: str = "lr",
         **settings: Any,
     ) -> dict[str, tuple[float, float]]:
         """For each coefficient, the least and greatest value that a bootstrap test accepts.
 
-        `invert` is that test: `score`, or `lr`, whose intervals are usually narrower but rely on
-        the series being near a location–scale process.
+        `invert` is that test: `lr`, or `score`, which takes a density's `settings`. It does not
+        rely on the series being near a location–scale process, but its intervals can be very wide.
         An end can be infinite. The summary says where an interval has holes or meets a bound.
         """
-        test = inverted_test(invert, settings | {"density": density}, bootstrap, level)
+        test = inverted_test(invert, settings, bootstrap, level)
         intervals = SeriesBootstrap(self._series, test).intervals()
         return {name: (interval.low, interval.high) for name, interval in intervals.items()}
 
     def forecast_interval(self, level: float = 0.95, bootstrap: int = 999) -> tuple[float, float]:
         """A bootstrap interval for the true quantile of the day after the data ends."""
-        test = inverted_test("score", {}, bootstrap, level)
+        test = inverted_test("lr", {}, bootstrap, level)
         interval = SeriesBootstrap(self._series, test).forecast_interval()
         return interval.low, interval.high
 
@@ -148,7 +147,7 @@ class FitResult:
         restriction: Any = None,
         bootstrap: int | None = None,
         level: float = 0.95,
-        invert: str = "score",
+        invert: str = "lr",
         **settings: Any,
     ) -> str:
         """Coefficients, backtests, the forecast and the tests of any `restriction`, as text.
@@ -173,7 +172,7 @@ class FitResult:
         restriction: Any = None,
         bootstrap: int | None = None,
         level: float = 0.95,
-        invert: str = "score",
+        invert: str = "lr",
         **settings: Any,
     ) -> dict[str, Any]:
         """The summary as JSON's types. What cannot be computed is None, and `warnings` says why."""

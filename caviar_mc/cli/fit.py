@@ -45,7 +45,7 @@ def fit(
         str | None, _TESTS.option("X", "The level of the intervals. [default: 0.95]")
     ] = None,
     invert: Annotated[
-        str | None, _TESTS.option("NAME", "The intervals' test: score or lr. [default: score]")
+        str | None, _TESTS.option("NAME", "The intervals' test: lr or score. [default: lr]")
     ] = None,
     seed: Annotated[int, _TESTS.option("N", "The seed of the bootstrap and of arb.")] = 2021,
     jobs: Annotated[
@@ -126,7 +126,7 @@ def fit(
     }
     chosen = {"density": density, **{key: flag for key, flag in flags.items() if flag is not None}}
     facts = fit_facts(
-        fitted, chosen, test or None, bootstrap, level or 0.95, invert or "score", workers
+        fitted, chosen, test or None, bootstrap, level or 0.95, invert or "lr", workers
     )
     facts["warnings"] = [*series.warnings, *facts["warnings"]]
     if as_json:

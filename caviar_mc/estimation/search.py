@@ -41,7 +41,7 @@ from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 
 _EDGE = 1 - 1e-15
-_MOVE = 0.6  # as a share of a coefficient
+_MOVES = (-0.9, -0.4, 0.6, 3.0)  # as shares of a coefficient
 
 
 def search(model: EquationModel, sample: Sample, layout: Layout) -> Array:
@@ -149,8 +149,8 @@ def _search_point(problem: Problem, work: Workspace, memory: _Memory) -> float:
     best = evaluate(problem, work, position, found, 1.0, np.inf, slopes)
     _remember(problem.layout, work, memory)
     centre, trial = work.solution.coefficients.copy(), np.empty(found.size)
-    for move in range(2 * centre.size if problem.is_root else 0):
-        j, share = move // 2, _MOVE if move % 2 else -_MOVE
+    for move in range(len(_MOVES) * centre.size if problem.is_root else 0):
+        j, share = move // len(_MOVES), _MOVES[move % len(_MOVES)]
         for i in range(trial.size):
             trial[i] = found[i] - share * centre[j] * work.sketch[j, i]
         loss = evaluate(problem, work, position, trial, 1.0, best, slopes)

@@ -44,7 +44,9 @@ def _line_search(
             weight += size if distances[i] <= reach else 0.0
         if weight > fall:
             break
-    count, found = places_within(distances, reach, points), -1
+    if weight < (1 - 1e-12) * fall:
+        return -1
+    count, found, chosen = places_within(distances, reach, points), -1, -1
     while count > 0:
         chosen = points[count // 2]
         pivot, before, at = distances[chosen], 0.0, 0.0
@@ -65,7 +67,7 @@ def _line_search(
                 points[kept] = i
                 kept += 1
         count = kept
-    return found
+    return found if found >= 0 else chosen
 
 
 @helper

@@ -7,7 +7,7 @@ from caviar_mc.reports.tables import Table, as_text
 
 _CHI_SQUARED = "A χ² p-value is rough unless there are many exceedances."
 _OF_INVERTED = {
-    "score": "This test can miss large effects; --invert lr usually gives narrower intervals.",
+    "score": "This test can miss large effects, so its intervals can be very wide.",
     "lr": "This test relies on the series being near a location–scale process.",
 }
 _TEST_NAMES = {"bootstrap": "score, bootstrap", "lr": "lr, bootstrap"}

@@ -66,13 +66,15 @@ def test_an_interval_holds_zero_where_the_p_value_accepts_it():
 
 def test_an_lr_interval_ends_where_the_lr_test_begins_to_reject(cli):
     result = cm.fit(Y, "sav")
-    low, high = result.intervals(bootstrap=19, invert="lr")["b2"]
+    low, high = result.intervals(bootstrap=19)["b2"]
     values = low + (high - low) * np.array([-0.02, 0.01, 0.99, 1.02])
     accepted = [result.test(f"b2 = {value}", "lr", bootstrap=19).p_value > 0.05 for value in values]
     assert accepted == [False, True, True, False]
-    flags = "--model", "sav", "--bootstrap", 19, "--invert", "lr", "--json"
+    flags = "--model", "sav", "--bootstrap", 19, "--invert", "score", "--json"
     facts = json.loads(cli("fit", *as_file(Y), *flags).out)
-    assert facts["intervals"]["b2"] == pytest.approx([low, high])
+    by_score = result.intervals(bootstrap=19, invert="score")["b2"]
+    assert facts["intervals"]["b2"] == pytest.approx(by_score)
+    assert by_score != pytest.approx((low, high))
 
 
 def test_an_interval_keeps_to_the_lag_range_and_says_so():
@@ -130,6 +132,7 @@ def test_no_later_value_of_an_outside_series_enters_a_quantile():
         (lambda: cm.fit(pd.Series(Y), WITH_X, x={"x": pd.Series(X)[::-1]}), "indexes"),
         (lambda: cm.fit(Y, WITH_X, x={"x": pd.Series(X, DAYS[::-1])}), r"x\['x'\]"),
         (lambda: cm.fit(Y).intervals(invert="wald"), "invert: .*score"),
+        (lambda: cm.fit(Y).intervals(density="knn"), "density"),
         (lambda: cm.fit(Y, "adaptive").intervals(), "adaptive model cannot be bootstrapped"),
         (lambda: cm.fit(Y, "adaptive").test("b1 = 0", "lr"), "cannot be bootstrapped"),
         (lambda: cm.fit(Y).intervals(level=95), "level: must lie strictly between"),

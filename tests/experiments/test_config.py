@@ -171,10 +171,11 @@ def test_any_value_gives_an_experiment_or_a_clear_error(config, key, value):
 def test_the_bundled_configs_load_and_fit_the_schema(root):
     schema = json.loads((root / "configs" / "schema.json").read_text("utf-8"))
     assert schema["properties"].keys() == config_schema()["properties"].keys(), "run: make schema"
+    paths = [*root.glob("configs/*.yaml"), *root.glob("configs/bootstrap/*.yaml")]
+    assert {load_experiment(path).config.seed for path in paths} == {2021}
     for validated_by in (schema, config_schema()):
-        for path in (root / "configs").glob("*.yaml"):
+        for path in paths:
             jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), validated_by)
-            assert load_experiment(path).config.seed == 2021
         for wrong in ({"tau": 2}, {"T": 5}, {"methods": {"m": {"density": "kernel", "draws": 5}}}):
             with pytest.raises(jsonschema.ValidationError):
                 jsonschema.validate(yaml.safe_load(TEXT) | wrong, validated_by)

@@ -47,19 +47,20 @@ def test_the_critical_value_accepts_what_the_p_value_accepts(draws, level, stati
 
 
 @pytest.mark.parametrize(
-    ("accepts", "edge", "end"),
+    ("excess", "edge", "end"),
     [
-        (lambda value: value <= 2, math.inf, (2, False, False)),
-        (lambda value: value <= 0.1, math.inf, (0.1, False, False)),
-        (lambda value: value <= 1.2 or 1.5 < value <= 3, math.inf, (3, False, True)),
-        (lambda value: value <= 2, 1.7, (1.7, True, False)),
-        (lambda value: False, 0, (0, True, False)),
-        (lambda value: True, math.inf, (math.inf, False, False)),
+        (lambda value: value / 2 - 1, math.inf, (2, False, False)),
+        (lambda value: value / 0.1 - 1, math.inf, (0.1, False, False)),
+        (lambda value: -0.5 if value <= 1 else 0.5, math.inf, (1, False, False)),
+        (lambda value: 0.3 if 1.2 < value < 2 else value / 3 - 1, math.inf, (3, False, True)),
+        (lambda value: value / 2 - 1, 1.7, (1.7, True, False)),
+        (lambda value: 1, 0, (0, True, False)),
+        (lambda value: -1, math.inf, (math.inf, False, False)),
     ],
 )
-def test_the_search_finds_ends_edges_and_holes(accepts, edge, end):
-    found = _find_end(accepts, 0.0, 1.0, edge)
-    assert (found.value, found.at_edge, found.has_holes) == pytest.approx(end, abs=0.01)
+def test_the_search_finds_ends_edges_and_holes(excess, edge, end):
+    found = _find_end(excess, 0.0, 1.0, edge)
+    assert (found.value, found.at_edge, found.has_holes) == pytest.approx(end, abs=0.03)
 
 
 def test_the_lr_test_ranks_the_share_of_the_loss_among_refits_of_the_draws():

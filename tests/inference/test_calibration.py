@@ -71,8 +71,10 @@ def test_the_alternation_is_that_of_scipys_solvers():
         sizes = np.abs(Y - location @ columns)
         scale = optimize.nnls((columns / scales).T, sizes / scales)[0]
         scales = np.maximum(scale @ columns, 0.02 * sizes.mean())
-    ours = fit_location_scale(Y, columns, columns)
-    np.testing.assert_allclose(ours[:2], [location, scale], atol=1e-8)
+    ours = np.zeros((2, len(columns)))
+    misfit = fit_location_scale(Y, columns, columns, *ours, *np.empty((2, Y.size)))
+    np.testing.assert_allclose(ours, [location, scale], atol=1e-8)
+    assert misfit == pytest.approx(np.sum(np.log(scales) + sizes / scales))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import caviar_mc as cm
 from tests.reference import R1
 
 CONFIG = f"""
-replications: 500
+replications: 120
 tau: [0.1, 0.5]
 T: 1000
 dgp: {R1}
@@ -26,6 +26,7 @@ methods:
   arb: {{draws: 10000}}
   score: {{test: score}}
 """
+ENDLESS = "--replications=100000"  # so that the run is disturbed, however fast the machine
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
@@ -63,18 +64,21 @@ def start():
         process.wait()
 
 
-@pytest.fixture(params=["forked", "spawned"])
-def program(request):
-    """The command line. Beside another thread it starts its workers as on macOS and Windows."""
-    if request.param == "forked":
-        return "caviar_mc"
-    Path("threaded.py").write_text(
-        "import threading\n"
-        "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
-        "from caviar_mc.cli import main\n"
+def write_program(name):
+    """The command line, saving at once. Beside a thread it starts its workers as on Windows."""
+    thread = "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
+    Path(f"{name}.py").write_text(
+        "import threading\n" + thread * (name == "spawned") + "from caviar_mc.cli import main\n"
+        "from caviar_mc.workers import runner\n"
+        "runner._SECONDS_BETWEEN_SAVES = 0\n"
         "main()\n"
     )
-    return "threaded"
+    return name
+
+
+@pytest.fixture(params=["forked", "spawned"])
+def program(request):
+    return write_program(request.param)
 
 
 def wait_until(condition):
@@ -110,15 +114,15 @@ def has_ended(process):
     ("event", "status"), [("ctrl-c", 130), ("kill -9", -9), ("dead worker", 1)]
 )
 def test_a_disturbed_run_leaves_no_workers_and_resumes(
-    study, undisturbed, start, program, event, status
+    study, undisturbed, start, program, event, status, no_plots
 ):
     with Path("log").open("w") as log:
-        process = start(program, "run", study, "--out=out", "--jobs=2", stderr=log)
+        process = start(program, "run", study, "--out=out", "--jobs=2", ENDLESS, stderr=log)
     wait_until(something_is_stored)
     children = process.children(recursive=True)
     workers = workers_of(process)
     assert len(workers) == 2
-    forked = program == "caviar_mc" and sys.platform == "linux"
+    forked = program == "forked" and sys.platform == "linux"
     assert (workers[0].cmdline() == process.cmdline()) == forked
     if event == "ctrl-c":
         os.killpg(process.pid, signal.SIGINT)
@@ -128,7 +132,7 @@ def test_a_disturbed_run_leaves_no_workers_and_resumes(
     wait_until(lambda: all(map(has_ended, children)))
     assert event == "kill -9" or "Traceback" not in Path("log").read_text("utf-8")
     assert not Path("out/sizes.csv").exists()
-    assert start(program, "run", study, "--out=out", "--jobs=2").wait(120) == 0
+    cm.run(study, "out", jobs=1)
     assert outputs("out") == undisturbed
 
 
@@ -137,7 +141,9 @@ def test_a_disturbed_run_leaves_no_workers_and_resumes(
 @pytest.mark.parametrize("busy", [0, 0.1], ids=["at once", "later"])
 def test_a_stop_while_the_workers_start_is_clean(study, start, program, stop, busy):
     with Path("log").open("w") as log:
-        process = start(program, "run", study, "--out=out", "--jobs=4", "--quiet", stderr=log)
+        process = start(
+            program, "run", study, "--out=out", "--jobs=4", ENDLESS, "--quiet", stderr=log
+        )
     wait_until(lambda: len(workers_of(process, busy)) >= 2)
     os.killpg(process.pid, stop)
     assert process.wait(60) == 130
@@ -156,7 +162,8 @@ def test_dask_with_late_workers_one_of_which_is_killed(study, undisturbed, start
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         address = cluster.scheduler_address
         with Path("log").open("w") as log:
-            run = start("caviar_mc", "run", study, "--out=out", "--scheduler", address, stderr=log)
+            arguments = "run", study, "--out=out", "--scheduler", address
+            run = start(write_program("eager"), *arguments, stderr=log)
         wait_until(lambda: "Waiting for workers" in Path("log").read_text("utf-8"))
         (elsewhere := tmp_path / "elsewhere").mkdir()
         options = "--no-nanny --nthreads=1 --host=127.0.0.1 --dashboard-address=127.0.0.1:0"
