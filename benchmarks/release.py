@@ -37,7 +37,10 @@ _DAILY = [
     Work("igarch", "fits", "igarch", 0.05, 4000, 10),
     Work("adaptive", "fits", "adaptive", 0.05, 4000, 10),
     Work("Two lags", "fits", TWO_LAGS, 0.05, 4000, 5, rounds=3),
-    Work("Daily refits of as", "refits", "as", 0.05, 2525, 4275, rounds=2),
+]
+_REFITS = [
+    Work("Daily refits of as", "refits", "as", 0.05, 2525, 4275, rounds=1),
+    Work("The same with b1 in ±0.999", "wide_refits", "as", 0.05, 2525, 4275, rounds=1),
 ]
 
 
@@ -87,6 +90,7 @@ def fits() -> Table:
         groups = [[_row([old, new], median, "R1", cm.simulate(R1, 40_000))]]
         for series, y in daily_returns().items():
             groups.append([_row([old, new], work, series, y) for work in _DAILY])
+        groups.append([_row([old, new], work, series, y) for work in _REFITS])  # the last series
     header = ["work", "series", "1.0.0, ms", "now, ms", "ratio", "change in the results' sum"]
     return Table("One core, against release 1.0.0", header, groups)
 

@@ -29,18 +29,27 @@ def scores(y: Array, model: str, tau: float, T: int, count: int) -> Callable[[],
 
 
 def refits(y: Array, model: str, tau: float, T: int, count: int) -> Callable[[], float]:
+    """`forecast` as it comes, which narrows the range of b1; in 1.0.0, a loop."""
+    return _refits(y[: T + count], model, tau, T, None)
+
+
+def wide_refits(y: Array, model: str, tau: float, T: int, count: int) -> Callable[[], float]:
     """With the whole range of b1, so that both versions give the same forecasts."""
-    y = y[: T + count]
+    return _refits(y[: T + count], model, tau, T, (-0.999, 0.999))
+
+
+def _refits(y: Array, model: str, tau: float, T: int, lag_range: Any) -> Callable[[], float]:
     if not hasattr(cm, "forecast"):
-        return lambda: sum(cm.fit(y[t : t + T], model, tau).forecast for t in range(count))
-    settings: dict[str, Any] = {"window": T, "lag_range": (-0.999, 0.999), "jobs": 1}
+        return lambda: sum(cm.fit(y[t : t + T], model, tau).forecast for t in range(y.size - T))
+    settings = {"window": T, "lag_range": lag_range, "jobs": 1}
     return lambda: cm.forecast(y, model, tau, **settings).quantiles[model].sum()
 
 
 def _serve() -> None:
+    makers = {maker.__name__: maker for maker in (fits, scores, refits, wide_refits)}
     for line in sys.stdin:
         name, y, *arguments = json.loads(line)
-        work = {"fits": fits, "scores": scores, "refits": refits}[name](np.array(y), *arguments)
+        work = makers[name](np.array(y), *arguments)
         began = time.perf_counter()
         total = work()
         print(json.dumps([time.perf_counter() - began, total]), flush=True)

@@ -2,7 +2,7 @@
 # igarch is the true model, so only estimation error parts its forecasts from the true ones.
 title: "Backtests of true and fitted forecasts, with χ² and exact p-values"
 seed: 2021
-replications: 4000
+replications: 2000
 tau: [0.01, 0.05]
 T: 1000
 holdout: 500

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=schema.json
 title: Tests and intervals for the indirect GARCH model on GARCH data
 seed: 2021
-replications: 500
+replications: 1000
 tau: [0.01, 0.05]
 T: 2500
 alpha: [0.05, 0.10]
@@ -17,5 +17,6 @@ methods:
   wald_arb: {test: wald, density: arb}
   wald_kernel: {test: wald, density: kernel}
   score: {test: score}
-  # With 19 draws, a 95% interval ends at the largest statistic.
-  lr: {test: lr, bootstrap: 19, intervals: 0.95}
+  # The interval of b1 is the set of values that lr accepts, so it covers unless lr rejects.
+  lr: {test: lr, bootstrap: 99, stop_after: 1}
+  bootstrap: {test: score, bootstrap: 99, stop_after: 1}

@@ -15,10 +15,11 @@ def as_series(given: object, name: str = "y", *, gaps: bool = False) -> Array:
     try:
         if np.asarray(given).dtype.kind in "cmM":
             raise TypeError
-        masked: Any = np.ma.asarray(given, dtype=float)
+        if isinstance(given, np.ma.MaskedArray):
+            given = np.ma.filled(given.astype(float), np.nan)
+        values: Array = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a sequence of real numbers") from None
-    values: Array = np.array(np.ma.filled(masked, np.nan), ndmin=1)
     if values.size != max(values.shape):
         raise InputError(
             f"{name} must be one series, but has shape {values.shape}; choose a column"
@@ -31,7 +32,7 @@ def as_series(given: object, name: str = "y", *, gaps: bool = False) -> Array:
         )
     if values.size > limits.MAX_T:
         raise InputError(f"{name} has more than the limit of {limits.MAX_T:,} observations")
-    largest = np.nanmax(np.abs(values), initial=0)
+    largest = np.fmax.reduce(np.abs(values), initial=0)
     if largest and not 1e-30 < largest < 1e30:
         raise InputError(f"{name} is too large or too small to compute with; rescale it")
     return values

@@ -1,7 +1,7 @@
 """The estimators that a user can choose, and the fit that they return."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -19,8 +19,9 @@ from caviar_mc.estimation.scan import fit_adaptive
 from caviar_mc.estimation.search import search
 from caviar_mc.estimation.subspace import allowed
 from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.base import LAG_BOUND, Model, Sample, check_loss
+from caviar_mc.models.base import LAG_BOUND, Model, Sample
 from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.loss import check_loss
 from caviar_mc.models.root import RootModel
 from caviar_mc.settings import Integer, Number, Settings, as_list, as_rows, choose
 
@@ -106,7 +107,7 @@ class ProfileEstimator(Estimator):
     def on_bound(self, model: Model, params: Array) -> bool:
         if self.is_narrowed and isinstance(model, EquationModel):
             low, high = self.lag_range
-            if not low + 1e-6 < model.lag_matrix[0] @ params < high - 1e-6:
+            if not low + 1e-6 < model.lag_matrix.dot(params).item() < high - 1e-6:
                 return True
         return super().on_bound(model, params)
 
@@ -222,10 +223,10 @@ class Fit:
 
     def continued(self, y: Array, x: Mapping[str, Array] | None = None) -> Array:
         """The quantiles of a series that begins with the sample, and of the next day: (n + 1,)."""
-        outside = {name: np.append(values, 0.0) for name, values in (x or {}).items()}
-        return self.model.quantiles(
-            self.params, replace(self.sample, y=np.append(y, 0.0), x=outside)
-        )
+        outside = {name: _one_longer(values) for name, values in (x or {}).items()}
+        data = self.sample
+        longer = Sample(_one_longer(y), data.tau, data.init, data.initial, outside)
+        return self.model.quantiles(self.params, longer)
 
     def restricted(self, restriction: Restriction) -> "Fit":
         return self.estimator.fit(self.model, self.sample, restriction, self.seed)
@@ -233,3 +234,8 @@ class Fit:
     def at_level(self, tau: float) -> "Fit":
         sample = Sample.of(self.sample.y, tau, self.sample.init, self.sample.x)
         return self.estimator.fit(self.model, sample, self.restriction, self.seed)
+
+
+def _one_longer(series: Array) -> Array:
+    """A day's own value enters no quantile, so any will do for the day to come."""
+    return np.concatenate((series, series[-1:]))

@@ -17,12 +17,14 @@ from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.layout import Layout
 from caviar_mc.estimation.regression import Effort, Limits, Solution, excess, solve
-from caviar_mc.estimation.vectors import copy, dot, least_squares, subtract, total_loss
+from caviar_mc.estimation.vectors import copy, dot, least_squares, subtract
 from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.filters import filter_all, filter_row
+from caviar_mc.models.loss import total_loss
 
 _MOST_ROUNDS = 12
+_RECENT = 32
 
 
 class Problem(NamedTuple):
@@ -149,10 +151,20 @@ def _take_sketch(series: Array, out: Array) -> None:
 
 @helper
 def first_sketch(problem: Problem, work: Workspace, level: float, out: Array) -> None:
-    """The residuals, at the dates of a sketch, of a quantile that stays at `level`."""
+    """The residuals, at the dates of a sketch, of a rough quantile.
+
+    It is `level` in the first tenth of the sample, and follows the size of recent returns.
+    """
+    y, stride = problem.y, problem.y.size // out.size
+    head = y[: y.size // 10 + 1]
+    first_size, mean_size = total_loss(head, 0.5) / head.size, total_loss(y, 0.5) / y.size
     _take_sketch(work.response, out)
     for i in range(out.size):
-        out[i] -= level * level if problem.is_root else level
+        date = i * stride + stride // 2
+        recent = y[max(date - _RECENT, 0) : date]
+        size = (total_loss(recent, 0.5) + 8 * mean_size) / (recent.size + 8)
+        quantile = level * size / first_size if first_size > 0.1 * mean_size else level
+        out[i] -= quantile * quantile if problem.is_root else quantile
 
 
 @helper

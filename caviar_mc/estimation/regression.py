@@ -19,8 +19,8 @@ from caviar_mc.estimation.vectors import (
     least_squares,
     places_within,
     subtract,
-    total_loss,
 )
+from caviar_mc.models.loss import total_loss
 
 
 class Limits(NamedTuple):
@@ -54,9 +54,9 @@ def _band_width(residuals: Array, wanted: int, width: float) -> float:
         count = 0
         for t in range(residuals.size):
             count += abs(residuals[t]) <= width
-        if 0.7 * wanted < count < 1.4 * wanted:
-            break
         width *= wanted / (count + 1)
+        if 0.3 * wanted < count < 3 * wanted:
+            break
     return width
 
 

@@ -41,6 +41,7 @@ from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 
 _EDGE = 1 - 1e-15
+_STEPS = 6
 _MOVES = (-0.9, -0.4, 0.6, 3.0)  # as shares of a coefficient
 
 
@@ -162,7 +163,7 @@ def _search_point(problem: Problem, work: Workspace, memory: _Memory) -> float:
 
 @kernel(types.boolean(PROBLEM, types.float64, types.float64, types.float64[::1]))
 def _search(problem: Problem, level: float, noise: float, params: Array) -> bool:
-    """Fill in the best `params`, starting from a quantile that stays at `level`."""
+    """Fill in the best `params`, from a first guess that begins at `level`."""
     layout, work, size = problem.layout, prepare(problem), sketch_size(problem.y.size)
     free = layout.outer.shape[1]
     memory = _Memory(
@@ -179,7 +180,7 @@ def _search(problem: Problem, level: float, noise: float, params: Array) -> bool
     two_free = free == 2
     lines, count, best = np.empty(MOST_POINTS if two_free else 1, POINT), 0, np.inf
     low, high = np.arctanh(layout.last_range[0]), np.arctanh(layout.last_range[1])
-    sideways = Line(low, high, 2 * noise, 0.0, np.inf)
+    sideways = Line(low, high, _STEPS, 2 * noise, 0.0, np.inf)
     while two_free or not count:
         s = next_trial(lines, count, sideways)[0] if two_free else 0.0
         if np.isnan(s):
@@ -187,7 +188,9 @@ def _search(problem: Problem, level: float, noise: float, params: Array) -> bool
         second = np.tanh(s)
         low, high, low_rate, high_rate = _ends(layout, second)
         resonance = (1 - second) / (1 + second) / np.sqrt(2) if second < 0 else 0.0
-        tried = _search_line(problem, work, memory, Line(low, high, noise, resonance, best), second)
+        is_short = high - low < 2 and not (two_free or problem.is_root)
+        line = Line(low, high, 2 if is_short else _STEPS, noise, resonance, best)
+        tried = _search_line(problem, work, memory, line, second)
         if not tried:
             return False
         loss = memory.points[lowest(memory.points, tried)].loss

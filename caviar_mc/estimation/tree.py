@@ -11,7 +11,6 @@ import numpy as np
 from caviar_mc.compilation import helper
 
 MOST_POINTS = 4000  # reached only where the loss is flat, so that every value is as good
-_GRID = (3, 4, 5, 6, 2, 1, 0)  # sixths of the range, the likeliest first
 _TOLERANCE = 1e-11  # relative, in the loss
 
 POINT = np.dtype(
@@ -31,6 +30,7 @@ Points = Any  # an array of POINT, sorted by s
 class Line(NamedTuple):
     low: float
     high: float
+    steps: int  # of the grid that is tried first
     noise: float  # the share of the loss that chance moves
     resonance: float  # how fast the filter changes with the angle of its complex roots
     rival: float  # the least loss on other lines
@@ -63,9 +63,11 @@ def lowest(points: Points, count: int) -> int:
 @helper
 def next_trial(points: Points, count: int, line: Line) -> tuple[float, int, int]:
     """The s to try, or NaN when done, and the places of its neighbours on the left and right."""
-    if count < len(_GRID):
-        neighbour = count - 1 if _GRID[count] > _GRID[0] else 0
-        return line.low + (line.high - line.low) * _GRID[count] / 6, neighbour, neighbour
+    if count <= line.steps:  # from the middle upwards, where the loss is likeliest to be low
+        place = line.steps // 2 + count
+        neighbour = count - 1 if place <= line.steps else 0
+        place = place if place <= line.steps else line.steps - count
+        return line.low + (line.high - line.low) * place / line.steps, neighbour, neighbour
     best = points[lowest(points, count)].loss
     if best == 0 or count == MOST_POINTS:
         return np.nan, 0, 0

@@ -85,16 +85,6 @@ def subtract(source: Array, design: Array, coefficients: Array, out: Array) -> N
             out[t] -= weight * design[j, t]
 
 
-@helper
-def total_loss(residuals: Array, tau: float) -> float:
-    """Σ ρ_τ(residuals)."""
-    total = size = 0.0
-    for t in range(residuals.size):
-        total += residuals[t]
-        size += abs(residuals[t])
-    return size / 2 + (tau - 0.5) * total
-
-
 @allocating_helper
 def least_squares(design: Array, target: Array, coefficients: Array) -> None:
     """A row that depends on earlier ones gets the coefficient 0."""

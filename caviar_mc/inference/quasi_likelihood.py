@@ -4,7 +4,8 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper, kernel
-from caviar_mc.estimation.vectors import dot, dots, subtract, total_loss
+from caviar_mc.estimation.vectors import dot, dots, subtract
+from caviar_mc.models.loss import total_loss
 
 _ROUNDS = 3
 _SWEEPS = 1000

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import stdtr
 
 from caviar_mc.arrays import Array
+from caviar_mc.compilation import kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.hypothesis import TestResult
-from caviar_mc.inference.tails import exceedances, excess, tail_probability, wrong_sign
+from caviar_mc.inference.tails import exceedances, excess, tail_probability, tail_sign, wrong_sign
 
 
 def shortfall_multiple(y: Array, quantiles: Array, tau: float) -> float:
@@ -19,12 +20,18 @@ def shortfall_multiple(y: Array, quantiles: Array, tau: float) -> float:
 
     The mean is over the days whose quantile has the right sign, and is NaN if there are none.
     """
-    usable = ~wrong_sign(quantiles, tau)
-    if not (days := np.count_nonzero(usable)):
-        return math.nan
-    beyond = np.flatnonzero(exceedances(y, quantiles, tau) & usable)
-    relative_excess = y[beyond] / quantiles[beyond] - 1
-    return 1 + float(relative_excess.sum()) / (tail_probability(tau) * days)
+    return 1 + _mean_relative_excess(y, quantiles, tail_sign(tau)) / tail_probability(tau)
+
+
+@kernel("f8(f8[::1], f8[::1], f8)")
+def _mean_relative_excess(y: Array, quantiles: Array, sign: float) -> float:
+    """Compiled because every refit of a forecast needs it."""
+    total = days = 0.0
+    for t in range(y.size):
+        usable, relative = sign * quantiles[t] > 0, y[t] / quantiles[t] - 1
+        total += relative if usable and relative > 0 else 0.0
+        days += usable
+    return total / days
 
 
 def shortfalls_of(quantiles: Array, multiple: float | Array, tau: float) -> Array:

@@ -129,11 +129,7 @@ def check_length(T: int, tau: float, model: Model) -> None:
 def check_regressors(model: Model, sample: Sample) -> None:
     """Refuse a constant series, and a missing, constant, zero or collinear regressor."""
     y = sample.y
-    if np.ptp(y) <= 1e-10 * np.abs(y).max():
+    low, high = y.min(), y.max()
+    if high - low <= 1e-10 * max(high, -low):
         raise InputError(f"the series is constant: every return is {y[0]:g}")
     model.check_regressors(sample)
-
-
-def check_loss(residuals: Array, tau: float) -> float:
-    """RQ = Σ ρ_τ(e_t), with ρ_τ(e) = e (τ − 1{e < 0})."""
-    return float(tau * np.add.reduce(residuals) - np.add.reduce(np.minimum(residuals, 0)))

@@ -20,7 +20,12 @@ from caviar_mc.equations.terms import Regressor, Terms
 from caviar_mc.errors import InputError, suggest
 from caviar_mc.models.base import LAG_BOUND, Model, Sample
 from caviar_mc.models.filters import filter_all, spectral_radius
-from caviar_mc.models.regressors import add_regressor, first_dependent_row
+from caviar_mc.models.regressors import (
+    INTERCEPT_SOURCE,
+    LAG_SOURCE,
+    add_regressors,
+    first_dependent_row,
+)
 
 
 @dataclass(frozen=True)
@@ -71,9 +76,18 @@ class EquationModel(Model):
         return tuple(dict.fromkeys(term.source for term, _ in self.terms if term.is_outside))
 
     @cached_property
-    def weights(self) -> list[tuple[Regressor, int, float]]:
-        """Each weight that is not zero, after its regressor and its place in β."""
-        return [(term, j, w) for term, weights in self.terms for j, w in enumerate(weights) if w]
+    def _table(self) -> Array:
+        """The terms, as `add_regressors` takes them."""
+        sources = {"1": INTERCEPT_SOURCE, "f": LAG_SOURCE}
+        sources |= {name: row for row, name in enumerate(("y", *self.outside))}
+        return np.array(
+            [
+                (place, weight, sources[term.source], term.lag, term.power, term.up, term.down)
+                for term, weights in self.terms
+                for place, weight in enumerate(weights)
+                if weight
+            ]
+        )
 
     @cached_property
     def lag_matrix(self) -> Array:
@@ -120,25 +134,27 @@ class EquationModel(Model):
                 raise InputError(
                     f"{regressor} reaches back beyond all {sample.y.size} observations"
                 )
+        coefficient = self.unidentified(sample)
+        # A regressor that has a coefficient to itself cannot be zero if that is identified.
+        for regressor, _ in self.terms if coefficient or self._has_ties else ():
             if regressor.source != "f" and not sample.values(regressor).any():
-                remedy = "are these prices rather than returns? If not, " * (
-                    regressor.source == "y"
-                )
+                doubt = "are these prices rather than returns? If not, " * (regressor.source == "y")
                 raise InputError(
-                    f"the regressor {regressor} is always zero in this series; {remedy}choose a "
+                    f"the regressor {regressor} is always zero in this series; {doubt}choose a "
                     "model without it"
                 )
-        if coefficient := self.unidentified(sample):
+        if coefficient:
             raise InputError(
                 f"the regressor of {coefficient} is collinear with the others in this series; "
                 "choose a model without it"
             )
 
     def unidentified(self, sample: Sample) -> str | None:
-        # The zeros that stand in before the sample would tell a constant from the intercept.
-        first = min(self._longest_lag, sample.y.size // 2)
-        row = first_dependent_row(_arguments(self, sample)[0], self._slopes, first)
-        return None if row < 0 else self.names[row]
+        return _unidentified(self, sample)
+
+    @property
+    def _has_ties(self) -> bool:
+        return len(self._table) > len(self.names)
 
     @cached_property
     def _slopes(self) -> NDArray[np.intp]:
@@ -193,20 +209,22 @@ def _state_gradient(params: Array, inputs: Array, lag_matrix: Array, states: Arr
     return gradient
 
 
+@lru_cache(maxsize=1)  # every restricted fit asks again
+def _unidentified(model: EquationModel, sample: Sample) -> str | None:
+    # The zeros that stand in before the sample would tell a constant from the intercept.
+    first = min(model._longest_lag, sample.y.size // 2)
+    row = first_dependent_row(_arguments(model, sample)[0], model._slopes, first)
+    return None if row < 0 else model.names[row]
+
+
 @lru_cache(maxsize=1)  # a fit asks for the same sample's several times in a row
 def _arguments(model: EquationModel, sample: Sample) -> tuple[Array, Array]:
     inputs = np.zeros((len(model.names), sample.y.size))
     initial = model.initial_state(sample)
-    for regressor, row, weight in model.weights:
-        if regressor.source == "1":
-            inputs[row] += weight
-        elif regressor.source == "f":
-            # Before the sample, s is a known number, so its term is an input like any other.
-            inputs[row, : regressor.lag] += weight * initial
-        else:
-            series = sample.series(regressor.source)
-            shape = regressor.power, regressor.up, regressor.down
-            add_regressor(inputs[row, regressor.lag :], weight, series, *shape)
+    series = sample.y[None]
+    if model.outside or not series.flags.c_contiguous:
+        series = np.array([sample.y, *(sample.x[name] for name in model.outside)])
+    add_regressors(model._table, series, initial, inputs)
     if sample.pinned:
         inputs[:, 0] = 0
     return inputs, np.array([initial * sample.pinned, *model.lag_matrix.flat])

@@ -96,7 +96,7 @@ def filter_rows(lags: Array, inputs: Array, out: Array) -> None:
 def spectral_radius(lags: Array) -> float:
     """The rate at which x_t = Σ_i lags[i−1] x_{t−i} forgets its start; below 1 it is stable."""
     if lags.size <= 1:
-        return float(np.abs(lags).sum())
+        return abs(lags.item()) if lags.size else 0.0
     companion = np.eye(lags.size, k=-1)
     companion[0] = lags
     return float(np.abs(np.linalg.eigvals(companion)).max()) if np.isfinite(lags).all() else np.inf

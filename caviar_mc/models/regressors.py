@@ -5,23 +5,46 @@ from numba import types
 from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import kernel
+from caviar_mc.compilation import helper, kernel
 
-_NUMBER, _SERIES = types.float64, types.Array(types.float64, 1, "C", readonly=True)
+# In a table of regressors, the sources that are no row of the series.
+INTERCEPT_SOURCE, LAG_SOURCE = -1, -2
+
+_MATRIX, _SERIES = types.float64[:, ::1], types.Array(types.float64, 2, "C", readonly=True)
 
 
-@kernel(types.void(_NUMBER[::1], _NUMBER, _SERIES, _NUMBER, _NUMBER, _NUMBER))
-def add_regressor(
-    out: Array, weight: float, series: Array, power: float, up: float, down: float
-) -> None:
+@helper
+def _add(out: Array, weight: float, series: Array, power: float, up: float, down: float) -> None:
     """out_t += weight · (up · pos(series_t) + down · neg(series_t))^power."""
-    if power in (0.5, 1.0, 2.0):
+    if power == 1:  # a loop for each case, so that the common ones use vector registers
         for t in range(out.size):
-            value = up * max(series[t], 0.0) - down * min(series[t], 0.0)
-            out[t] += weight * (value if power == 1 else value**2 if power == 2 else np.sqrt(value))
-    else:  # a loop of its own, because it cannot use vector registers
+            out[t] += weight * series[t] * (up if series[t] > 0 else -down)
+    elif power == 2 or power == 0.5:
         for t in range(out.size):
-            out[t] += weight * (up * max(series[t], 0.0) - down * min(series[t], 0.0)) ** power
+            value = series[t] * (up if series[t] > 0 else -down)
+            out[t] += weight * (value * value if power == 2 else np.sqrt(value))
+    else:
+        for t in range(out.size):
+            out[t] += weight * (series[t] * (up if series[t] > 0 else -down)) ** power
+
+
+@kernel(types.void(_MATRIX, _SERIES, types.float64, _MATRIX))
+def add_regressors(table: Array, series: Array, initial: float, inputs: Array) -> None:
+    """Add to `inputs`, shape (k, T), the regressor of each row of `table`.
+
+    A row holds its coefficient's place in β, its weight, source, lag, power, up and down.
+    """
+    for i in range(len(table)):
+        place, weight, source, lag, power, up, down = table[i]
+        row = inputs[int(place)]
+        if source >= 0:
+            _add(row[int(lag) :], weight, series[int(source)], power, up, down)
+        elif source == INTERCEPT_SOURCE:
+            for t in range(row.size):
+                row[t] += weight
+        else:  # before the sample, s is a known number, so its term is an input like any other
+            for t in range(min(int(lag), row.size)):
+                row[t] += weight * initial
 
 
 @kernel("i8(f8[:, ::1], intp[::1], i8)")

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.losses import average, diebold_mariano, fz0_losses, tick_losses
 from caviar_mc.inference.shortfall import shortfall_multiple, shortfall_test, shortfalls_of
-from caviar_mc.models.base import check_loss
+from caviar_mc.models.loss import check_loss
 
 SCALE = np.exp(np.random.default_rng(0).normal(0, 0.3, 4000))
 Y = SCALE * np.random.default_rng(1).normal(size=SCALE.size)

@@ -1,0 +1,12 @@
+# yaml-language-server: $schema=../schema.json
+title: "The lr test on the shorter designs of Table 8, DGP R4"
+seed: 2021
+replications: 500
+alpha: [0.01, 0.05, 0.1]
+tau: [0.05, 0.3, 0.5]
+T: 2000
+dgp: (3 if u <= 0.4 else 1 if u <= 0.6 else 2) * norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])
+model: as
+restriction: b2 = b3
+methods:
+  lr: {test: lr, bootstrap: 99, stop_after: 1}
