@@ -6,20 +6,31 @@ DATA ?= data
 RELEASE := 533b453
 TABLES := table1 table2 table3 table8 table9 table10
 STUDIES := score_r1 score_r3 score_r4 score_stress returns power
+DESIGNS := garch granger backtests
+SIZES := r1 r3 r4 returns stress independent no_dynamics r1_lr r3_lr r4_lr
+INTERVALS := intervals intervals_score
+CHECKS := power confirm_tails confirm_memory confirm_gjr confirm_lags
+RUN := $(BIN)/caviar-mc run
 
-.PHONY: help tables studies $(TABLES) $(STUDIES) smoke figures empirical schema
-.PHONY: test lint wheel bench
+.PHONY: help tables studies $(TABLES) $(STUDIES) $(DESIGNS) smoke figures empirical schema
+.PHONY: bootstrap-sizes bootstrap-intervals bootstrap-checks forecasting test lint wheel bench
 
 help:
-	@echo "make table3              one of the paper's size tables: $(TABLES)"
-	@echo "make tables              all six"
-	@echo "make studies             $(STUDIES)"
-	@echo "make figures             the paper's Figures 1 and 2"
-	@echo "make empirical DATA=dir  the paper's Tables 4-7, from your price files"
-	@echo "make smoke               every method on a small sample"
-	@echo "make test, lint, wheel   the checks"
-	@echo "make bench               the optimum, speed and memory"
-	@echo "make schema              configs/schema.json, from the code"
+	@echo "make table3                one of the paper's size tables: $(TABLES)"
+	@echo "make tables                all six"
+	@echo "make figures               the paper's Figures 1 and 2"
+	@echo "make empirical DATA=dir    the paper's Tables 4-7, from your price files"
+	@echo "make garch                 one of the further designs: $(DESIGNS)"
+	@echo "make smoke                 every method on a small sample"
+	@echo "make test, lint, wheel     the checks"
+	@echo "make schema                configs/schema.json, from the code"
+	@echo "These take long; the times are for two slow cores:"
+	@echo "make studies               the asymptotic tests' size and power: 40 minutes"
+	@echo "make bootstrap-sizes       the bootstrap tests' size: 1 hour"
+	@echo "make bootstrap-intervals   the intervals' coverage and width: 45 minutes"
+	@echo "make bootstrap-checks      power, and designs not tuned on: 10 minutes"
+	@echo "make forecasting DATA=dir  the evidence on forecasts and backtests: 12 minutes"
+	@echo "make bench DATA=dir        the optimum, speed and memory: 25 minutes"
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -30,14 +41,28 @@ $(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@
 
-$(TABLES) $(STUDIES) smoke: $(VENV)/installed
-	$(BIN)/caviar-mc run configs/$@.yaml
+$(TABLES) $(STUDIES) $(DESIGNS) smoke: $(VENV)/installed
+	$(RUN) configs/$@.yaml
 
 tables: $(VENV)/installed
-	$(BIN)/caviar-mc run $(TABLES:%=configs/%.yaml)
+	$(RUN) $(TABLES:%=configs/%.yaml)
 
 studies: $(VENV)/installed
-	$(BIN)/caviar-mc run $(STUDIES:%=configs/%.yaml)
+	$(RUN) $(STUDIES:%=configs/%.yaml)
+
+bootstrap-sizes: $(VENV)/installed
+	$(RUN) $(SIZES:%=configs/bootstrap/boot_%.yaml)
+
+bootstrap-intervals: $(VENV)/installed
+	$(RUN) $(INTERVALS:%=configs/bootstrap/boot_%.yaml)
+
+bootstrap-checks: $(VENV)/installed
+	$(RUN) $(CHECKS:%=configs/bootstrap/boot_%.yaml)
+
+forecasting: $(VENV)/installed
+	$(BIN)/python -m benchmarks.forecast_losses "$(DATA)" results/forecasting/forecast_losses.csv
+	$(BIN)/python -m benchmarks.lag_ranges "$(DATA)" results/forecasting/lag_ranges.csv
+	$(BIN)/python -m benchmarks.backtest_sizes results/forecasting/backtest_sizes.csv
 
 figures: $(VENV)/installed
 	$(BIN)/python -m caviar_mc.paper.figures results/figures

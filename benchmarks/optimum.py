@@ -11,13 +11,14 @@ from benchmarks.series import TWO_LAGS, daily_returns
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.estimation.estimators import ProfileEstimator
+from caviar_mc.estimation.layout import WHOLE_RANGE, LagRange
 from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
 from caviar_mc.reports.tables import Table
 from caviar_mc.workers.local import run_locally
 from tests.reference import DAILY, OPTIMUM_DESIGNS, dense_search
 
-SAMPLES = 200
+SAMPLES, POINTS = 100, 1001
 SEEDS = range(1000, 1000 + SAMPLES)
 # Successive samples take these lengths and levels in turn.
 MIXED = [(T, tau) for T in (500, 1000, 2500) for tau in (0.01, 0.05, 0.95)]
@@ -27,17 +28,18 @@ class Kind(NamedTuple):
     name: str
     model: str
     restriction: str | None = None
-    every: int = 1  # a dense search of a plane takes seconds, so it skips samples
+    lag_range: LagRange = WHOLE_RANGE
 
 
 KINDS = [
     Kind("as", "as"),
     Kind("as, b2 = b3", "as", "b2 = b3"),
+    Kind("as, b1 in 0 to 0.95", "as", lag_range=(0, 0.95)),
     Kind("igarch", "igarch"),
     Kind("igarch, b1 = 0.9", "igarch", "b1 = 0.9"),
     Kind("igjr, b2 = b3", "igjr", "b2 = b3"),
     Kind("adaptive", "adaptive"),
-    Kind("two lags", TWO_LAGS, every=2),
+    Kind("two lags", TWO_LAGS),
 ]
 
 
@@ -45,13 +47,12 @@ def _excess(kind: Kind, sample: Sample) -> float:
     model = parse_model(kind.model)
     null = parse_restriction(kind.restriction, model.names) if kind.restriction else None
     with np.errstate(all="ignore"):
-        return (
-            ProfileEstimator().fit(model, sample, null).loss / dense_search(model, sample, null) - 1
-        )
+        least = dense_search(model, sample, null, POINTS, kind.lag_range)
+    return ProfileEstimator(lag_range=kind.lag_range).fit(model, sample, null).loss / least - 1
 
 
 def _row(kind: Kind, series: str, samples: Sequence[Sample]) -> list[str]:
-    excess = np.array(list(run_locally(partial(_excess, kind), samples[:: kind.every], 2)))
+    excess = np.array(list(run_locally(partial(_excess, kind), samples, 2)))
     return [kind.name, series, f"{np.sum(excess <= 1e-6)}/{excess.size}", f"{excess.max():.0e}"]
 
 

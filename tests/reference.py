@@ -85,7 +85,8 @@ def dense_search(model, sample, restriction=None, points=2001, lag_range=WHOLE_R
     space = allowed(restriction, len(model.names))
     objective = Objective(model, sample, space)
     # Nelder–Mead on the model's own loss owes nothing to the profile.
-    polished = [space.point(objective.minimise(start[space.free])[1]) for start in starts]
+    others = _scattered(model, sample, space) if model.is_root else []  # for minima at one b1
+    polished = [space.point(objective.minimise(one[space.free])[1]) for one in [*starts, *others]]
     inside = [
         params
         for params in polished
@@ -94,6 +95,12 @@ def dense_search(model, sample, restriction=None, points=2001, lag_range=WHOLE_R
     ]
     ends = [model.cleaned(start, sample) for start in starts] + inside
     return min(loss(sample.y - model.quantiles(params, sample), sample.tau) for params in ends)
+
+
+def _scattered(model, sample, space, count=6):
+    points = np.random.default_rng(0).random((count, len(model.names)))
+    points[:, 0] *= sample.initial**2
+    return space.point(points[:, space.free])
 
 
 def _valleys(losses, count):

@@ -19,6 +19,7 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 _UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": Deferring}
 
 fingerprint.note_source(__name__)
+fingerprint.note_source(Deferring.__module__)
 
 
 class Kernel:

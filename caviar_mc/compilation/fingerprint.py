@@ -28,7 +28,8 @@ def of(function: Callable[..., Any], signature: object) -> str:
     processor = cpu_target.target_context.codegen().magic_tuple()
     settings = [getattr(numba.config, name) for name in _SETTINGS]
     digest = hashlib.sha256(repr((str(signature), libraries, processor, settings)).encode())
-    for part in (_sources["caviar_mc.compilation"], *_parts(function, set())):
+    compiler = [_sources[f"caviar_mc.compilation{module}"] for module in ("", ".deferral")]
+    for part in (*compiler, *_parts(function, set())):
         digest.update(hashlib.sha256(part).digest())
     return digest.hexdigest()[:32]
 

@@ -16,16 +16,8 @@ from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.errors import NumericalError
 from caviar_mc.estimation.layout import Layout
-from caviar_mc.estimation.profile import (
-    PROBLEM,
-    Problem,
-    Workspace,
-    evaluate,
-    first_sketch,
-    prepare,
-    problem_of,
-    sketch_size,
-)
+from caviar_mc.estimation.profile import evaluate
+from caviar_mc.estimation.sketches import first_sketch, sketch_size
 from caviar_mc.estimation.tree import (
     MOST_POINTS,
     POINT,
@@ -37,11 +29,12 @@ from caviar_mc.estimation.tree import (
     slope_across,
 )
 from caviar_mc.estimation.vectors import copy, dot
+from caviar_mc.estimation.workspace import PROBLEM, Problem, Workspace, prepare, problem_of
 from caviar_mc.models.base import Sample
 from caviar_mc.models.equation import EquationModel
 
 _EDGE = 1 - 1e-15
-_STEPS = 6
+_STEPS = 6  # of the first grid; a third as many do for a short line of a linear model
 _MOVES = (-0.9, -0.4, 0.6, 3.0)  # as shares of a coefficient
 
 
@@ -174,7 +167,7 @@ def _search(problem: Problem, level: float, noise: float, params: Array) -> bool
         position=np.empty(free),
         slopes=np.zeros(2),
     )
-    first_sketch(problem, work, level, memory.seed)
+    first_sketch(problem.y, level, problem.is_root, memory.seed)
     if not free:
         return _search_point(problem, work, memory) < np.inf
     two_free = free == 2
@@ -189,7 +182,7 @@ def _search(problem: Problem, level: float, noise: float, params: Array) -> bool
         low, high, low_rate, high_rate = _ends(layout, second)
         resonance = (1 - second) / (1 + second) / np.sqrt(2) if second < 0 else 0.0
         is_short = high - low < 2 and not (two_free or problem.is_root)
-        line = Line(low, high, 2 if is_short else _STEPS, noise, resonance, best)
+        line = Line(low, high, _STEPS // 3 if is_short else _STEPS, noise, resonance, best)
         tried = _search_line(problem, work, memory, line, second)
         if not tried:
             return False

@@ -261,3 +261,13 @@ def test_a_fit_that_wants_an_explosive_lag_stops_on_the_bound():
     fit = cm.fit(y, "b0 + b1 * f[t-1]", 0.5)
     assert fit.on_bound
     assert fit.params[1] == pytest.approx(0.999, abs=1e-12)
+
+
+@pytest.mark.parametrize("restriction", ["b2 = b3", "b2 = b3, b1 = 0.8"])
+def test_a_restriction_that_makes_two_bounds_one_gives_the_smaller_models_fit(restriction):
+    igjr, igarch = parse_model("igjr"), parse_model("igarch")
+    rest = parse_restriction("b1 = 0.8", igarch.names) if "b1" in restriction else None
+    for seed in range(15):
+        data = sample(DAILY, 0.05, 400, seed)
+        tied = PROFILE.fit(igjr, data, parse_restriction(restriction, igjr.names))
+        assert tied.loss == pytest.approx(PROFILE.fit(igarch, data, rest).loss, rel=1e-9)

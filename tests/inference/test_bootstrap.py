@@ -39,6 +39,19 @@ def test_stopping_early_changes_no_decision_at_five_percent_or_below(draws, monk
     assert 0 < np.mean(stopped) < 1
 
 
+@pytest.mark.parametrize("enough", [1, 2, 5])
+def test_any_early_stop_keeps_the_size_of_a_pivotal_statistic(enough, monkeypatch):
+    rng, bootstrap = np.random.default_rng(enough), Bootstrap(cm.fit(Y)._fit, Y, {})
+    monkeypatch.setattr(Bootstrap, "draw", lambda self, number: number)
+    p_values = []
+    for statistic, *values in rng.random((8000, 100)).tolist():
+        made = bootstrap.until_decided(values.__getitem__, statistic, 99, enough)
+        p_values.append(rank_test(statistic, 1, made, enough).p_value)
+    for alpha in (0.01, 0.05, 0.1):
+        error = 3.5 * math.sqrt(alpha / 8000)
+        assert np.mean(np.array(p_values) <= alpha) == pytest.approx(alpha, abs=error)
+
+
 @given(st.integers(19, 200), st.sampled_from([0.8, 0.9, 0.95]), st.floats(0, 1.1))
 def test_the_critical_value_accepts_what_the_p_value_accepts(draws, level, statistic):
     values = np.random.default_rng(draws).random(draws)
