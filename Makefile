@@ -8,7 +8,7 @@ TABLES := table1 table2 table3 table8 table9 table10
 STUDIES := score_r1 score_r3 score_r4 score_stress returns power
 DESIGNS := garch granger backtests
 SIZES := r1 r3 r4 returns stress independent no_dynamics r1_lr r3_lr r4_lr
-INTERVALS := intervals intervals_score
+INTERVALS := coverage intervals intervals_score
 CHECKS := power confirm_tails confirm_memory confirm_gjr confirm_lags
 RUN := $(BIN)/caviar-mc run
 
@@ -27,7 +27,7 @@ help:
 	@echo "These take long; the times are for two slow cores:"
 	@echo "make studies               the asymptotic tests' size and power: 40 minutes"
 	@echo "make bootstrap-sizes       the bootstrap tests' size: 1 hour"
-	@echo "make bootstrap-intervals   the intervals' coverage and width: 45 minutes"
+	@echo "make bootstrap-intervals   the intervals' coverage and width: 20 minutes"
 	@echo "make bootstrap-checks      power, and designs not tuned on: 10 minutes"
 	@echo "make forecasting DATA=dir  the evidence on forecasts and backtests: 12 minutes"
 	@echo "make bench DATA=dir        the optimum, speed and memory: 25 minutes"

@@ -19,6 +19,7 @@ from caviar_mc.inference.evidence import Evidence
 from caviar_mc.inference.sandwich import sandwich
 
 _OFFSETS = 1.5 * 1.8 ** np.arange(12)  # in rough standard errors, up to about 1000
+_LAG_PROBES = np.tanh(np.linspace(-3.75, 3.75, 31))
 _REJECTIONS = 2  # in a row, after which the search ends
 _PRECISION = 0.02  # of an end, as a share of the step across it
 
@@ -107,16 +108,26 @@ def coefficient_interval(
 
     estimate, step = float(fit.params[coefficient]), _rough_error(fit, coefficient)
     lowest, highest = _region(fit, coefficient)
+    # Zero has a p-value in the summary, which the interval must not contradict. And the loss can
+    # have a second valley far along a lag coefficient, the one kind that has two bounds.
+    probes = [0.0, *(_LAG_PROBES.tolist() if math.isfinite(highest - lowest) else ())]
     with np.errstate(all="ignore"):
-        low = _find_end(excess, estimate, -step, min(lowest, estimate))
-        high = _find_end(excess, estimate, step, max(highest, estimate))
-        # Zero has a p-value in the summary, which the interval must not contradict.
-        if lowest <= 0 < low.value and excess(0) <= 0:
-            low = replace(_find_end(excess, 0, -step, lowest), has_holes=True)
-        if high.value < 0 <= highest and excess(0) <= 0:
-            high = replace(_find_end(excess, 0, step, highest), has_holes=True)
+        low = _furthest_end(excess, estimate, -step, min(lowest, estimate), probes)
+        high = _furthest_end(excess, estimate, step, max(highest, estimate), probes)
     at_edge, has_holes = low.at_edge or high.at_edge, low.has_holes or high.has_holes
     return Interval(low.value, high.value, at_edge, has_holes)
+
+
+def _furthest_end(
+    excess: Callable[[float], float], start: float, step: float, edge: float, probes: list[float]
+) -> _End:
+    """`_find_end`, begun again from the furthest of the `probes` that is accepted beyond it."""
+    end = _find_end(excess, start, step, edge)
+    beyond = [probe for probe in probes if step * end.value < step * probe <= step * edge]
+    for probe in sorted(beyond, reverse=step > 0):
+        if excess(probe) <= 0:
+            return replace(_find_end(excess, probe, step, edge), has_holes=True)
+    return end
 
 
 def _find_end(excess: Callable[[float], float], start: float, step: float, edge: float) -> _End:

@@ -20,6 +20,7 @@ from caviar_mc.inference.bootstrap import (
     rank_test,
 )
 from caviar_mc.inference.calibration import check_calibrates
+from caviar_mc.inference.coverage import accepts_truth
 from caviar_mc.inference.densities import Context
 from caviar_mc.inference.evidence import Evidence
 from caviar_mc.inference.hypothesis import chi_squared, covariance, wald_test
@@ -90,21 +91,23 @@ class RankedMethod(Method):
         return self.statistic(evidence.fit_under, evidence.null, evidence.context)
 
     def _ranked(self, evidence: Evidence, draws: int) -> Outcome:
-        if self.intervals is not None:
+        if self.intervals and not (self.stop_after and evidence.stops_early):
             return self._with_intervals(evidence, draws, self.intervals)
         observed, df = self.observed(evidence), len(evidence.null.rows)
         bootstrap = _bootstrap(evidence.fit)
         measure = bootstrap.recentred(self.statistic, evidence.null)
-        if evidence.stops_early:
-            enough = self.stop_after or enough_larger(draws)
-            values = bootstrap.until_decided(measure, observed, draws, enough)
-            result = rank_test(observed, df, values, stop_at=enough)
-        else:
+        if not evidence.stops_early:
             result = rank_test(observed, df, bootstrap.measure([measure], range(draws))[:, 0])
-        return Outcome(result, failed_draws=result.failed_draws)
+            return Outcome(result, failed_draws=result.failed_draws)
+        enough = self.stop_after or enough_larger(draws)
+        values = bootstrap.until_decided(measure, observed, draws, enough)
+        result, covered = rank_test(observed, df, values, stop_at=enough), None
+        if level := self.intervals:
+            covered = accepts_truth(evidence, bootstrap, self.statistic, level, draws, enough)
+        return Outcome(result, covered=covered, failed_draws=result.failed_draws)
 
     def _with_intervals(self, evidence: Evidence, draws: int, level: float) -> Outcome:
-        """Intervals need every draw, so the test does not stop early either."""
+        """The ends of intervals need every draw, so the test does not stop early either."""
         observed, bootstrap = self.observed(evidence), _bootstrap(evidence.fit)
         measures: list[Measure] = [
             bootstrap.recentred(self.statistic, evidence.null),

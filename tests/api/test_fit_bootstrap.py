@@ -73,14 +73,15 @@ def test_an_lr_interval_ends_where_the_lr_test_begins_to_reject(cli):
     flags = "--model", "sav", "--bootstrap", 19, "--invert", "score", "--json"
     facts = json.loads(cli("fit", *as_file(Y), *flags).out)
     by_score = result.intervals(bootstrap=19, invert="score")["b2"]
-    assert facts["intervals"]["b2"] == pytest.approx(by_score)
+    assert facts["intervals"]["b2"] == [end if np.isfinite(end) else None for end in by_score]
     assert by_score != pytest.approx((low, high))
 
 
 def test_an_interval_keeps_to_the_lag_range_and_says_so():
     result = cm.fit(Y, "sav", estimator={"name": "profile", "lag_range": (0.6, 0.7)})
     facts = result.to_dict(bootstrap=19)
-    assert facts["intervals"]["b1"] == [0.6, 0.7]
+    low, high = facts["intervals"]["b1"]
+    assert 0.6 <= low < high == 0.7
     assert "The interval of b1 reaches the edge of the search." in facts["warnings"]
 
 

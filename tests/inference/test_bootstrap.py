@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 import caviar_mc as cm
 from caviar_mc.estimation.estimators import Estimator
+from caviar_mc.experiments.experiment import load_experiment
 from caviar_mc.inference.bootstrap import Bootstrap, enough_larger, rank_test
 from caviar_mc.inference.catalogue import parse_method
-from caviar_mc.inference.intervals import _find_end, critical_value
+from caviar_mc.inference.intervals import _find_end, _furthest_end, critical_value
+from caviar_mc.replication.steps import Replication
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 400, seed=4)
@@ -74,6 +76,30 @@ def test_the_critical_value_accepts_what_the_p_value_accepts(draws, level, stati
 def test_the_search_finds_ends_edges_and_holes(excess, edge, end):
     found = _find_end(excess, 0.0, 1.0, edge)
     assert (found.value, found.at_edge, found.has_holes) == pytest.approx(end, abs=0.03)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_search_finds_a_second_valley_that_a_probe_falls_in(side):
+    def excess(value):
+        return 10 * min(abs(value), abs(side * value - 0.8)) - 1
+
+    found = _furthest_end(excess, 0.0, side * 0.01, side, [-0.75, 0.5, -0.5, 0.75])
+    assert (found.value, found.has_holes) == pytest.approx((side * 0.9, True), abs=0.01)
+
+
+def test_testing_the_truth_gives_the_coverage_of_the_intervals_themselves(config):
+    ends = {"test": "lr", "bootstrap": 19, "intervals": 0.6}
+    methods = {"ends": ends, "truth": ends | {"stop_after": 8}}
+    changes = {"dgp": DAILY, "model": "sav", "restriction": "b2 = 0", "tau": 0.1, "T": 500}
+    experiment, agree = load_experiment(config(methods=methods, **changes)), []
+    for index in range(1, 13):
+        replication = Replication(experiment.cells[0], index)
+        by_ends, by_truth = map(replication.test, experiment.methods.values())
+        agree.append([replication.covered(by_ends.intervals), by_truth.covered])
+    by_ends, by_truth = np.array(agree).transpose(1, 0, 2)
+    assert 0.4 < by_truth.mean() < 0.8
+    assert np.mean(by_ends == by_truth) > 0.9  # they differ where the truth lies in a hole
+    assert (by_ends[:, -1] == by_truth[:, -1]).all()
 
 
 def test_the_lr_test_ranks_the_share_of_the_loss_among_refits_of_the_draws():
