@@ -13,7 +13,8 @@ CHECKS := power confirm_tails confirm_memory confirm_gjr confirm_lags
 RUN := $(BIN)/caviar-mc run
 
 .PHONY: help tables studies $(TABLES) $(STUDIES) $(DESIGNS) smoke figures empirical schema
-.PHONY: bootstrap-sizes bootstrap-intervals bootstrap-checks forecasting test lint wheel bench
+.PHONY: garch-spread bootstrap-sizes bootstrap-intervals bootstrap-checks forecasting
+.PHONY: test lint wheel bench
 
 help:
 	@echo "make table3                one of the paper's size tables: $(TABLES)"
@@ -21,6 +22,7 @@ help:
 	@echo "make figures               the paper's Figures 1 and 2"
 	@echo "make empirical DATA=dir    the paper's Tables 4-7, from your price files"
 	@echo "make garch                 one of the further designs: $(DESIGNS)"
+	@echo "make garch-spread          the global fit beside a local one, on garch's samples"
 	@echo "make smoke                 every method on a small sample"
 	@echo "make test, lint, wheel     the checks"
 	@echo "make schema                configs/schema.json, from the code"
@@ -49,6 +51,9 @@ tables: $(VENV)/installed
 
 studies: $(VENV)/installed
 	$(RUN) $(STUDIES:%=configs/%.yaml)
+
+garch-spread: $(VENV)/installed
+	$(BIN)/python -m benchmarks.garch_spread results/garch/spread.csv
 
 bootstrap-sizes: $(VENV)/installed
 	$(RUN) $(SIZES:%=configs/bootstrap/boot_%.yaml)
