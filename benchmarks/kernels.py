@@ -78,7 +78,7 @@ def _against_peers() -> list[list[str]]:
 
     def fast(i: int) -> np.ndarray:
         loadings = fits[i].gradient.T / np.sqrt(T)
-        return arb.simulated(fits[i].residuals, loadings, *arb.sort_draws(draws))
+        return arb.simulated(fits[i].residuals, loadings, arb.sort_draws(draws))
 
     def slow(i: int) -> np.ndarray:
         return arb_all_pairs(fits[i].residuals, fits[i].gradient, draws / np.sqrt(T))

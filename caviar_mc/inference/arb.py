@@ -4,13 +4,19 @@ Both forms take the residuals e (T,) and `loadings` (k, T), whose column t is L�
 L L′ = V_d / T. The random bandwidth at t is then d = loadings[:, t]′z, with z standard normal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numba import types
+from numpy.typing import NDArray
 from scipy.special import exp1
 
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import helper, kernel
 
-_BLOCK = 512  # draws at a time, so that they stay in the fastest cache
+# Draws are grouped by the signs of their first four coordinates, and in each orthant by length.
+_SIGNED, _ORTHANTS, _SHELLS = 4, 16, 128
+_LANES = 16  # draws are visited in multiples of it, so that vector loops have no slow ends
 
 
 def analytic(residuals: Array, loadings: Array) -> Array:
@@ -25,61 +31,118 @@ def analytic(residuals: Array, loadings: Array) -> Array:
     return density
 
 
-def sort_draws(draws: Array) -> tuple[Array, Array]:
-    """The draws (k, n) from long to short, and the greatest length from each one onwards."""
-    lengths = np.sqrt(np.einsum("jn,jn->n", draws, draws))
-    # A rough order is enough, and NumPy sorts bytes in linear time.
-    order = np.argsort((255 - lengths * (255 / lengths.max())).astype(np.uint8), kind="stable")
-    return draws.take(order, axis=1), np.maximum.accumulate(lengths[order[::-1]])[::-1].copy()
+class Draws(NamedTuple):
+    """An orthant's draws run from long to short, and end in zeros."""
+
+    values: Array  # (at least 4, more than `number`)
+    edges: NDArray[np.int64]  # (orthants, shells + 1): where each shell begins and ends
+    longest: float
+    number: int
 
 
-def simulated(residuals: Array, loadings: Array, draws: Array, lengths: Array) -> Array:
-    """h_t = the mean over draws of (1{e_t ≤ d} − 1{e_t ≤ 0}) / d, for draws from `sort_draws`.
+_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
+_DRAWS = types.NamedTuple((_MATRIX, types.int64[:, ::1], types.float64, types.int64), Draws)
 
-    A draw counts only if d / e_t ≥ 1, which needs ‖z‖ ‖loadings_t‖ ≥ |e_t|. So only the longest
-    draws are visited, and for most t none.
+
+@kernel(_DRAWS(_MATRIX))
+def sort_draws(draws: Array) -> Draws:
+    """A counting sort of the draws, which have the shape (k, n)."""
+    k, n = draws.shape
+    squares, keys = np.zeros(n), np.zeros(n, np.int64)
+    for j in range(k):
+        bit = _SHELLS << j if j < _SIGNED else 0
+        for i in range(n):
+            squares[i] += draws[j, i] * draws[j, i]
+            keys[i] += bit if draws[j, i] < 0 else 0
+    longest, places = np.sqrt(squares.max()), np.zeros(_ORTHANTS * _SHELLS, np.int64)
+    for i in range(n):
+        keys[i] += _shell(np.sqrt(squares[i]) / longest)
+    for key in keys:
+        places[key] += 1
+    edges, end = np.empty((_ORTHANTS, _SHELLS + 1), np.int64), 0
+    for orthant in range(_ORTHANTS):
+        edges[orthant, 0] = end
+        for shell in range(_SHELLS):
+            key = orthant * _SHELLS + shell
+            places[key], end = end, end + places[key]
+            edges[orthant, shell + 1] = end
+        end += _LANES
+    values, targets = np.zeros((max(k, _SIGNED), end)), np.empty(n, np.int64)
+    for i, key in enumerate(keys):
+        targets[i] = places[key]
+        places[key] += 1
+    for j in range(k):
+        for i in range(n):
+            values[j, targets[i]] = draws[j, i]
+    return Draws(values, edges, longest, n)
+
+
+@helper
+def _shell(share: float) -> int:
+    """Of a draw with this share of the greatest length; 0 is the outermost."""
+    return min(max(int((1 - share) * _SHELLS), 0), _SHELLS - 1)
+
+
+@kernel(_VECTOR(_VECTOR, _MATRIX, _DRAWS))
+def simulated(residuals: Array, loadings: Array, draws: Draws) -> Array:
+    """h_t = the mean over draws of (1{e_t ≤ d} − 1{e_t ≤ 0}) / d.
+
+    A draw z counts only if x = w′z ≥ 1, with w = loadings_t / e_t. In an orthant, x is at most ‖z‖
+    times the length of the part of w that has the orthant's signs. So only the longest draws are
+    visited, and for most t none.
     """
-    variances = np.einsum("jt,jt->t", loadings, loadings)
-    near = np.flatnonzero((residuals**2 <= lengths[0] ** 2 * variances) & (residuals != 0))
-    sizes = np.abs(residuals[near])
-    weights = np.ascontiguousarray((loadings[:, near] / residuals[near]).T)
-    density = np.zeros(residuals.size)
-    sums = _sum_reciprocals(weights, sizes / np.sqrt(variances[near]), draws, lengths)
-    density[near] = sums / (sizes * lengths.size)
+    k, T = loadings.shape
+    reach = np.zeros(T)
+    for j in range(k):
+        for t in range(T):
+            reach[t] += (draws.longest * loadings[j, t]) ** 2
+    near = [t for t in range(T) if 0 < residuals[t] ** 2 <= reach[t]]
+    weights = np.zeros((len(near), len(draws.values)))
+    for i, t in enumerate(near):
+        for j in range(k):
+            weights[i, j] = loadings[j, t] / residuals[t]
+
+    density, rest = np.zeros(T), np.zeros(draws.values.shape[1] if k > _SIGNED else 0)
+    for orthant in range(_ORTHANTS):  # whose draws then stay in the fastest cache
+        first = draws.edges[orthant, 0]
+        for i, t in enumerate(near):
+            greatest = draws.longest * _aligned_length(weights[i], orthant)
+            if greatest >= 1:
+                count = draws.edges[orthant, _shell(1 / greatest) + 1] - first
+                half = (count + _LANES - 1) // _LANES * (_LANES // 2)
+                density[t] += _reciprocals(weights[i], draws.values, first, half, rest)
+    for t in near:
+        density[t] /= abs(residuals[t]) * draws.number
     return density
 
 
 @helper
-def _block_sum(w: Array, z: Array, rest: Array) -> float:
-    """Division is the slow step, so two draws share one: 1/a + 1/b = (b + a) / ab."""
+def _aligned_length(w: Array, orthant: int) -> float:
+    total = 0.0
+    for j in range(w.size):
+        aligned = abs(w[j]) if j >= _SIGNED else max(w[j] * (1 - 2 * (orthant >> j & 1)), 0.0)
+        total += aligned * aligned
+    return np.sqrt(total)
+
+
+@helper
+def _reciprocals(w: Array, z: Array, first: int, half: int, rest: Array) -> float:
+    """Σ 1/x over the x = w′z ≥ 1 of 2 × `half` draws from `first` on.
+
+    Division is the slow step, so two draws share one: 1/a + 1/b = (b + a) / ab. Coordinates
+    after the fourth are summed beforehand, into `rest`.
+    """
+    start, middle = np.uint64(first), np.uint64(first + half)  # unsigned: no test for wrapping
+    for j in range(_SIGNED, w.size):
+        for i in range(start, middle + np.uint64(half)):
+            rest[i] = w[j] * z[j, i] + (rest[i] if j > _SIGNED else 0.0)
     total, w0, w1, w2, w3 = 0.0, w[0], w[1], w[2], w[3]
-    for i in range(_BLOCK // 2):
-        j = i + _BLOCK // 2
-        x = rest[i] + w0 * z[0, i] + w1 * z[1, i] + w2 * z[2, i] + w3 * z[3, i]
-        y = rest[j] + w0 * z[0, j] + w1 * z[1, j] + w2 * z[2, j] + w3 * z[3, j]
+    for offset in range(np.uint64(half)):
+        i, j = start + offset, middle + offset
+        x = w0 * z[0, i] + w1 * z[1, i] + w2 * z[2, i] + w3 * z[3, i]
+        y = w0 * z[0, j] + w1 * z[1, j] + w2 * z[2, j] + w3 * z[3, j]
+        if rest.size:
+            x, y = x + rest[i], y + rest[j]
         a, b = x if x >= 1 else 1.0, y if y >= 1 else 1.0
         total += ((b if x >= 1 else 0.0) + (a if y >= 1 else 0.0)) / (a * b)
     return total
-
-
-@kernel("f8[::1](f8[:, ::1], f8[::1], f8[:, ::1], f8[::1])")
-def _sum_reciprocals(weights: Array, needed: Array, draws: Array, lengths: Array) -> Array:
-    """For each row w of `weights`: Σ 1/x over the x = w′z ≥ 1, which have ‖z‖ ≥ `needed`."""
-    k, n = draws.shape
-    # The first four coordinates are multiplied in the loop that divides, and any others before it.
-    rows, w = max(k, 4), np.zeros(max(k, 4))
-    block, rest, sums = np.zeros((rows, _BLOCK)), np.zeros(_BLOCK), np.zeros(needed.size)
-    for first in range(0, n, _BLOCK):
-        for j in range(k):
-            for i in range(_BLOCK):
-                block[j, i] = draws[j, first + i] if first + i < n else 0.0
-        for t in range(needed.size):
-            if needed[t] > lengths[first]:
-                continue
-            for j in range(k):
-                w[j] = weights[t, j]
-            for j in range(4, k):
-                for i in range(_BLOCK):
-                    rest[i] = w[j] * block[j, i] + (rest[i] if j > 4 else 0.0)
-            sums[t] += _block_sum(w, block, rest)
-    return sums

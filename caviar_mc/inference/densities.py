@@ -124,7 +124,7 @@ class AdaptiveRandomBandwidth(Density):
             except np.linalg.LinAlgError:
                 raise NumericalError("singular matrix") from None
             if self.draws:
-                return arb.simulated(residuals, loadings, *draws)
+                return arb.simulated(residuals, loadings, draws)
             return arb.analytic(residuals, loadings)
 
         if self.start == "identity":

@@ -62,5 +62,19 @@ def sandwich(gradient: Array, density: Array, tau: float) -> Array:
 
     A = τ(1−τ) Σ ∇f_t ∇f_t′ / T and D = Σ h_t ∇f_t ∇f_t′ / T.
     """
-    bread = inverse((gradient.T * density) @ gradient)
-    return tau * (1 - tau) * bread @ (gradient.T @ gradient) @ bread
+    rows = np.ascontiguousarray(gradient.T)
+    bread = inverse(_weighted_gram(rows, np.array(density, dtype=float)))
+    return tau * (1 - tau) * bread @ _weighted_gram(rows, np.ones(density.size)) @ bread
+
+
+@kernel("f8[:, ::1](f8[:, ::1], f8[::1])")
+def _weighted_gram(rows: Array, weights: Array) -> Array:
+    """rows · diag(weights) · rows′. BLAS is slow for so few rows."""
+    gram = np.empty((len(rows), len(rows)))
+    for i in range(len(rows)):
+        for j in range(i + 1):
+            total = 0.0
+            for t in range(weights.size):
+                total += weights[t] * rows[i, t] * rows[j, t]
+            gram[i, j] = gram[j, i] = total
+    return gram
