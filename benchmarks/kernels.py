@@ -77,7 +77,7 @@ def _against_peers() -> list[list[str]]:
     draws = np.random.default_rng(0).standard_normal((4, 10_000))
 
     def fast(i: int) -> np.ndarray:
-        loadings = fits[i].gradient.T / np.sqrt(T)
+        loadings = np.ascontiguousarray(fits[i].gradient.T) / np.sqrt(T)
         return arb.simulated(fits[i].residuals, loadings, arb.sort_draws(draws))
 
     def slow(i: int) -> np.ndarray:

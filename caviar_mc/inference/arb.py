@@ -63,8 +63,8 @@ def sort_draws(draws: Array) -> Draws:
     for orthant in range(_ORTHANTS):
         edges[orthant, 0] = end
         for shell in range(_SHELLS):
-            key = orthant * _SHELLS + shell
-            places[key], end = end, end + places[key]
+            group = orthant * _SHELLS + shell
+            places[group], end = end, end + places[group]
             edges[orthant, shell + 1] = end
         end += _LANES
     values, targets = np.zeros((max(k, _SIGNED), end)), np.empty(n, np.int64)
@@ -133,9 +133,9 @@ def _reciprocals(w: Array, z: Array, first: int, half: int, rest: Array) -> floa
     after the fourth are summed beforehand, into `rest`.
     """
     start, middle = np.uint64(first), np.uint64(first + half)  # unsigned: no test for wrapping
-    for j in range(_SIGNED, w.size):
-        for i in range(start, middle + np.uint64(half)):
-            rest[i] = w[j] * z[j, i] + (rest[i] if j > _SIGNED else 0.0)
+    for row in range(_SIGNED, w.size):
+        for place in range(start, middle + np.uint64(half)):
+            rest[place] = w[row] * z[row, place] + (rest[place] if row > _SIGNED else 0.0)
     total, w0, w1, w2, w3 = 0.0, w[0], w[1], w[2], w[3]
     for offset in range(np.uint64(half)):
         i, j = start + offset, middle + offset

@@ -30,7 +30,7 @@ def test_simulated_arb_is_the_papers_formula_on_the_same_draws(k, n):
         rng.normal(size=(k, n)),
     )
     residuals[:3] = 0
-    ours = arb.simulated(residuals, gradient.T, arb.sort_draws(draws))
+    ours = arb.simulated(residuals, gradient.T.copy(), arb.sort_draws(draws))
     assert ours.any()
     np.testing.assert_allclose(ours, arb_all_pairs(residuals, gradient, draws), rtol=1e-11)
 
