@@ -183,6 +183,7 @@ def test_report_without_a_store_keeps_the_tables(config, cli):
 
 def test_a_scheduler_that_does_not_answer_leaves_the_folder_as_it_was(config):
     import dask
+    import distributed  # noqa: F401  # loaded later, its settings would be undone with ours
 
     run(config())
     before = outputs("out")
