@@ -44,7 +44,7 @@ def run(*arguments: str, **environment: str) -> tuple[float, float]:
 def measure() -> Table:
     with tempfile.TemporaryDirectory() as cache:
         fresh = {"NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache}
-        cold, warm = (run("configs/table3.yaml", **fresh)[0] for _ in range(2))
+        (cold, compiler), (warm, _) = (run("configs/table3.yaml", **fresh) for _ in range(2))
         prices = Path(cache, "returns.csv")
         np.savetxt(prices, cm.simulate(DAILY, 2500), header="return", comments="")
         bootstraps = [_command("fit", str(prices), "--bootstrap", "999") for _ in range(3)]
@@ -54,7 +54,10 @@ def measure() -> Table:
     few, many = (run("configs/table9.yaml", "--replications", n)[1] for n in ("100", "1000"))
     rows = [
         ["--help", f"{min(_command('--help')[0] for _ in range(5)):.2f} s"],
-        ["Table 3", f"{warm:.1f} s, and {cold - warm:.0f} s more to compile"],
+        [
+            "Table 3",
+            f"{warm:.1f} s; compiling adds {cold - warm:.0f} s, at {compiler:.0f} MB",
+        ],
         ["fit --bootstrap 999, 2500 returns", f"{seconds:.1f} s, {megabytes:.0f} MB"],
         [
             "Table 9, two workers against one: median of 3 pairs",

@@ -99,8 +99,10 @@ def tables() -> Table:
     rows = []
     for version in VERSIONS:  # to compile
         run(*TABLES, "--replications", "2", **_environment(version))
-    for label, configs in {"Table 3": ["configs/table3.yaml"], "All six tables": TABLES}.items():
-        (old, _), (new, megabytes) = (run(*configs, **_environment(one)) for one in VERSIONS)
-        rows.append([label, f"{old:.1f}", f"{new:.1f}", f"{old / new:.2f}", f"{megabytes:.0f}"])
+    turns = np.array([[run(table, **_environment(one)) for one in VERSIONS] for table in TABLES])
+    seconds, megabytes = turns[:, :, 0], turns[:, 1, 1]
+    for label, chosen in [*((table, [i]) for i, table in enumerate(TABLES)), ("All", slice(None))]:
+        (old, new), peak = seconds[chosen].sum(axis=0), megabytes[chosen].max()
+        rows.append([label, f"{old:.1f}", f"{new:.1f}", f"{old / new:.2f}", f"{peak:.0f}"])
     header = ["command", "1.0.0, s", "now, s", "ratio", "largest process now, MB"]
     return Table("Two cores, against release 1.0.0", header, [rows])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,7 @@ class Design:
         return _digest(self.identity())
 
 
+@lru_cache(maxsize=256)
 def method_key(method: Method) -> str:
     """Settings at their defaults are left out, so that a new setting changes no existing key."""
     return _digest(method.as_dict(defaults=False))

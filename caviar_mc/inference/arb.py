@@ -66,7 +66,7 @@ def sort_draws(draws: Array) -> Draws:
             group = orthant * _SHELLS + shell
             places[group], end = end, end + places[group]
             edges[orthant, shell + 1] = end
-        end += _LANES
+        end = (end + 2 * _LANES - 1) // _LANES * _LANES  # zeros, up to the start of a vector
     values, targets = np.zeros((max(k, _SIGNED), end)), np.empty(n, np.int64)
     for i, key in enumerate(keys):
         targets[i] = places[key]
@@ -97,32 +97,37 @@ def simulated(residuals: Array, loadings: Array, draws: Draws) -> Array:
         for t in range(T):
             reach[t] += (draws.longest * loadings[j, t]) ** 2
     near = [t for t in range(T) if 0 < residuals[t] ** 2 <= reach[t]]
-    weights = np.zeros((len(near), len(draws.values)))
-    for i, t in enumerate(near):
-        for j in range(k):
-            weights[i, j] = loadings[j, t] / residuals[t]
+    weights = np.zeros((len(draws.values), len(near)))
+    for j in range(k):
+        for i, t in enumerate(near):
+            weights[j, i] = loadings[j, t] / residuals[t]
 
     density, rest = np.zeros(T), np.zeros(draws.values.shape[1] if k > _SIGNED else 0)
+    shares = np.empty(len(near))
     for orthant in range(_ORTHANTS):  # whose draws then stay in the fastest cache
+        _least_shares(weights, orthant, draws.longest, shares)
         first = draws.edges[orthant, 0]
         for i, t in enumerate(near):
-            greatest = draws.longest * _aligned_length(weights[i], orthant)
-            if greatest >= 1:
-                count = draws.edges[orthant, _shell(1 / greatest) + 1] - first
+            if shares[i] <= 1:
+                count = draws.edges[orthant, _shell(shares[i]) + 1] - first
                 half = (count + _LANES - 1) // _LANES * (_LANES // 2)
-                density[t] += _reciprocals(weights[i], draws.values, first, half, rest)
+                density[t] += _reciprocals(weights[:, i], draws.values, first, half, rest)
     for t in near:
         density[t] /= abs(residuals[t]) * draws.number
     return density
 
 
 @helper
-def _aligned_length(w: Array, orthant: int) -> float:
-    total = 0.0
-    for j in range(w.size):
-        aligned = abs(w[j]) if j >= _SIGNED else max(w[j] * (1 - 2 * (orthant >> j & 1)), 0.0)
-        total += aligned * aligned
-    return np.sqrt(total)
+def _least_shares(weights: Array, orthant: int, longest: float, out: Array) -> None:
+    """For each column w, the share of the greatest length that a draw needs for w′z ≥ 1."""
+    out[:] = 0.0
+    for j in range(len(weights)):
+        sign = 1.0 - 2.0 * (orthant >> j & 1)
+        for i in range(out.size):
+            aligned = abs(weights[j, i]) if j >= _SIGNED else max(sign * weights[j, i], 0.0)
+            out[i] += aligned * aligned
+    for i in range(out.size):
+        out[i] = 1 / (longest * np.sqrt(out[i]))
 
 
 @helper
