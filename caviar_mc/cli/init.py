@@ -16,7 +16,7 @@ _PRICES = Path("docs", "simulated_prices.csv")
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where they go. [default: .]")] = Path(),
 ) -> None:
-    """Write the bundled configs, a commented starter and example prices.
+    """Write the bundled configs, a starter and example prices.
 
     They go into DIR/configs and DIR/docs, as in a clone, so that the manual's examples work in
     DIR. A file that is already there is kept.
