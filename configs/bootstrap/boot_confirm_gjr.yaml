@@ -2,7 +2,7 @@
 # This design was not used to develop the bootstrap.
 title: "Bootstrap tests of a square-root model with skewed errors"
 seed: 2021
-replications: 1000
+replications: 4000
 alpha: [0.01, 0.05, 0.1]
 tau: [0.025, 0.95]
 T: 1500

@@ -2,7 +2,7 @@
 # This design was not used to develop the bootstrap.
 title: "Bootstrap tests where the memory differs between quantiles"
 seed: 2021
-replications: 1000
+replications: 4000
 alpha: [0.01, 0.05, 0.1]
 tau: [0.05, 0.25]
 T: 1000

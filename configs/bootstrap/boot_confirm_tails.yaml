@@ -2,7 +2,7 @@
 # This design was not used to develop the bootstrap.
 title: "Bootstrap tests where only the lower tail responds to past returns"
 seed: 2021
-replications: 1000
+replications: 4000
 alpha: [0.01, 0.05, 0.1]
 tau: [0.01, 0.05]
 T: 1500

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../schema.json
-title: "The bootstrap score test on the designs of Table 8, DGP R4"
+title: "Bootstrap tests on the designs of Table 8, DGP R4"
 seed: 2021
 replications: 4000
 alpha: [0.01, 0.05, 0.1]
@@ -11,3 +11,4 @@ restriction: b2 = b3
 methods:
   score: {test: score}
   bootstrap: {test: score, bootstrap: 99, stop_after: 1}
+  lr: {test: lr, bootstrap: 99, stop_after: 1}
