@@ -101,7 +101,8 @@ def tables() -> Table:
         run(*TABLES, "--replications", "2", **_environment(version))
     turns = np.array([[run(table, **_environment(one)) for one in VERSIONS] for table in TABLES])
     seconds, megabytes = turns[:, :, 0], turns[:, 1, 1]
-    for label, chosen in [*((table, [i]) for i, table in enumerate(TABLES)), ("All", slice(None))]:
+    parts = {table: [i] for i, table in enumerate(TABLES)} | {"All": list(range(len(TABLES)))}
+    for label, chosen in parts.items():
         (old, new), peak = seconds[chosen].sum(axis=0), megabytes[chosen].max()
         rows.append([label, f"{old:.1f}", f"{new:.1f}", f"{old / new:.2f}", f"{peak:.0f}"])
     header = ["command", "1.0.0, s", "now, s", "ratio", "largest process now, MB"]

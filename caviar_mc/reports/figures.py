@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from caviar_mc.experiments.design import Design
-from caviar_mc.reports.canvas import canvas, render, style
+from caviar_mc.reports.canvas import COLOURS, canvas, render, style
 from caviar_mc.reports.summary import NOMINAL_LEVELS, CellSummary, MethodSummary, Summary
 
 _MOST_PANELS = 18
@@ -36,26 +37,43 @@ def _not_power(method: MethodSummary) -> bool:
 
 
 def _size_plot(summary: Summary, cells: list[CellSummary]) -> Plot:
-    shown = cells[:_MOST_PANELS]
+    groups = _groups(summary)
+    panels = [(cell, names) for cell in cells for names in groups]
+    shown = panels[:_MOST_PANELS]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows, side = -(-len(shown) // columns), 5.0 if len(shown) == 1 else 3.1
     with canvas(side * columns, 0.85 * side * rows + 0.5) as figure:
-        for place, cell in enumerate(shown):
+        for place, (cell, names) in enumerate(shown):
             axes = figure.add_subplot(rows, columns, place + 1, title=cell.design.label)
-            count = max(1, *(method.n_valid for method in cell.methods.values()))
-            band = 1.96 * np.sqrt(NOMINAL_LEVELS * (1 - NOMINAL_LEVELS) / count)
-            axes.fill_between(
-                NOMINAL_LEVELS, NOMINAL_LEVELS - band, NOMINAL_LEVELS + band, color="0.85"
-            )
-            axes.plot(NOMINAL_LEVELS, NOMINAL_LEVELS, color="0.5", linewidth=0.6)
-            for i, method in enumerate(cell.methods.values()):
-                if _not_power(method):
-                    axes.plot(NOMINAL_LEVELS, method.curve, markevery=(4 + 2 * i, 20), **style(i))
-            axes.set(xlim=(0, NOMINAL_LEVELS[-1]), ylim=(0, None))
+            _size_curves(axes, [cell.methods[name] for name in names])
             axes.set(xlabel="nominal level α", ylabel="rejection rate" * (place % columns == 0))
-        _legend(figure, summary)
+            if len(groups) > 1:
+                axes.set_ylim(0, 1.4 * axes.get_ylim()[1])  # room for the legend
+                axes.legend(*_keys(names), loc="upper left", fontsize="small")
+        if len(groups) == 1:
+            _legend(figure, summary)
         caption = "Rejection rate against nominal level, with the 95% Monte Carlo band in grey."
-        return Plot("size.png", caption + _cut(len(cells)), render(figure))
+        return Plot("size.png", caption + _cut(len(panels)), render(figure))
+
+
+def _groups(summary: Summary) -> list[list[str]]:
+    """The methods that share a panel. Where they outnumber the colours, they are of one test."""
+    methods, most = summary.manifest.experiment.methods, len(COLOURS)
+    by_test: dict[str, list[str]] = {}
+    for name, method in methods.items():
+        by_test.setdefault(method.test if len(methods) > most else "", []).append(name)
+    return [names[i : i + most] for names in by_test.values() for i in range(0, len(names), most)]
+
+
+def _size_curves(axes: Axes, methods: list[MethodSummary]) -> None:
+    count = max(1, *(method.n_valid for method in methods))
+    band = 1.96 * np.sqrt(NOMINAL_LEVELS * (1 - NOMINAL_LEVELS) / count)
+    axes.fill_between(NOMINAL_LEVELS, NOMINAL_LEVELS - band, NOMINAL_LEVELS + band, color="0.85")
+    axes.plot(NOMINAL_LEVELS, NOMINAL_LEVELS, color="0.5", linewidth=0.6)
+    for i, method in enumerate(methods):
+        if _not_power(method):
+            axes.plot(NOMINAL_LEVELS, method.curve, markevery=(4 + 2 * i, 20), **style(i))
+    axes.set(xlim=(0, NOMINAL_LEVELS[-1]), ylim=(0, None))
 
 
 def _comparison_plot(summary: Summary) -> Plot:
@@ -109,33 +127,40 @@ def _power_plot(summary: Summary, axis: int) -> Plot:
         fixed = [part for i, part in enumerate(cell.design.label.split(", ")) if i != axis]
         curves.setdefault(", ".join(fixed), []).append(cell)
     shown = list(curves.items())[:_MOST_PANELS]
-    with canvas(8.0, 2.9 * len(shown) + 0.5) as figure:
-        for (label, cells), pair in zip(
-            shown, figure.subplots(len(shown), 2, squeeze=False), strict=True
-        ):
+    kinds = {"raw": "rates"}
+    if any(np.isfinite(method.size_adjusted[a]) for _, _, method in summary.rows()):
+        kinds["size-adjusted"] = "size_adjusted"  # which needs a cell with a true null
+    with canvas(2.0 + 3.0 * len(kinds), 2.9 * len(shown) + 0.5) as figure:
+        grid = figure.subplots(len(shown), len(kinds), squeeze=False)
+        for (label, cells), row in zip(shown, grid, strict=True):
             x = [cell.design.coordinates[axis] for cell in cells]
-            for i, name in enumerate(summary.manifest.experiment.methods):
-                methods = [cell.methods[name] for cell in cells]
-                pair[0].plot(x, [method.rates[a] for method in methods], **style(i))
-                pair[1].plot(x, [method.size_adjusted[a] for method in methods], **style(i))
-            for axes, kind in zip(pair, ("raw", "size-adjusted"), strict=True):
+            for axes, (kind, field) in zip(row, kinds.items(), strict=True):
+                for i, name in enumerate(summary.manifest.experiment.methods):
+                    rates = [getattr(cell.methods[name], field)[a] for cell in cells]
+                    axes.plot(x, rates, **style(i))
                 axes.axhline(summary.alphas[a], color="0.5", linewidth=0.6)
                 axes.set(title=f"{label}: {kind}", xlabel=names[axis], ylim=(0, 1.02))
-            pair[0].set_ylabel("rejection rate")
+                axes.locator_params("x", nbins=7)
+            row[0].set_ylabel("rejection rate")
         _legend(figure, summary)
-        caption = f"Power at α = {summary.alphas[a]:g}, raw and size-adjusted."
+        caption = f"Power at α = {summary.alphas[a]:g}, {' and '.join(kinds)}."
         return Plot("power.png", caption + _cut(len(curves)), render(figure))
 
 
+def _keys(names: list[str]) -> tuple[list[Line2D], list[str]]:
+    """A legend's lines and labels. Older matplotlib drops a label that starts with _."""
+    lines = [Line2D([], [], **style(i)) for i in range(len(names))]
+    return lines, [f" {name[:40]}" for name in names]
+
+
 def _legend(figure: Figure, summary: Summary) -> None:
-    names = [name[:40] for name in summary.manifest.experiment.methods]
-    handles = [Line2D([], [], **style(i)) for i in range(len(names))]
-    columns = max(1, int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, names)))))
+    """Below the panels. The figure has room for two rows, and grows for more."""
+    lines, labels = _keys(list(summary.manifest.experiment.methods))
+    columns = max(1, int(figure.get_figwidth() / (0.53 + 0.07 * max(map(len, labels)))))
+    rows = -(-len(labels) // columns)
+    figure.set_figheight(figure.get_figheight() + 0.19 * max(rows - 2, 0))
     place: Any = "outside lower center"
-    # Older matplotlib drops a label that starts with an underscore.
-    figure.legend(
-        handles, [f" {name}" for name in names], loc=place, ncols=columns, columnspacing=1
-    )
+    figure.legend(lines, labels, loc=place, ncols=columns, columnspacing=1)
 
 
 def _cut(count: int) -> str:

@@ -13,6 +13,7 @@ from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.tables import Table, as_markdown, as_text
 
 AWKWARD = ["a_b % & <i>", "=1+1", r"[x] $\frac$ #1 {~^} |", "_*τ--Δ"]
+TILTED = "norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1]) + d * y[t-1]"
 TITLE = "<script>alert(1)</script> 5% & more_"
 
 
@@ -21,7 +22,7 @@ def folder(config):
     Path("theirs.csv").write_text("tau,T,d,method,alpha,rate\n0.5,150,0,=1+1,0.2,0.1\n")
     path = config(
         title=TITLE,
-        dgp="norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1]) + d * y[t-1]",
+        dgp=TILTED,
         params={"d": [0, 0.2]},
         methods={name: {"density": "kernel"} for name in AWKWARD},
         published="theirs.csv",
@@ -39,6 +40,36 @@ def test_the_page_is_self_contained_and_users_text_stays_text(folder):
             names = {row["method"] for row in csv.DictReader(file)}
         assert "'=1+1" in names
         assert names <= {"'=1+1", *AWKWARD} - {"=1+1"}
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """For each plot, the height in inches and the number of curves of each panel."""
+    panels = []
+
+    def measure(figure):
+        figure.draw_without_rendering()
+        panels.append(
+            [(axes.bbox.height / figure.dpi, len(axes.lines) - 1) for axes in figure.axes]
+        )
+        return b""
+
+    monkeypatch.setattr("caviar_mc.reports.figures.render", measure)
+    return panels
+
+
+def test_many_methods_get_more_panels_and_squash_none(config, drawn):
+    methods = {f"{'long' * 8}{n}": {"density": "knn", "neighbours": n} for n in range(20, 40)}
+    methods["score"] = {"test": "score"}
+    cm.run(config(dgp=TILTED, params={"d": [0, 0.2]}, methods=methods), "out", jobs=1, quiet=True)
+    size, power = drawn
+    assert [count for _, count in size] == [8, 8, 4, 1]
+    assert min(height for height, _ in size + power) > 1.5
+
+
+def test_without_a_true_null_no_size_adjusted_power_is_drawn(config, drawn):
+    cm.run(config(dgp=TILTED, params={"d": [0.1, 0.2]}), "out", jobs=1, quiet=True)
+    assert list(map(len, drawn)) == [1]
 
 
 def compile_latex(name):
