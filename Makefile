@@ -8,7 +8,7 @@ TABLES := table1 table2 table3 table8 table9 table10
 STUDIES := score_r1 score_r3 score_r4 score_stress returns power
 DESIGNS := garch granger backtests
 SIZES := r1 r3 r4 returns stress independent no_dynamics
-INTERVALS := coverage intervals intervals_score
+INTERVALS := intervals intervals_score
 CHECKS := power confirm_tails confirm_memory confirm_gjr confirm_lags
 RUN := $(BIN)/caviar-mc run
 

@@ -25,7 +25,6 @@ class Outcome:
     result: TestResult
     std_errors: Array | None = None  # (k,)
     intervals: Array | None = None  # (k + 1, 2): each coefficient's, then the next quantile's
-    covered: Array | None = None  # (k + 1,): 1 or 0 for each, in place of the intervals
     failed_draws: int = 0
 
 

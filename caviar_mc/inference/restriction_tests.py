@@ -20,7 +20,6 @@ from caviar_mc.inference.bootstrap import (
     rank_test,
 )
 from caviar_mc.inference.calibration import check_calibrates
-from caviar_mc.inference.coverage import accepts_truth
 from caviar_mc.inference.densities import Context
 from caviar_mc.inference.evidence import Evidence
 from caviar_mc.inference.hypothesis import chi_squared, covariance, wald_test
@@ -90,8 +89,15 @@ class RankedMethod(Method):
         """The data's statistic."""
         return self.statistic(evidence.fit_under, evidence.null, evidence.context)
 
+    def _check_intervals(self, draws: int) -> None:
+        if self.intervals is None:
+            return
+        if self.stop_after:
+            raise InputError("intervals need every draw; leave one of them out", ("stop_after",))
+        check_level(self.intervals, draws)
+
     def _ranked(self, evidence: Evidence, draws: int) -> Outcome:
-        if self.intervals and not (self.stop_after and evidence.stops_early):
+        if self.intervals:
             return self._with_intervals(evidence, draws, self.intervals)
         observed, df = self.observed(evidence), len(evidence.null.rows)
         bootstrap = _bootstrap(evidence.fit)
@@ -101,10 +107,8 @@ class RankedMethod(Method):
             return Outcome(result, failed_draws=result.failed_draws)
         enough = self.stop_after or enough_larger(draws)
         values = bootstrap.until_decided(measure, observed, draws, enough)
-        result, covered = rank_test(observed, df, values, stop_at=enough), None
-        if level := self.intervals:
-            covered = accepts_truth(evidence, bootstrap, self.statistic, level, draws, enough)
-        return Outcome(result, covered=covered, failed_draws=result.failed_draws)
+        result = rank_test(observed, df, values, stop_at=enough)
+        return Outcome(result, failed_draws=result.failed_draws)
 
     def _with_intervals(self, evidence: Evidence, draws: int, level: float) -> Outcome:
         """The ends of intervals need every draw, so the test does not stop early either."""
@@ -164,8 +168,7 @@ class Score(RankedMethod, DensityMethod):
             check_calibrates(model)
             if self.needs_true_density:
                 raise InputError("its series have no true density; take arb, kernel, knn or fd")
-        if self.intervals:
-            check_level(self.intervals, self.bootstrap)
+        self._check_intervals(self.bootstrap)
 
     def statistic(self, fit_under: Fitter, null: Restriction, context: Context) -> float:
         return _finite(score_statistic(fit_under(null), self.density, context, self.correction))
@@ -198,8 +201,7 @@ class LikelihoodRatio(RankedMethod):
     def check(self, model: Model, tau: float, T: int) -> None:
         with under("test"):
             check_calibrates(model)
-        if self.intervals:
-            check_level(self.intervals, self.bootstrap)
+        self._check_intervals(self.bootstrap)
 
     def statistic(self, fit_under: Fitter, null: Restriction, context: Context) -> float:
         restricted = fit_under(null).loss

@@ -69,8 +69,6 @@ def _record(batch: Batch, m: int, i: int, method: Method, replication: Replicati
     batch.statistic[m, i], batch.p_value[m, i] = outcome.result.statistic, outcome.result.p_value
     if outcome.std_errors is not None:
         batch.std_errors[m, i] = outcome.std_errors
-    if outcome.covered is not None:
-        batch.optional("covered")[m, i] = outcome.covered
     if outcome.intervals is not None:
         low, high = outcome.intervals.T
         batch.optional("widths")[m, i] = high - low

@@ -3,7 +3,7 @@
 # A fit with two lags is slow, hence the fewer replications.
 title: "Bootstrap tests of a model with two lags of the quantile"
 seed: 2021
-replications: 200
+replications: 1000
 alpha: [0.01, 0.05, 0.1]
 tau: 0.05
 T: 1000

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../schema.json
 title: "Intervals from the bootstrap score test on series like daily returns"
 seed: 2021
-replications: 100
+replications: 400
 alpha: [0.05, 0.1]
 tau: [0.01, 0.05]
 T: 1000

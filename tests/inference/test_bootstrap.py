@@ -87,19 +87,24 @@ def test_the_search_finds_a_second_valley_that_a_probe_falls_in(side):
     assert (found.value, found.has_holes) == pytest.approx((side * 0.9, True), abs=0.01)
 
 
-def test_testing_the_truth_gives_the_coverage_of_the_intervals_themselves(config):
-    ends = {"test": "lr", "bootstrap": 19, "intervals": 0.6}
-    methods = {"ends": ends, "truth": ends | {"stop_after": 8}}
-    changes = {"dgp": DAILY, "model": "sav", "restriction": "b2 = 0", "tau": 0.1, "T": 500}
-    experiment, agree = load_experiment(config(methods=methods, **changes)), []
-    for index in range(1, 13):
+def test_an_interval_covers_where_the_test_accepts_the_truth(config):
+    methods = {"lr": {"test": "lr", "bootstrap": 19, "intervals": 0.6}}
+    changes = {"dgp": DAILY, "model": "sav", "restriction": "b2 = truth", "tau": 0.1, "T": 500}
+    experiment, pairs = load_experiment(config(methods=methods, **changes)), []
+    for index in range(1, 21):
         replication = Replication(experiment.cells[0], index)
-        by_ends, by_truth = map(replication.test, experiment.methods.values())
-        agree.append([replication.covered(by_ends.intervals), by_truth.covered])
-    by_ends, by_truth = np.array(agree).transpose(1, 0, 2)
-    assert 0.4 < by_truth.mean() < 0.8
-    assert np.mean(by_ends == by_truth) > 0.9  # they differ where the truth lies in a hole
-    assert (by_ends[:, -1] == by_truth[:, -1]).all()
+        outcome = replication.test(experiment.methods["lr"])
+        pairs.append([replication.covered(outcome.intervals)[2], outcome.result.p_value > 0.4])
+    covered, accepted = np.transpose(pairs)
+    assert 0.3 < accepted.mean() < 0.9
+    assert np.mean(covered == accepted) > 0.9  # they differ where the truth lies in a hole
+
+
+@pytest.mark.parametrize("test", ["score", "lr"])
+def test_intervals_cannot_stop_early(config, test):
+    method = {"test": test, "bootstrap": 19, "intervals": 0.9, "stop_after": 1}
+    with pytest.raises(cm.InputError, match=r"stop_after.*intervals need every draw"):
+        load_experiment(config(methods={"a": method}))
 
 
 def test_the_lr_test_ranks_the_share_of_the_loss_among_refits_of_the_draws():
