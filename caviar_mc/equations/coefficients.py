@@ -86,22 +86,29 @@ def evaluate_each(
 ) -> list[Any]:
     """A part that recurs, as a quantile function does in multiplied brackets, is computed once."""
     known: dict[Expression, Any] = {}
-
-    def value(expression: Expression) -> Any:
-        if isinstance(expression, float):
-            return expression
-        if isinstance(expression, str):
-            return _look_up(expression, values)
-        if expression not in known:
-            name, *operands = expression
-            function = _OPERATORS.get(name) or functions.get(name)
-            if function is None:
-                raise InputError(f"unknown function '{name}'; {suggest(name, functions)}")
-            known[expression] = _apply(name, function, [value(operand) for operand in operands])
-        return known[expression]
-
     with np.errstate(all="ignore"):
-        return [value(expression) for expression in expressions]
+        return [_value(expression, values, functions, known) for expression in expressions]
+
+
+def _value(
+    expression: Expression,
+    values: Mapping[str, Any],
+    functions: Mapping[str, Callable[..., Any]],
+    known: dict[Expression, Any],
+) -> Any:
+    """Not a closure: one that calls itself would keep its arrays until the next collection."""
+    if isinstance(expression, float):
+        return expression
+    if isinstance(expression, str):
+        return _look_up(expression, values)
+    if expression not in known:
+        name, *operands = expression
+        function = _OPERATORS.get(name) or functions.get(name)
+        if function is None:
+            raise InputError(f"unknown function '{name}'; {suggest(name, functions)}")
+        arguments = [_value(operand, values, functions, known) for operand in operands]
+        known[expression] = _apply(name, function, arguments)
+    return known[expression]
 
 
 def _look_up(name: str, values: Mapping[str, Any]) -> Any:
