@@ -11,7 +11,7 @@ from caviar_mc.estimation.estimators import Estimator
 from caviar_mc.experiments.experiment import load_experiment
 from caviar_mc.inference.bootstrap import Bootstrap, enough_larger, rank_test
 from caviar_mc.inference.catalogue import parse_method
-from caviar_mc.inference.intervals import _find_end, _furthest_end, critical_value
+from caviar_mc.inference.intervals import _find_end, _furthest_end, critical_value, fixing
 from caviar_mc.replication.steps import Replication
 from tests.reference import DAILY
 
@@ -87,17 +87,34 @@ def test_the_search_finds_a_second_valley_that_a_probe_falls_in(side):
     assert (found.value, found.has_holes) == pytest.approx((side * 0.9, True), abs=0.01)
 
 
+def p_values_of_the_truth(replication):
+    """Of each true coefficient, and then of the next day's true quantile."""
+    fit, design = replication.fit, replication.design
+    lr = parse_method({"test": "lr", "bootstrap": 19})
+    evidence = replace(replication.evidence(lr), stops_early=False)
+    for j, value in enumerate(design.truth):
+        null = fixing(j, value, fit.params.size)
+        yield lr.run(replace(evidence, restriction=null)).result.p_value
+    y = fit.sample.y
+    bootstrap = Bootstrap(fit, y, {})
+    miss = fit.continued(y)[-1] - replication.path.next_quantile(design.tau)
+    errors = bootstrap.measure([bootstrap.forecast_error], range(19))[:, 0]
+    yield rank_test(abs(miss) / bootstrap.process.next_scale(y, {}), 1, errors).p_value
+
+
 def test_an_interval_covers_where_the_test_accepts_the_truth(config):
     methods = {"lr": {"test": "lr", "bootstrap": 19, "intervals": 0.6}}
-    changes = {"dgp": DAILY, "model": "sav", "restriction": "b2 = truth", "tau": 0.1, "T": 500}
-    experiment, pairs = load_experiment(config(methods=methods, **changes)), []
-    for index in range(1, 21):
+    changes = {"dgp": DAILY, "model": "sav", "restriction": "b2 = 0", "tau": 0.1, "T": 500}
+    experiment, agree = load_experiment(config(methods=methods, **changes)), []
+    for index in range(1, 13):
         replication = Replication(experiment.cells[0], index)
-        outcome = replication.test(experiment.methods["lr"])
-        pairs.append([replication.covered(outcome.intervals)[2], outcome.result.p_value > 0.4])
-    covered, accepted = np.transpose(pairs)
-    assert 0.3 < accepted.mean() < 0.9
-    assert np.mean(covered == accepted) > 0.9  # they differ where the truth lies in a hole
+        intervals = replication.test(experiment.methods["lr"]).intervals
+        accepted = [p_value > 0.4 for p_value in p_values_of_the_truth(replication)]
+        agree.append([replication.covered(intervals), accepted])
+    by_ends, by_truth = np.array(agree).transpose(1, 0, 2)
+    assert 0.4 < by_truth.mean() < 0.8
+    assert np.mean(by_ends == by_truth) > 0.9  # they differ where the truth lies in a hole
+    assert (by_ends[:, -1] == by_truth[:, -1]).all()
 
 
 @pytest.mark.parametrize("test", ["score", "lr"])
