@@ -11,7 +11,6 @@ import numpy as np
 
 from caviar_mc import files
 from caviar_mc.analysis.comparison import compare, doubts
-from caviar_mc.analysis.fit_warnings import of_levels
 from caviar_mc.analysis.schedule import Forecaster, Forecasts, Schedule
 from caviar_mc.arrays import Array
 from caviar_mc.inference.backtests import Backtest, backtest_forecasts
@@ -75,11 +74,7 @@ class ForecastResult:
             "models": {name: self._model_facts(name) for name in self._forecasts},
             "comparisons": [asdict(pair) for pair in compare(self._forecasts, schedule)],
             "newey_west_lags": NEWEY_WEST_LAGS,
-            "warnings": [
-                *self._data_warnings,
-                *of_levels(schedule.x),
-                *doubts(self._forecasts, schedule),
-            ],
+            "warnings": [*self._data_warnings, *doubts(self._forecasts, schedule)],
         }
 
     def summary(self) -> str:

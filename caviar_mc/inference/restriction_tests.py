@@ -102,11 +102,11 @@ class RankedMethod(Method):
         observed, df = self.observed(evidence), len(evidence.null.rows)
         bootstrap = _bootstrap(evidence.fit)
         measure = bootstrap.recentred(self.statistic, evidence.null)
-        if not evidence.stops_early:
-            result = rank_test(observed, df, bootstrap.measure([measure], range(draws))[:, 0])
-            return Outcome(result, failed_draws=result.failed_draws)
-        enough = self.stop_after or enough_larger(draws)
-        values = bootstrap.until_decided(measure, observed, draws, enough)
+        if evidence.stops_early:
+            enough = self.stop_after or enough_larger(draws)
+            values = bootstrap.until_decided(measure, observed, draws, enough)
+        else:
+            enough, values = None, bootstrap.measure([measure], range(draws))[:, 0]
         result = rank_test(observed, df, values, stop_at=enough)
         return Outcome(result, failed_draws=result.failed_draws)
 
