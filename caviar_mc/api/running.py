@@ -87,7 +87,7 @@ def execute(
             warn(f"{experiment.name}: {finding.text}")
     manifest, store = Manifest.of(experiment), Store(folder, warn)
     work = missing_work(manifest, store, share)
-    count = sum(len(task.replications) for task in work)
+    count = sum(task.fits for task in work)
     with _executor(workers, scheduler, count) as executor:
         with locked(folder):
             claim(folder, manifest.crediting(store))

@@ -24,8 +24,7 @@ from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.loss import check_loss
 from caviar_mc.models.root import RootModel
 from caviar_mc.settings import Integer, Number, Settings, as_list, as_rows, choose
-
-Stream = int | np.random.SeedSequence
+from caviar_mc.streams import Seed, Stream
 
 
 class Estimator(Settings):
@@ -34,7 +33,7 @@ class Estimator(Settings):
     name: str
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
     ) -> Array:
         raise NotImplementedError
 
@@ -50,7 +49,7 @@ class Estimator(Settings):
         return model.slack(params) < 1e-6
 
     def fit(
-        self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Stream = 0
+        self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Seed = 0
     ) -> "Fit":
         with np.errstate(all="ignore"):
             if model.unidentified(sample):
@@ -112,7 +111,7 @@ class ProfileEstimator(Estimator):
         return super().on_bound(model, params)
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
     ) -> Array:
         if isinstance(model, Adaptive):
             return fit_adaptive(model, sample, restriction)
@@ -146,12 +145,12 @@ class Multistart(Estimator):
             raise InputError(cause, ("bounds",))
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Stream
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
     ) -> Array:
         space = allowed(restriction, len(model.names))
         objective = Objective(model, sample, space)
         low, high = np.array(self.bounds or model.start_box()).T
-        points = np.random.default_rng(seed).uniform(low, high, (self.starts, len(model.names)))
+        points = Stream.of(seed).generator().uniform(low, high, (self.starts, len(model.names)))
         points, losses = points[:, space.free], np.empty(self.starts)
         if self.screen:
             for first in range(0, self.starts, 100):  # Ctrl-C is seen only between kernel calls
@@ -186,7 +185,7 @@ class Fit:
     params: Array
     restriction: Restriction | None
     estimator: Estimator
-    seed: Stream
+    seed: Seed
 
     @cached_property
     def quantiles(self) -> Array:

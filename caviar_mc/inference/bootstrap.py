@@ -15,6 +15,7 @@ from caviar_mc.inference.densities import Context
 from caviar_mc.inference.hypothesis import TestResult
 from caviar_mc.inference.process import Simulated, Simulator
 from caviar_mc.models.base import LAG_BOUND, Sample
+from caviar_mc.streams import Stream
 
 # The fit of one sample under a restriction, or under none.
 Fitter = Callable[[Restriction | None], Fit]
@@ -86,8 +87,7 @@ class Bootstrap:
         self._innovation_at_tau = float(self.process.innovation(fit.sample.tau))
         self._mirrored = fit.sample.tau > 0.5
         # A child of the fit's stream, from which `multistart` and simulated ARB may draw.
-        parent = np.random.SeedSequence(fit.seed) if isinstance(fit.seed, int) else fit.seed
-        self._seed = np.random.SeedSequence(parent.entropy, spawn_key=(*parent.spawn_key, 0))
+        self._seed = Stream.of(fit.seed).child(0).sequence()
         self._kept: dict[int, Draw] = {}
         self._most_kept = _KEPT_OBSERVATIONS // y.size if keeps_draws else 0
 

@@ -14,20 +14,22 @@ from pydantic import BeforeValidator, Field, model_validator
 from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.estimation.estimators import Fit, Stream
+from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference import arb
 from caviar_mc.inference.sandwich import sandwich
 from caviar_mc.settings import Integer, Number, Settings
 from caviar_mc.simulation.truth import Path, true_params
+from caviar_mc.streams import Seed, Stream
 
 _NORMAL = NormalDist()
+_MOST_NUMBERS_KEPT = 250_000  # of one set of ARB's draws
 
 
 @dataclass(frozen=True)
 class Context:
     """What a density may use besides the fit: a seed for its draws, and a simulation's truth."""
 
-    seed: Stream = 0
+    seed: Seed = 0
     path: Path | None = None
 
     @property
@@ -97,6 +99,13 @@ def _none(value: Any) -> Any:
     return None if value in ("none", "None") else value
 
 
+def _normal_draws(seed: Seed, k: int, number: int) -> arb.Draws:
+    return arb.sort_draws(Stream.of(seed).generator().standard_normal((k, number)))
+
+
+_kept_draws = lru_cache(maxsize=4)(_normal_draws)  # cells that differ in τ alone draw the same
+
+
 class AdaptiveRandomBandwidth(Density):
     """The paper's ARB. Each update sets V_d to the covariance from the pass before."""
 
@@ -114,15 +123,14 @@ class AdaptiveRandomBandwidth(Density):
         (T, k), tau = fit.gradient.shape, fit.sample.tau
         residuals = np.where(np.abs(fit.residuals) > fit.rounding, fit.residuals, 0.0)
         residuals[fit.interpolated] = 0
+        rows, loadings = np.ascontiguousarray(fit.gradient.T), np.empty((k, T))
         if self.draws:
-            rng = np.random.default_rng(context.seed)
-            draws = arb.sort_draws(rng.standard_normal((k, self.draws)))
+            draw = _kept_draws if k * self.draws <= _MOST_NUMBERS_KEPT else _normal_draws
+            draws = draw(context.seed, k, self.draws)
 
         def one_pass(covariance: Array) -> Array:
-            try:
-                loadings = np.linalg.cholesky(covariance).T @ fit.gradient.T
-            except np.linalg.LinAlgError:
-                raise NumericalError("singular matrix") from None
+            if not arb.load(covariance, rows, loadings):
+                raise NumericalError("singular matrix")
             if self.draws:
                 return arb.simulated(residuals, loadings, draws)
             return arb.analytic(residuals, loadings)

@@ -5,6 +5,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, kernel
 from caviar_mc.errors import NumericalError
+from caviar_mc.estimation.vectors import dots
 
 _WORST_CONDITION = 1e13
 _SMALLEST = 1e-125  # a row below it holds only the filter's guard against subnormals
@@ -14,10 +15,12 @@ def inverse(matrix: Array) -> Array:
     """The inverse of a symmetric matrix, judged singular or not whatever the units of its rows."""
     result = np.array(matrix, dtype=float, order="C")
     if not _invert(result):
-        raise NumericalError(
-            "singular matrix" if np.isfinite(matrix).all() else "non-finite matrix"
-        )
+        raise _failure(matrix)
     return result
+
+
+def _failure(matrix: Array) -> NumericalError:
+    return NumericalError("singular matrix" if np.isfinite(matrix).all() else "non-finite matrix")
 
 
 @kernel("b1(f8[:, ::1])")
@@ -63,18 +66,29 @@ def sandwich(gradient: Array, density: Array, tau: float) -> Array:
     A = τ(1−τ) Σ ∇f_t ∇f_t′ / T and D = Σ h_t ∇f_t ∇f_t′ / T.
     """
     rows = np.ascontiguousarray(gradient.T)
-    bread = inverse(_weighted_gram(rows, np.array(density, dtype=float)))
-    return tau * (1 - tau) * bread @ _weighted_gram(rows, np.ones(density.size)) @ bread
+    covariance = np.empty((len(rows), len(rows)))
+    if not _sandwich(rows, np.array(density, dtype=float), tau, covariance):
+        raise _failure(covariance)
+    return covariance
 
 
-@kernel("f8[:, ::1](f8[:, ::1], f8[::1])")
-def _weighted_gram(rows: Array, weights: Array) -> Array:
-    """rows · diag(weights) · rows′. BLAS is slow for so few rows."""
-    gram = np.empty((len(rows), len(rows)))
-    for i in range(len(rows)):
+@kernel("b1(f8[:, ::1], f8[::1], f8, f8[:, ::1])")
+def _sandwich(rows: Array, density: Array, tau: float, out: Array) -> bool:
+    """False if D is singular; `out` then holds T · D. BLAS is slow for so few rows."""
+    k = len(rows)
+    meat, half = np.empty((k, k)), np.empty((k, k))
+    for i in range(k):
         for j in range(i + 1):
-            total = 0.0
-            for t in range(weights.size):
-                total += weights[t] * rows[i, t] * rows[j, t]
-            gram[i, j] = gram[j, i] = total
-    return gram
+            plain = weighted = 0.0
+            for t in range(density.size):
+                product = rows[i, t] * rows[j, t]
+                plain, weighted = plain + product, weighted + density[t] * product
+            meat[i, j] = meat[j, i] = tau * (1 - tau) * plain
+            out[i, j] = out[j, i] = weighted
+    bread = out.copy()
+    if not invert(bread):
+        return False
+    for i in range(k):
+        dots(meat, bread[i], half[i])
+        dots(bread, half[i], out[i])
+    return True

@@ -6,31 +6,39 @@ from dataclasses import replace
 import numpy as np
 
 from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.estimation.estimators import Fit
 from caviar_mc.experiments.design import Design, method_key
 from caviar_mc.inference.densities import Context
 from caviar_mc.inference.evidence import Evidence, Holdout
 from caviar_mc.inference.method import Method, Outcome
 from caviar_mc.models.base import Sample
 from caviar_mc.simulation.paths import stream
+from caviar_mc.simulation.truth import Path
 
 
 class Replication:
     """Raises NumericalError if the path or the fit fails."""
 
-    def __init__(self, design: Design, index: int) -> None:
-        self.design, self.index = design, index
-        self.path = design.path(index)
+    def __init__(self, design: Design, index: int, path: Path | None = None) -> None:
+        """`path` is the design's, if that is at hand."""
+        self.design, self.path = design, path or design.path(index)
+        self._stream = stream(design.seed, design.T, index)
         sample = Sample.of(self.path.y, design.tau, x=self.path.x)
-        self.fit = design.estimator.fit(design.model, sample, seed=self._stream(1))
-        holdout = self._holdout() if design.holdout else None
-        self._evidence = Evidence(
-            self.fit, Context(path=self.path), design.restriction, holdout, stops_early=True
-        )
+        self.fit = design.estimator.fit(design.model, sample, seed=self._stream.child(1))
+        self._held_out = self._holdout() if design.holdout else None
+        self._restricted_fits: dict[Restriction, Fit] = {}
 
     def evidence(self, method: Method) -> Evidence:
         """What `method` is computed from, with random numbers of its own."""
-        seed = self._stream(2, int(method_key(method), 16))
-        return replace(self._evidence, context=Context(seed, self.path))
+        return Evidence(
+            self.fit,
+            Context(self._stream.child(2, int(method_key(method), 16)), self.path),
+            self.design.restriction,
+            self._held_out,
+            stops_early=True,
+            restricted_fits=self._restricted_fits,
+        )
 
     def test(self, method: Method) -> Outcome:
         outcome = method.run(self.evidence(method))
@@ -53,6 +61,3 @@ class Replication:
         path = self.path
         fitted = self.fit.continued(path.extended_y, path.extended_x)[path.T : -1]
         return Holdout(path.held_out, fitted, path.held_out_quantiles(self.design.tau))
-
-    def _stream(self, *key: int) -> np.random.SeedSequence:
-        return stream(self.design.seed, self.design.T, self.index, *key)

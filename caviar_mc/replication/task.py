@@ -17,47 +17,68 @@ from caviar_mc.version import NUMERICS_VERSION
 
 @dataclass(frozen=True)
 class Task:
-    """Work for one worker. `key` is the cell's key, as the process that made the task sees it."""
+    """Work for one worker, in cells that differ in τ alone and so share each path.
 
-    design: Design
-    key: str
+    The cells' keys are as the process that made the task sees them.
+    """
+
+    cells: dict[str, Design]
     methods: tuple[Method, ...]
     replications: NDArray[np.int64]
+
+    @property
+    def T(self) -> int:
+        return next(iter(self.cells.values())).T
+
+    @property
+    def fits(self) -> int:
+        return len(self.cells) * len(self.replications)
 
 
 @dataclass(frozen=True)
 class Done:
-    key: str
-    batch: Batch
+    batches: dict[str, Batch]  # by the cell's key
     observations: int
     seconds: float
 
 
 def perform(task: Task) -> Done:
     """Run the task's replications. A failure is recorded with its cause, never redrawn."""
-    if task.design.key() != task.key:
+    if any(design.key() != key for key, design in task.cells.items()):
         raise CaviarError(
             f"a worker has version {NUMERICS_VERSION} of the numerics, which is not this run's; "
             "install the same caviar-mc everywhere"
         )
     began = time.perf_counter()
-    keys = [method_key(method) for method in task.methods]
-    batch = Batch.empty(task.replications, keys, len(task.design.model.names))
+    methods = [method_key(method) for method in task.methods]
+    batches = {
+        key: Batch.empty(task.replications, methods, len(design.model.names))
+        for key, design in task.cells.items()
+    }
     with single_threaded(), np.errstate(all="ignore"):
         for i, index in enumerate(task.replications.tolist()):
-            try:
-                replication = Replication(task.design, index)
-            except NumericalError as error:
-                batch.status[:, i] = str(error)
-                continue
-            fit = replication.fit
-            batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
-            for m, method in enumerate(task.methods):
+            path = None
+            for design, batch in zip(task.cells.values(), batches.values(), strict=True):
                 try:
-                    _record(batch, m, i, method, replication)
+                    path = path or design.path(index)
+                    replication = Replication(design, index, path)
                 except NumericalError as error:
-                    batch.status[m, i] = str(error)
-    return Done(task.key, batch, batch.loss.size * task.design.T, time.perf_counter() - began)
+                    batch.status[:, i] = str(error)
+                else:
+                    _record_all(batch, i, task.methods, replication)
+    return Done(batches, task.fits * task.T, time.perf_counter() - began)
+
+
+def _record_all(
+    batch: Batch, i: int, methods: tuple[Method, ...], replication: Replication
+) -> None:
+    fit = replication.fit
+    batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
+    for m, method in enumerate(methods):
+        try:
+            _record(batch, m, i, method, replication)
+        except NumericalError as error:
+            batch.status[m, i] = str(error)
 
 
 def _record(batch: Batch, m: int, i: int, method: Method, replication: Replication) -> None:

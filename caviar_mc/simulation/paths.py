@@ -9,6 +9,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.simulation.process import Dgp
 from caviar_mc.simulation.truth import Path
+from caviar_mc.streams import Stream
 
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
 _EXPLODED = 1e30
@@ -16,9 +17,9 @@ EXPLODING = "exploding path"
 _OUTSIDE_STREAM = 0
 
 
-def stream(seed: int, T: int, replication: int, *key: int) -> np.random.SeedSequence:
-    """The seed of a replication's path or, with a `key`, of something else that it draws."""
-    return np.random.SeedSequence(seed, spawn_key=(T, replication, *key))
+def stream(seed: int, T: int, replication: int, *key: int) -> Stream:
+    """The stream of a replication's path or, with a `key`, of something else that it draws."""
+    return Stream(seed, (T, replication, *key))
 
 
 def draw_path(
@@ -35,8 +36,8 @@ def draw_path(
     return Path(dgp, y, x, burn_in, T)
 
 
-def _draw(process: Dgp, size: int, x: Mapping[str, Array], seed: np.random.SeedSequence) -> Array:
-    uniform = np.random.default_rng(seed).random(size)
+def _draw(process: Dgp, size: int, x: Mapping[str, Array], source: Stream) -> Array:
+    uniform = source.generator().random(size)
     series = process.series(np.maximum(uniform, 2.0**-54), x)  # a quantile is infinite at 0
     if not np.abs(series).max() < _EXPLODED:
         raise NumericalError(EXPLODING)

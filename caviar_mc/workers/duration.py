@@ -24,7 +24,7 @@ def expected_seconds(experiment: Experiment) -> float:
         seconds: list[float] = []
         # The first replication is not counted, because it loads or compiles the kernels.
         while sum(seconds[1:]) < 0.2 and len(seconds) < 20:
-            task = Task(trial, trial.key(), methods, np.array([len(seconds) + 1]))
+            task = Task({trial.key(): trial}, methods, np.array([len(seconds) + 1]))
             seconds.append(perform(task).seconds)
         rates.append(factor * np.mean(seconds[1:]) / cell.T)
         if sum(seconds[1:]) > _SLOW_SECONDS:  # more cells would keep the user waiting

@@ -5,7 +5,8 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -40,9 +41,12 @@ class Shard:
 
 
 def missing_work(manifest: Manifest, store: Store, shard: Shard) -> list[Task]:
-    """For each cell and each set of methods, the shard's replications that lack just those."""
+    """For each cell and each set of methods, the shard's replications that lack just those.
+
+    Cells that differ in τ alone, and lack the same, are one task.
+    """
     methods = dict(zip(manifest.method_keys, manifest.experiment.methods.values(), strict=True))
-    work = []
+    work: dict[object, Task] = {}
     for cell, design in enumerate(manifest.experiment.cells):
         stored = manifest.stored(store, cell)
         mine = stored.replications % shard.count == shard.index % shard.count
@@ -51,9 +55,11 @@ def missing_work(manifest: Manifest, store: Store, shard: Shard) -> list[Task]:
             if lacking.any():
                 needed = tuple(methods[key] for key in dict.fromkeys(stored.methods[lacking]))
                 replications = stored.replications[mine][which.ravel() == i]
-                work.append(Task(design, manifest.cell_keys[cell], needed, replications))
+                alike = design.T, *design.params.values(), needed, replications.tobytes()
+                task = work.setdefault(alike, Task({}, needed, replications))
+                task.cells[manifest.cell_keys[cell]] = design
     store.set_aside_damaged()
-    return work
+    return list(work.values())
 
 
 def compute(work: list[Task], store: Store, executor: Executor, label: str | None) -> None:
@@ -64,30 +70,36 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
         for whole in work:
             first = 0
             while first < len(whole.replications):
-                size = min(1 + int(_SECONDS_PER_TASK * speed / whole.design.T), 500)
-                yield replace(whole, replications=whole.replications[first : first + size])
+                fits = min(1 + int(_SECONDS_PER_TASK * speed / whole.T), 500)
+                size = max(fits // len(whole.cells), 1)
+                replications = whole.replications[first : first + size]
+                cells = iter(whole.cells.items())
+                while some := dict(islice(cells, fits)):  # slow cells go one by one
+                    yield Task(some, whole.methods, replications)
                 first += size
 
     # The results of one cell, the same methods and the same versions make one piece.
-    unsaved: dict[tuple[str, ...], list[Signed]] = defaultdict(list)
+    unsaved: dict[tuple[str, ...], list[Piece]] = defaultdict(list)
 
     def save() -> None:
-        for group, results in list(unsaved.items()):
-            batch = Batch.joined([result.done.batch for result in results])
-            store.write(results[0].done.key, Piece(batch, results[0].versions))
+        for group, pieces in list(unsaved.items()):
+            batch = Batch.joined([piece.batch for piece in pieces])
+            store.write(group[0], Piece(batch, pieces[0].versions))
             del unsaved[group]
 
     for whole in work:
-        store.describe(whole.design)
-    total, saved_at = sum(len(whole.replications) for whole in work), time.monotonic()
+        for design in whole.cells.values():
+            store.describe(design)
+    total, saved_at = sum(whole.fits for whole in work), time.monotonic()
     bar = progress(label, total, "reps")
     try:
         with bar, closing(executor(tasks())) as results:
             for result in results:
-                done = result.done
-                unsaved[done.key, *done.batch.methods, *result.versions.values()].append(result)
+                done, versions = result.done, result.versions
+                for key, batch in done.batches.items():
+                    unsaved[key, *batch.methods, *versions.values()].append(Piece(batch, versions))
+                    bar.update(batch.loss.size)
                 speed = done.observations / max(done.seconds, 1e-6)
-                bar.update(done.batch.loss.size)
                 if time.monotonic() + done.seconds > saved_at + _SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.monotonic()

@@ -20,7 +20,7 @@ METHODS = {
 def test_a_replication_leaves_no_cycles(config, design):
     experiment = load_experiment(config(methods=METHODS, holdout=50, **design))
     cell, methods = experiment.cells[0], tuple(experiment.methods.values())
-    task = Task(cell, cell.key(), methods, np.arange(1, 4))
+    task = Task({cell.key(): cell}, methods, np.arange(1, 4))
     perform(task)  # loads the kernels
     gc.collect()
     gc.disable()

@@ -1,6 +1,8 @@
+from itertools import product
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import caviar_mc as cm
 from caviar_mc.estimation.estimators import ProfileEstimator
@@ -9,6 +11,7 @@ from caviar_mc.inference.catalogue import parse_method
 from caviar_mc.inference.densities import Context, hall_sheather
 from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
+from caviar_mc.streams import Stream
 from tests.reference import DAILY, R1, arb_all_pairs
 
 
@@ -33,6 +36,48 @@ def test_simulated_arb_is_the_papers_formula_on_the_same_draws(k, n):
     ours = arb.simulated(residuals, gradient.T.copy(), arb.sort_draws(draws))
     assert ours.any()
     np.testing.assert_allclose(ours, arb_all_pairs(residuals, gradient, draws), rtol=1e-11)
+
+
+def test_analytic_arb_is_its_formula_with_scipys_exponential_integral():
+    rng = np.random.default_rng(3)
+    loadings = rng.normal(size=(3, 5000))
+    deviations = np.linalg.norm(loadings, axis=0)
+    residuals = deviations * np.geomspace(1e-8, 9.9, 5000) * rng.choice([-1, 1], 5000)
+    expected = special.exp1((residuals / deviations) ** 2 / 2) / (deviations * np.sqrt(8 * np.pi))
+    np.testing.assert_allclose(arb.analytic(residuals, loadings), expected, rtol=1e-13)
+
+
+def test_a_zero_residual_or_a_zero_gradient_has_no_density():
+    residuals, loadings = np.array([0.0, 0.0, 1.0, 1.0]), np.array([[0.0, 1.0, 0.0, 1.0]])
+    draws = arb.sort_draws(np.random.default_rng(0).normal(size=(1, 50)))
+    for density in arb.analytic(residuals, loadings), arb.simulated(residuals, loadings, draws):
+        assert density[:3].tolist() == [0, 0, 0]
+        assert density[3] > 0
+
+
+@pytest.mark.parametrize("k", [1, 2, 4, 9])
+def test_loadings_use_numpys_cholesky_factor(k):
+    rng = np.random.default_rng(k)
+    rows, loadings = rng.normal(size=(k, 50)), np.empty((k, 50))
+    covariance = np.cov(rng.normal(size=(k, 30))).reshape(k, k)
+    assert arb.load(covariance, rows, loadings)
+    np.testing.assert_allclose(loadings, np.linalg.cholesky(covariance).T @ rows, atol=1e-13)
+    for corner in (0.0, -1.0, np.nan):
+        covariance[-1, -1] = corner
+        assert not arb.load(covariance, rows, loadings)
+
+
+def test_kept_draws_serve_only_their_own_seed_number_and_model():
+    samples = [Sample.of(cm.simulate(R1, 300, seed=1), 0.3)] * 2
+    fits = list(map(ProfileEstimator().fit, map(parse_model, ["as", "sav"]), samples))
+    for fit, seed, n in 2 * list(product(fits, (1, Stream(1, (2,))), (50, 60))):
+        G, residuals = fit.gradient, fit.residuals.copy()
+        residuals[np.argsort(np.abs(residuals))[: G.shape[1]]] = 0
+        rng = np.random.default_rng(np.random.SeedSequence(1, spawn_key=() if seed == 1 else (2,)))
+        expected = arb_all_pairs(residuals, G, rng.standard_normal((G.shape[1], n)) / np.sqrt(300))
+        density = parse_method({"draws": n, "updates": 0, "start": "identity"}).density
+        for _ in range(2):
+            np.testing.assert_allclose(density.estimate(fit, Context(seed)), expected)
 
 
 def test_two_updates_are_three_passes_of_the_papers_formula():

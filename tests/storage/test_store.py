@@ -9,6 +9,7 @@ import pytest
 
 import caviar_mc as cm
 from caviar_mc.api import running
+from caviar_mc.experiments import design
 from tests.reference import R2
 
 pytestmark = pytest.mark.usefixtures("no_plots")
@@ -28,7 +29,8 @@ def computed(monkeypatch):
     log, perform = [], running.perform
 
     def spy(task):
-        log.extend((task.design.tau, int(i), len(task.methods)) for i in task.replications)
+        for cell in task.cells.values():
+            log.extend((cell.tau, int(i), len(task.methods)) for i in task.replications)
         return perform(task)
 
     monkeypatch.setattr(running, "perform", spy)
@@ -54,10 +56,32 @@ def test_only_what_is_new_is_computed_and_no_row_changes(config, computed):
         computed.clear()
         before = set(outputs("out")[1].splitlines())
         run(config(**changes))
-        assert computed == expected
+        assert sorted(computed) == expected
         assert before <= set(outputs("out")[1].splitlines())
     run(config(**changes), "fresh")
     assert outputs("out") == outputs("fresh")
+
+
+@pytest.mark.parametrize("seconds", [0, 1000])
+def test_cells_that_share_paths_get_the_rows_that_they_get_alone(config, monkeypatch, seconds):
+    monkeypatch.setattr("caviar_mc.workers.runner._SECONDS_PER_TASK", seconds)
+    drawn, draw = [], design.draw_path
+    monkeypatch.setattr(design, "draw_path", lambda *given: drawn.append(given) or draw(*given))
+    study = {
+        "dgp": "norm(u) + 0.2 * f[t-1] + a * abs(y[t-1])",
+        "params": {"a": [0.2, 0.3]},
+        "T": [100, 150],
+        "methods": {"arb": {"draws": 100}, "score": {"test": "score", "bootstrap": 19}},
+        "replications": 3,
+    }
+    run(config(**study, tau=[0.3, 0.5, 0.7]), "together")
+    # Slow cells go one by one, as do those of the first replication, whose speed is unknown.
+    assert len(drawn) == (2 * 2 * 3 + 2 if seconds else 2 * 2 * 3 * 3)
+    alone = set()
+    for tau in (0.3, 0.5, 0.7):
+        run(config(**study, tau=tau), "alone")
+        alone.update(outputs("alone")[1].splitlines())
+    assert alone == set(outputs("together")[1].splitlines())
 
 
 @pytest.mark.parametrize(
