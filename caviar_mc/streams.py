@@ -12,7 +12,7 @@ class Stream(NamedTuple):
     key: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, seed: "Seed") -> "Stream":
+    def of(cls, seed: "int | Stream") -> "Stream":
         return seed if isinstance(seed, Stream) else cls(seed)
 
     def child(self, *key: int) -> "Stream":
@@ -23,6 +23,3 @@ class Stream(NamedTuple):
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.sequence())
-
-
-Seed = int | Stream

@@ -24,7 +24,7 @@ from caviar_mc.models.equation import EquationModel
 from caviar_mc.models.loss import check_loss
 from caviar_mc.models.root import RootModel
 from caviar_mc.settings import Integer, Number, Settings, as_list, as_rows, choose
-from caviar_mc.streams import Seed, Stream
+from caviar_mc.streams import Stream
 
 
 class Estimator(Settings):
@@ -33,7 +33,7 @@ class Estimator(Settings):
     name: str
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
     ) -> Array:
         raise NotImplementedError
 
@@ -49,7 +49,11 @@ class Estimator(Settings):
         return model.slack(params) < 1e-6
 
     def fit(
-        self, model: Model, sample: Sample, restriction: Restriction | None = None, seed: Seed = 0
+        self,
+        model: Model,
+        sample: Sample,
+        restriction: Restriction | None = None,
+        seed: int | Stream = 0,
     ) -> "Fit":
         with np.errstate(all="ignore"):
             if model.unidentified(sample):
@@ -111,7 +115,7 @@ class ProfileEstimator(Estimator):
         return super().on_bound(model, params)
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
     ) -> Array:
         if isinstance(model, Adaptive):
             return fit_adaptive(model, sample, restriction)
@@ -145,7 +149,7 @@ class Multistart(Estimator):
             raise InputError(cause, ("bounds",))
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: Seed
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
     ) -> Array:
         space = allowed(restriction, len(model.names))
         objective = Objective(model, sample, space)
@@ -185,7 +189,7 @@ class Fit:
     params: Array
     restriction: Restriction | None
     estimator: Estimator
-    seed: Seed
+    seed: int | Stream
 
     @cached_property
     def quantiles(self) -> Array:

@@ -19,7 +19,7 @@ from caviar_mc.inference import arb
 from caviar_mc.inference.sandwich import sandwich
 from caviar_mc.settings import Integer, Number, Settings
 from caviar_mc.simulation.truth import Path, true_params
-from caviar_mc.streams import Seed, Stream
+from caviar_mc.streams import Stream
 
 _NORMAL = NormalDist()
 _MOST_NUMBERS_KEPT = 250_000  # of one set of ARB's draws
@@ -29,7 +29,7 @@ _MOST_NUMBERS_KEPT = 250_000  # of one set of ARB's draws
 class Context:
     """What a density may use besides the fit: a seed for its draws, and a simulation's truth."""
 
-    seed: Seed = 0
+    seed: int | Stream = 0
     path: Path | None = None
 
     @property
@@ -99,7 +99,7 @@ def _none(value: Any) -> Any:
     return None if value in ("none", "None") else value
 
 
-def _normal_draws(seed: Seed, k: int, number: int) -> arb.Draws:
+def _normal_draws(seed: int | Stream, k: int, number: int) -> arb.Draws:
     return arb.sort_draws(Stream.of(seed).generator().standard_normal((k, number)))
 
 
