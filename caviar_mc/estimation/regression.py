@@ -2,7 +2,8 @@
 
 Simplex steps run on a band of residuals near zero only. The others are assumed to keep their
 sign, which makes their loss linear; that is then verified on all T, and the band is widened if it
-was wrong. Designs have shape (k, T): one row a regressor.
+was wrong. A poor guess is first improved by Newton's method. Designs have shape (k, T): one row a
+regressor.
 """
 
 from typing import NamedTuple
@@ -13,14 +14,18 @@ from caviar_mc.arrays import Array
 from caviar_mc.compilation import allocating_helper, helper, kernel
 from caviar_mc.estimation.simplex import descend
 from caviar_mc.estimation.vectors import (
+    Indices,
     copy,
     dot,
     dots,
     least_squares,
+    normal_equations,
     places_within,
     subtract,
 )
 from caviar_mc.models.loss import total_loss
+
+_MOST_LEAPS = 4  # by Newton's method
 
 
 class Limits(NamedTuple):
@@ -77,22 +82,28 @@ def excess(limits: Limits, coefficients: Array) -> float:
     return total
 
 
-@allocating_helper
-def _solve_band(
-    design: Array, tau: float, limits: Limits, at: Solution, width: float, nudge: float, step: Array
-) -> bool:
-    """The best `step` from `at` if no residual beyond `width` changes sign; False if none is best.
+class _Band(NamedTuple):
+    """The regression that is left if no residual beyond some width changes sign."""
 
-    `at.psi` becomes the dual solution of that problem.
-    """
+    members: Indices  # the t of its first columns; the limits follow
+    design: Array
+    residuals: Array
+    pull: Array  # Σ ψ_t x_t over the others
+    sizes: Array  # of the rows of `design`
+
+
+@allocating_helper
+def _band(
+    design: Array, tau: float, limits: Limits, at: Solution, width: float, nudge: float
+) -> _Band:
+    """Of the residuals within `width`. `at.psi` is filled in for the others."""
     k, T = design.shape
     residuals, psi, members = at.residuals, at.psi, np.empty(T, np.int64)
     for t in range(T):
         psi[t] = tau if residuals[t] > width else tau - 1 if residuals[t] < -width else 0.0
     m, count = places_within(residuals, width, members), limits.values.size
     size = (m + count + 15) // 16 * 16  # empty columns spare the vector loops their slow ends
-    band, near, duals = np.zeros((k, size)), np.zeros(size), np.empty(size)
-    pull, sizes = np.empty(k), np.empty(k)
+    band, near, pull, sizes = np.zeros((k, size)), np.zeros(size), np.empty(k), np.empty(k)
     dots(design, psi, pull)
     for j in range(k):
         for i in range(m):
@@ -108,13 +119,40 @@ def _solve_band(
         for j in range(k):
             band[j, m + i] = limits.matrix[i, j]
             pull[j] -= tau * limits.matrix[i, j]
-    if not descend(band, near, tau, pull, sizes, step, duals):
+    return _Band(members[:m], band, near, pull, sizes)
+
+
+@allocating_helper
+def _solve_band(band: _Band, tau: float, limits: Limits, psi: Array, step: Array) -> bool:
+    """The band's best `step`, and its dual solution in `psi`; False if no step is best."""
+    duals, m = np.empty(band.residuals.size), band.members.size
+    if not descend(band.design, band.residuals, tau, band.pull, band.sizes, step, duals):
         return False
     for i in range(m):
-        psi[members[i]] = duals[i]
-    for i in range(count):
+        psi[band.members[i]] = duals[i]
+    for i in range(limits.values.size):
         limits.prices[i] = tau - duals[m + i]
     return True
+
+
+@allocating_helper
+def _newton_step(band: _Band, tau: float, width: float, step: Array) -> float:
+    """Newton's `step` for the loss smoothed over ±`width`, whose Hessian is Σ x_t x_t′ / 2·width.
+
+    Returns how far it moves the band's residuals: their root mean square change, in widths.
+    """
+    k, m = len(step), band.members.size
+    force, moments = np.empty(k), np.empty(k)
+    for j in range(k):
+        force[j] = band.pull[j]
+        for i in range(m):
+            force[j] += band.design[j, i] * (tau - 0.5 + band.residuals[i] / (2 * width))
+    copy(force, moments)
+    normal_equations(band.design, moments, step)
+    length = 2 * np.sqrt(dot(force, step) / m)
+    for j in range(k):
+        step[j] *= 2 * width
+    return length
 
 
 @allocating_helper
@@ -131,6 +169,7 @@ def solve(
     # A standard error is about 1/√T, so the residuals that may change sign number about √T.
     wanted = int(effort.doubt * 2.5 * np.sqrt(k * T * np.sqrt(tau * (1 - tau)))) + 4 * k + 4
     least, stepped = np.inf, False
+    leaps = _MOST_LEAPS if effort.doubt > 0.2 and not limits.values.size else 0
     while True:
         subtract(y, design, coefficients, residuals)
         # ψ′e reaches the loss only if every residual has the sign that ψ supposes.
@@ -148,7 +187,7 @@ def solve(
             return loss  # the band was the whole sample, so the shortfall is the nudge's
         if loss > least:
             copy(kept, coefficients)
-            least, stepped = np.inf, False
+            least, stepped, leaps = np.inf, False, 0
             continue
         least = loss
         copy(coefficients, kept)
@@ -156,14 +195,19 @@ def solve(
             width = np.inf
             if 2 * wanted < T:
                 width = _band_width(residuals, wanted, loss * wanted / (T * T * tau * (1 - tau)))
-            wanted = 2 * wanted if width < np.inf else T + 1
-            if _solve_band(design, tau, limits, at, width, 1e-10 * loss / T, step):
+            band = _band(design, tau, limits, at, width, 1e-10 * loss / T)
+            # A guess that is far off would need a wide band. Newton's steps are cheaper.
+            if leaps and width < np.inf and _newton_step(band, tau, width, step) > 0.5:
+                leaps, stepped = leaps - 1, False
+                break
+            wanted, leaps = 2 * wanted if width < np.inf else T + 1, 0
+            if _solve_band(band, tau, limits, psi, step):
+                stepped = True
                 break
             if width == np.inf:
                 return np.nan
         for j in range(k):
             coefficients[j] += step[j]
-        stepped = True
 
 
 @kernel("f8(f8[:, ::1], f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1])")

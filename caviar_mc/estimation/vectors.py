@@ -88,11 +88,18 @@ def subtract(source: Array, design: Array, coefficients: Array, out: Array) -> N
 @allocating_helper
 def least_squares(design: Array, target: Array, coefficients: Array) -> None:
     """A row that depends on earlier ones gets the coefficient 0."""
+    moments = np.empty(len(design))
+    dots(design, target, moments)
+    normal_equations(design, moments, coefficients)
+
+
+@allocating_helper
+def normal_equations(design: Array, moments: Array, coefficients: Array) -> None:
+    """Solve design · design′ coefficients = `moments`, which are overwritten."""
     k = len(design)
-    gram, moments, sizes = np.empty((k, k)), np.empty(k), np.empty(k)
-    for i in range(k + 1):
-        dots(design, design[i] if i < k else target, gram[i] if i < k else moments)
+    gram, sizes = np.empty((k, k)), np.empty(k)
     for i in range(k):
+        dots(design, design[i], gram[i])
         sizes[i] = gram[i, i]
     for i in range(k):
         if not gram[i, i] > 1e-12 * sizes[i] + 1e-250:

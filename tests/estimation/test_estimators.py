@@ -64,6 +64,19 @@ def test_every_kind_of_model_is_as_good_as_a_dense_search(model, tau, restrictio
         assert fit.loss <= dense_search(model, data, restriction, points=401) * (1 + 1e-6)
 
 
+def test_a_minimum_between_kinks_is_found_to_the_last_digits():
+    """It passes through three observations, where one at a kink passes through four."""
+    split, zeros = layout(AS, None, WHOLE_RANGE), []
+    steps = np.geomspace(1e-8, 1e-2, 25)
+    for seed in range(40):
+        data = sample(R1, 0.5, 2000, seed)
+        fit = PROFILE.fit(AS, data)
+        around = fit.params[1] + np.append(-steps, steps)
+        assert fit.loss <= profile(AS, data, split, around[:, None]).losses.min() * (1 + 2e-11)
+        zeros.append(np.sum(np.abs(fit.residuals) < 1e-6))
+    assert set(zeros) == {3, 4}
+
+
 @pytest.mark.parametrize("T", [300, 301])
 def test_the_profile_equals_linprog(T):
     data, lags = sample(R1, 0.3, T, seed=1), np.array([-0.9, 0.0, 0.4, 0.999])
