@@ -115,12 +115,28 @@ def _search_line(
         if np.isnan(loss):
             return 0
         slope, across = slopes[0] * (1 - second) * (1 - along**2), slopes[1] - slopes[0] * along
-        insert(points, count, s, loss, slope, across)
+        is_near = doubt < 0.1 and not problem.is_root
+        piece = _signs(work.solution.residuals, 1e-8 * work.mean_size) if is_near else 0
+        insert(points, count, s, loss, slope, across, piece)
         count += 1
         if loss < best:
             best = loss
             _remember(layout, work, memory)
     return count
+
+
+@helper
+def _signs(residuals: Array, rounding: float) -> int:
+    """A checksum of which residuals are positive, negative and zero.
+
+    While none changes, a linear model's solution passes through the same observations, and so its
+    loss is a smooth function of λ.
+    """
+    total = 1
+    for t in range(1, residuals.size + 1):
+        residual = residuals[t - 1]
+        total += t * (t if residual > rounding else -1 if residual < -rounding else 0)
+    return total
 
 
 @helper
@@ -188,6 +204,6 @@ def _search(problem: Problem, level: float, noise: float, params: Array) -> bool
             return False
         loss = memory.points[lowest(memory.points, tried)].loss
         slope = slope_across(memory.points, tried, low_rate, high_rate) * (1 - second**2)
-        insert(lines, count, s, loss, slope, 0.0)
+        insert(lines, count, s, loss, slope, 0.0, 0)
         count, best = count + 1, min(best, loss)
     return best < np.inf

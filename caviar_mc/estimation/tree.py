@@ -12,6 +12,7 @@ from caviar_mc.compilation import helper
 
 MOST_POINTS = 4000  # reached only where the loss is flat, so that every value is as good
 _TOLERANCE = 1e-11  # relative, in the loss
+_SHORT = 0.05  # in s; over more, the loss might leave a smooth piece and return to it
 
 POINT = np.dtype(
     [
@@ -19,6 +20,7 @@ POINT = np.dtype(
         ("loss", "f8"),
         ("slope", "f8"),  # in s
         ("across", "f8"),  # the slope in the second lag, where that is searched outside this line
+        ("piece", "i8"),  # the loss is smooth between points that have the same; 0 where unknown
         ("number", "i8"),  # in the order of trial
         ("bound", "f8"),  # no lower loss is expected up to the next point; NaN until worked out
         ("split", "f8"),  # where to try next in that interval
@@ -37,7 +39,9 @@ class Line(NamedTuple):
 
 
 @helper
-def insert(points: Points, count: int, s: float, loss: float, slope: float, across: float) -> None:
+def insert(
+    points: Points, count: int, s: float, loss: float, slope: float, across: float, piece: int
+) -> None:
     """Add a point to the first `count`."""
     place = count
     while place > 0 and points[place - 1].s > s:
@@ -45,7 +49,7 @@ def insert(points: Points, count: int, s: float, loss: float, slope: float, acro
         place -= 1
     point = points[place]
     point.s, point.loss, point.slope, point.across = s, loss, slope, across
-    point.number, point.bound = count, np.nan
+    point.piece, point.number, point.bound = piece, count, np.nan
     if place > 0:
         points[place - 1].bound = np.nan
 
@@ -94,6 +98,9 @@ def _bound(left: Any, right: Any, line: Line, best: float) -> tuple[float, float
     """
     width, least = right.s - left.s, min(left.loss, right.loss)
     if width < 1e-10:
+        return least, left.s
+    is_smooth = left.piece and left.piece == right.piece and width < _SHORT
+    if is_smooth and left.slope * right.slope > 0:  # a flank, with no kink to hide a valley
         return least, left.s
     noise, flank = best * line.noise, (least - best) * width
     distance = width
