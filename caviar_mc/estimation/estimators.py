@@ -18,6 +18,7 @@ from caviar_mc.estimation.nelder_mead import Objective
 from caviar_mc.estimation.scan import fit_adaptive
 from caviar_mc.estimation.search import search
 from caviar_mc.estimation.subspace import allowed
+from caviar_mc.estimation.vectors import Indices, nearest_zero
 from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.base import LAG_BOUND, Model, Sample
 from caviar_mc.models.equation import EquationModel
@@ -209,10 +210,10 @@ class Fit:
         return check_loss(self.residuals, self.sample.tau)
 
     @cached_property
-    def interpolated(self) -> Any:
+    def interpolated(self) -> Indices:
         """The indices of the smallest |residuals|, one for each free parameter: a fit's zeros."""
         count = len(allowed(self.restriction, self.params.size).free)
-        return np.argpartition(np.abs(self.residuals), count)[:count]
+        return nearest_zero(self.residuals, count)
 
     @property
     def rounding(self) -> float:

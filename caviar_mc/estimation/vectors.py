@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import allocating_helper, helper, helper_in_order
+from caviar_mc.compilation import allocating_helper, helper, helper_in_order, kernel
 
 Indices = NDArray[np.int64]
 
@@ -44,6 +44,19 @@ def places_within(values: Array, limit: float, out: Indices) -> int:
             bits &= bits - np.uint64(1)
             count += 1
     return count
+
+
+@kernel("i8[::1](f8[::1], i8)")
+def nearest_zero(values: Array, count: int) -> Indices:
+    """argsort(|values|)[:count] for a small `count`; of equal ones, the earlier."""
+    places, sizes = np.zeros(count + 1, np.int64), np.full(count + 1, np.inf)
+    for t in range(values.size):
+        place, size = count, abs(values[t])
+        while place > 0 and size < sizes[place - 1]:
+            places[place], sizes[place] = places[place - 1], sizes[place - 1]
+            place -= 1
+        places[place], sizes[place] = t, size
+    return places[:count]
 
 
 @helper

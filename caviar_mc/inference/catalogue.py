@@ -29,9 +29,9 @@ def parse_method(given: object) -> Method:
         raise InputError(f"'{name}' is unknown; {suggest(str(name), TESTS)}", ("test",))
     # Python's calls pass a density of None for the test's default, and so for a test without one.
     settings = {key: value for key, value in given.items() if (key, value) != ("density", None)}
-    for key in settings:
-        owners = [other for other, test in TESTS.items() if key in test.model_fields]
-        if owners and name not in owners:
+    own = TESTS[name].model_fields
+    for key in (key for key in settings if key not in own):
+        if owners := [other for other, test in TESTS.items() if key in test.model_fields]:
             tests = f"{' and '.join(owners)} test{'s' if len(owners) > 1 else ''}"
             raise InputError(f"this is a setting of the {tests} only", (key,))
     return TESTS[name].of(settings)

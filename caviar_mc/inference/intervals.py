@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
@@ -136,6 +135,8 @@ def _find_end(excess: Callable[[float], float], start: float, step: float, edge:
     The statistic jumps where the restricted fit does, so one rejection does not end the search,
     unless the statistic is four times its critical value.
     """
+    from scipy.optimize import brentq  # slow to import, and most runs need no interval
+
     inside, has_holes = start, False
     rejected: list[float] = []
     for offset in (step * _OFFSETS).tolist():

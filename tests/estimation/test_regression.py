@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from caviar_mc.estimation.regression import regress
+from caviar_mc.estimation.vectors import nearest_zero
 from tests.reference import linprog_regression, loss
 
 
@@ -56,3 +57,12 @@ def test_a_flat_optimum_is_found():
         beta, residuals, psi = np.empty(1), np.empty(40), np.empty(40)
         value = regress(design, y, 0.9, np.zeros(40), beta, residuals, psi)
         assert abs(value - loss(y - np.sort(y)[35], 0.9)) < 1e-9
+
+
+@pytest.mark.parametrize("count", [0, 1, 4, 9])
+def test_the_residuals_nearest_zero_are_those_of_a_stable_sort(count):
+    rng = np.random.default_rng(count)
+    for decimals in (0, 1, 8):
+        values = rng.normal(size=rng.integers(9, 200)).round(decimals)
+        expected = np.argsort(np.abs(values), kind="stable")[:count]
+        assert nearest_zero(values, count).tolist() == expected.tolist()
