@@ -32,7 +32,7 @@ help:
 	@echo "make bootstrap-intervals   the intervals' coverage and width: 18 minutes"
 	@echo "make bootstrap-checks      power, and designs not tuned on: 20 minutes"
 	@echo "make forecasting DATA=dir  the evidence on forecasts and backtests: 12 minutes"
-	@echo "make bench DATA=dir        the optimum, speed and memory: 25 minutes"
+	@echo "make bench DATA=dir        the optimum, speed and memory: 10 minutes"
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
