@@ -27,11 +27,11 @@ help:
 	@echo "make test, lint, wheel     the checks"
 	@echo "make schema                configs/schema.json, from the code"
 	@echo "These take long; the times are for two cores:"
-	@echo "make studies               the asymptotic tests' size and power: 15 minutes"
-	@echo "make bootstrap-sizes       the bootstrap tests' size: 35 minutes"
-	@echo "make bootstrap-intervals   the intervals' coverage and width: 18 minutes"
+	@echo "make studies               the asymptotic tests' size and power: 9 minutes"
+	@echo "make bootstrap-sizes       the bootstrap tests' size: 20 minutes"
+	@echo "make bootstrap-intervals   the intervals' coverage and width: 14 minutes"
 	@echo "make bootstrap-checks      power, and designs not tuned on: 20 minutes"
-	@echo "make forecasting DATA=dir  the evidence on forecasts and backtests: 12 minutes"
+	@echo "make forecasting DATA=dir  the evidence on forecasts and backtests: 3 minutes"
 	@echo "make bench DATA=dir        the optimum, speed and memory: 10 minutes"
 
 $(VENV)/installed: pyproject.toml
