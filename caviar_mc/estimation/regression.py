@@ -142,13 +142,13 @@ def _newton_step(band: _Band, tau: float, width: float, step: Array) -> float:
     Returns how far it moves the band's residuals: their root mean square change, in widths.
     """
     k, m = len(step), band.members.size
-    force, moments = np.empty(k), np.empty(k)
+    force = np.empty(k)
     for j in range(k):
         force[j] = band.pull[j]
         for i in range(m):
             force[j] += band.design[j, i] * (tau - 0.5 + band.residuals[i] / (2 * width))
-    copy(force, moments)
-    normal_equations(band.design, moments, step)
+    copy(force, step)
+    normal_equations(band.design, step)
     length = 2 * np.sqrt(dot(force, step) / m)
     for j in range(k):
         step[j] *= 2 * width

@@ -101,14 +101,13 @@ def subtract(source: Array, design: Array, coefficients: Array, out: Array) -> N
 @allocating_helper
 def least_squares(design: Array, target: Array, coefficients: Array) -> None:
     """A row that depends on earlier ones gets the coefficient 0."""
-    moments = np.empty(len(design))
-    dots(design, target, moments)
-    normal_equations(design, moments, coefficients)
+    dots(design, target, coefficients)
+    normal_equations(design, coefficients)
 
 
 @allocating_helper
-def normal_equations(design: Array, moments: Array, coefficients: Array) -> None:
-    """Solve design · design′ coefficients = `moments`, which are overwritten."""
+def normal_equations(design: Array, values: Array) -> None:
+    """Replace `values` by the x with design · design′ x = values."""
     k = len(design)
     gram, sizes = np.empty((k, k)), np.empty(k)
     for i in range(k):
@@ -120,11 +119,11 @@ def normal_equations(design: Array, moments: Array, coefficients: Array) -> None
             continue
         for below in range(i + 1, k):
             share = gram[i, below] / gram[i, i]
-            moments[below] -= share * moments[i]
+            values[below] -= share * values[i]
             for j in range(below, k):
                 gram[below, j] -= share * gram[i, j]
     for i in range(k - 1, -1, -1):
-        total = moments[i]
+        total = values[i]
         for j in range(i + 1, k):
-            total -= gram[i, j] * coefficients[j]
-        coefficients[i] = total / gram[i, i] if sizes[i] else 0.0
+            total -= gram[i, j] * values[j]
+        values[i] = total / gram[i, i] if sizes[i] else 0.0
