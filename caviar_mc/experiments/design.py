@@ -1,14 +1,14 @@
 """One cell of an experiment: all that determines its replications, and the keys to them."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.estimation.estimators import Estimator
-from caviar_mc.experiments.forecasters import Scheduled, digest
+from caviar_mc.experiments.forecasters import Scheduled
 from caviar_mc.forecasting.caviar import Caviar
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.method_inputs import FITTED, TRUTH
@@ -131,7 +131,7 @@ class Design:
             return ONE_LAG_NUMERICS_VERSION
         return ZERO_START_NUMERICS_VERSION
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> keys.Identity:
         """Everything on which a replication depends, and nothing of how the config spells it.
 
         The forecasters are in the keys of the methods that use them.
@@ -139,21 +139,24 @@ class Design:
         burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
         of_dgp = self.dgp.param_names.union(*(one.param_names for _, one in self.dgp.exogenous))
         other_params = {name: value for name, value in self.params.items() if name not in of_dgp}
-        optional = {"holdout": self.holdout, "lead_in": lead_in, "params": other_params}
-        return {
-            "numerics": self.numerics_version,
-            "tau": self.tau,
-            "T": self.T,
-            "seed": self.seed,
-            "burn_in": burn_in,
-            "dgp": self.dgp.identity(),
-            "model": self.model.identity() if self.model else None,
-            "restriction": asdict(self.restriction) if self.restriction else None,
-            "estimator": self.estimator.as_dict(defaults=False),
-        } | {name: value for name, value in optional.items() if value}
+        null = self.restriction
+        return keys.cell(
+            numerics=self.numerics_version,
+            tau=self.tau,
+            T=self.T,
+            seed=self.seed,
+            burn_in=burn_in,
+            dgp=self.dgp.identity(),
+            formula=self.model.identity() if self.model else None,
+            restriction=keys.restriction(null.rows, null.values) if null else None,
+            estimator=self.estimator.as_dict(defaults=False),
+            holdout=self.holdout,
+            lead_in=lead_in,
+            params=other_params,
+        )
 
     def key(self) -> str:
-        return digest(self.identity())
+        return keys.digest(self.identity())
 
     def method_stream(self, method: Method) -> str:
         """The key to the method's random numbers. It depends on settings, and on no code."""
@@ -164,18 +167,9 @@ class Design:
         """The key to the method's results, which is the same in every cell."""
         used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
         revisions = [method.revision, *(scheduled.forecaster.revision for scheduled in used)]
-        stream = self.method_stream(method)
-        return digest([stream, revisions]) if any(revisions) else stream
+        return keys.method(self.method_stream(method), revisions)
 
 
 @lru_cache(maxsize=1024)
 def _settings_key(method: Method, forecasters: tuple[tuple[str, str], ...]) -> str:
-    """Settings at their defaults are left out, so that a new setting changes no existing key.
-
-    A forecaster counts by its definition, so that renaming it changes none either.
-    """
-    settings, keys = method.as_dict(defaults=False), dict(forecasters)
-    for setting in ("forecasts", "against") if keys else ():
-        if settings.get(setting) in keys:
-            settings[setting] = {"forecaster": keys[settings[setting]]}
-    return digest(settings)
+    return keys.method_stream(method.as_dict(defaults=False), dict(forecasters))

@@ -1,13 +1,12 @@
 """The `forecasters` of a config: each a forecaster with its schedule of refits."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
 
+from caviar_mc import keys
 from caviar_mc.errors import InputError, under
 from caviar_mc.experiments.config import Config
 from caviar_mc.forecasting.baselines import AsIf
@@ -102,7 +101,9 @@ def parse_scheduled(
         with under("dgp"):
             process = parse_recursion(written, scope, config.exogenous)
         names = frozenset(process.param_names & params.keys())
-        return Scheduled(AsIf(process), T, key=digest(AsIf(process).identity()), param_names=names)
+        return Scheduled(
+            AsIf(process), T, key=keys.digest(AsIf(process).identity()), param_names=names
+        )
     scheduled = _with_model(given, catalogue, T, params)
     for name in scheduled.forecaster.exogenous_names:
         check_defined(name, config.exogenous)
@@ -136,18 +137,13 @@ def _with_model(
         )
         check_settings_used([forecaster], settings.lag_range, settings.G)
         identity, names = forecaster.identity(), set()
-    timing = refits.model_dump(include={"refit", "window", "expanding"}) | named
+    window, refit = named.get("window", refits.window), named.get("refit", refits.refit)
     return Scheduled(
         forecaster,
         refits.window or T,
         refits.refit,
         refits.expanding,
-        digest([identity, timing]),
+        keys.schedule(identity, window, refit, refits.expanding),
         frozenset({*names, *named.values()}),
         window_is_T=refits.window is None,
     )
-
-
-def digest(content: Any) -> str:
-    """A key of the store."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
+from caviar_mc import keys
 from caviar_mc.errors import InputError
 from caviar_mc.forecasting.forecaster import Forecaster, Forecasts
 from caviar_mc.forecasting.schedule import Schedule
@@ -43,6 +43,9 @@ class HistoricalSimulation(Forecaster):
     def describe(self, tau: float | None = None) -> str:
         return f"historical simulation over {self.days} days"
 
+    def identity(self) -> keys.Identity:
+        return keys.historical_simulation(self.days)
+
     def check(self, window: int, tau: float) -> None:
         if self.days > window:
             raise InputError(f"it needs a window of at least {self.days}, not {window}")
@@ -69,6 +72,9 @@ class RiskMetrics(Forecaster):
 
     def describe(self, tau: float | None = None) -> str:
         return f"normal, with variance h[t] = {_DECAY} * h[t-1] + {1 - _DECAY:.2f} * y[t-1]^2"
+
+    def identity(self) -> keys.Identity:
+        return keys.riskmetrics()
 
     def check(self, window: int, tau: float) -> None:
         if window < 1:
@@ -109,9 +115,8 @@ class AsIf(Forecaster):
     def gives_shortfalls(self, tau: float) -> bool:
         return self.process.has_shortfalls(tau)
 
-    def identity(self) -> dict[str, Any]:
-        """Without the values of params, which are in the key of the cell."""
-        return {key: part for key, part in self.process.identity().items() if key != "params"}
+    def identity(self) -> keys.Identity:
+        return keys.as_if(self.process.identity())
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         """By its forecasts for the second half of a pilot path."""

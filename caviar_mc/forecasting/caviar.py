@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.estimation.estimators import Estimator, Fit
@@ -56,9 +56,8 @@ class Caviar(Forecaster):
     def exogenous_names(self) -> tuple[str, ...]:
         return self.model.exogenous_names
 
-    def identity(self) -> dict[str, Any]:
-        estimator = self.estimator.as_dict(defaults=False)
-        return {"model": self.model.identity(), "estimator": estimator, "init": self.init}
+    def identity(self) -> keys.Identity:
+        return keys.caviar(self.model.identity(), self.estimator.as_dict(defaults=False), self.init)
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         if not (nested := nests(self.model, dgp, tau)) or not shortfalls:

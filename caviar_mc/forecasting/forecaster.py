@@ -5,11 +5,12 @@ To add one, subclass `Forecaster` and list it in `catalogue.NAMED`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError, PluginError
 from caviar_mc.forecasting.schedule import Schedule
@@ -74,9 +75,9 @@ class Forecaster(ABC):
     def gives_shortfalls(self, tau: float) -> bool:
         return True
 
-    def identity(self) -> dict[str, Any]:
+    @abstractmethod
+    def identity(self) -> keys.Identity:
         """Its settings, for the keys of the store."""
-        return {"kind": type(self).__name__} | asdict(self)
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         """Whether its quantiles, and if asked its `shortfalls`, are true but for estimation error.

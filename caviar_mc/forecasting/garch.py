@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
 from caviar_mc.forecasting.baselines import normal_tail
@@ -54,6 +55,9 @@ class GarchForecaster(Forecaster):
     def describe(self, tau: float | None = None) -> str:
         tail = "normal" if self.normal else "that of the standardised residuals"
         return f"{FAMILIES[self.family][0]}; the tail is {tail}"
+
+    def identity(self) -> keys.Identity:
+        return keys.garch(self.family, normal=self.normal)
 
     def check(self, window: int, tau: float) -> None:
         if window < _LEAST_WINDOW:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import helper, kernel
 from caviar_mc.models.base import PATH_SIGNATURE, Model, Sample
@@ -77,3 +78,6 @@ class Adaptive(Model):
 
     def equation(self, tau: float | None = None) -> str:
         return f"f[t-1] + b1 * (1 / (1 + exp({self.G:g} * (y[t-1] - f[t-1]))) - {tau or 'τ'})"
+
+    def identity(self) -> keys.Identity:
+        return keys.adaptive(self.G)

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from caviar_mc import limits
+from caviar_mc import keys, limits
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import InputError
@@ -138,11 +138,9 @@ class Model(ABC):
     def equation(self, tau: float | None = None) -> str:
         """The right-hand side of f[t] = ..., for people to read, at one τ or at any."""
 
-    def identity(self) -> dict[str, Any]:
+    @abstractmethod
+    def identity(self) -> keys.Identity:
         """All that the model means, for the keys of the store, and nothing of how it was spelt."""
-        fields = asdict(self)  # type: ignore[call-overload]
-        fields.pop("text", None)
-        return {"kind": type(self).__name__} | fields
 
     def quantiles(self, params: Array, sample: Sample) -> Array:
         """f_t(β), shape (T,)."""

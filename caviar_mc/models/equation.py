@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from caviar_mc import limits
+from caviar_mc import keys, limits
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import kernel
 from caviar_mc.equations.coefficients import linear_form
@@ -208,6 +208,9 @@ class EquationModel(Model):
 
     def equation(self, tau: float | None = None) -> str:
         return self.text
+
+    def identity(self) -> keys.Identity:
+        return keys.equation(self.names, self.terms, is_root=self.is_root)
 
 
 @kernel("f8[:, ::1](f8[::1], f8[:, ::1], f8[:, ::1], f8[::1])")

@@ -1,10 +1,10 @@
 """A user's forecaster, and the check that it does not look ahead."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, PluginError, PluginMisuse
 from caviar_mc.forecasting.forecaster import Forecaster, Forecasts
@@ -69,8 +69,8 @@ class PluginForecaster(Forecaster):
     def revision(self) -> str:
         return self.call.function.digest
 
-    def identity(self) -> dict[str, Any]:
-        return {"plugin": self.call.function.name, "settings": self.call.as_dict()}
+    def identity(self) -> keys.Identity:
+        return keys.own_forecaster(self.call.function.name, self.call.as_dict())
 
 
 def _other_future(y: Array, spread: float) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.plugin import Simulation
 from caviar_mc.plugins.function import Call, UserFunction
@@ -39,15 +40,10 @@ class PluginProcess(Dgp):
             self.call.finite(y)
         return y, _GivenTruth(self.call, simulation, y.size)
 
-    def identity(self) -> dict[str, Any]:
-        function = self.call.function
+    def identity(self) -> keys.Identity:
+        function, settings = self.call.function, self.written.as_dict()
         exogenous = {name: process.identity() for name, process in self.exogenous}
-        return {
-            "process": function.name,
-            "code": function.digest,
-            "settings": self.written.as_dict(),
-            "params": self.params,
-        } | ({"exogenous": exogenous} if exogenous else {})
+        return keys.own_process(function.name, function.digest, settings, self.params, exogenous)
 
     def describe(self) -> str:
         return f"your process {self.written.describe()}"

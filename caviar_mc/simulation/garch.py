@@ -6,10 +6,10 @@ Before the first draw y and x are 0, and h is at its long-run level.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import kernel
 from caviar_mc.equations.syntax import Expression
@@ -154,8 +154,8 @@ class Garch(Recursion):
             return Stability(True, heavy, conditions)
         return Stability(None, "its variance is infinite", conditions)
 
-    def identity(self) -> dict[str, Any]:
-        return super().identity() | {"innovation": self.innovation}
+    def identity(self) -> keys.Identity:
+        return keys.garch_process(super().identity(), self.innovation)
 
     def innovations(self, u: Array) -> Array:
         return self.functions_of_u(u)[0]

@@ -5,12 +5,12 @@ draw those are 0, and h is at its long-run level.
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.compilation import kernel
 from caviar_mc.equations.syntax import Expression
@@ -86,8 +86,8 @@ class GarchWithMean(Garch):
             return verdict
         return replace(verdict, stable=None, reason="the conditions do not decide")
 
-    def identity(self) -> dict[str, Any]:
-        return super().identity() | {"mean": [(asdict(term), value) for term, value in self.mean]}
+    def identity(self) -> keys.Identity:
+        return keys.with_mean(super().identity(), self.mean)
 
 
 @kernel("f8[:, ::1](f8[::1], f8[:, ::1], f8[:, ::1], f8, b1, f8[:, ::1])")

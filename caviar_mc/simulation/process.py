@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.streams import Stream
@@ -50,7 +51,7 @@ class Dgp(ABC):
         """`lead_in` + `size` values of y, given as many of each exogenous series."""
 
     @abstractmethod
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> keys.Identity:
         """All on which a path depends. What is unused is left out, and so changes no key."""
 
     @abstractmethod

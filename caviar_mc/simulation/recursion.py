@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.syntax import Expression
 from caviar_mc.equations.terms import Regressor
@@ -128,15 +128,10 @@ class Recursion(Dgp):
         left, right = at - below, above - at
         return bool(np.abs(left - right).max() < 1e-3 * np.abs(right).max())
 
-    def identity(self) -> dict[str, Any]:
-        optional = {
-            "distributions": {name: sample.values for name, sample in self.scope.distributions},
-            "exogenous": {name: process.identity() for name, process in self.exogenous},
-        }
-        return {
-            "terms": [(asdict(regressor), coefficient) for regressor, coefficient in self.terms],
-            "params": self.scope.params,
-        } | {key: value for key, value in optional.items() if value}
+    def identity(self) -> keys.Identity:
+        samples = {name: sample.values for name, sample in self.scope.distributions}
+        exogenous = {name: process.identity() for name, process in self.exogenous}
+        return keys.recursion(self.terms, self.scope.params, samples, exogenous)
 
 
 @dataclass(frozen=True, eq=False)
