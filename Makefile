@@ -96,13 +96,13 @@ forecasting: $(VENV)/installed-dev
 	$(STUDY).lag_ranges "$(DATA)" results/forecasting/lag_ranges.csv
 
 figures: $(VENV)/installed
-	$(BIN)/python -m caviar_mc.paper.figures results/figures
+	$(BIN)/python -m studies.paper.figures results/figures
 
 empirical: $(VENV)/installed
-	$(BIN)/python -m caviar_mc.paper.empirical configs/empirical/series.yaml "$(DATA)" results/empirical
+	$(BIN)/python -m studies.paper.empirical configs/empirical/series.yaml "$(DATA)" results/empirical
 
 schema: $(VENV)/installed
-	$(BIN)/python -m caviar_mc.experiments.schema > configs/schema.json
+	$(BIN)/python -m caviar_mc.study.schema > configs/schema.json
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m $(PYTEST)

@@ -5,7 +5,7 @@ import compileall
 
 from benchmarks import commands, garch, kernels, optimum, plugins, release
 from caviar_mc.reports.tables import as_markdown, as_text
-from caviar_mc.threads import single_threaded
+from caviar_mc.runtime.threads import single_threaded
 
 PARTS = {
     "optimum": optimum.measure,

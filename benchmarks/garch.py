@@ -9,7 +9,7 @@ from arch import arch_model
 
 from benchmarks.series import daily_returns
 from caviar_mc.arrays import Array
-from caviar_mc.estimation.garch import Family, fit_garch
+from caviar_mc.models.garch import Family, fit_garch
 from caviar_mc.reports.tables import Table
 
 T, WINDOWS, ROUNDS = 1000, 30, 3

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 from benchmarks.series import TWO_LAGS
-from caviar_mc.estimation.estimators import Estimator, Fit, Multistart, ProfileEstimator
 from caviar_mc.inference import arb
 from caviar_mc.inference.densities import DensityInputs
 from caviar_mc.inference.restriction_tests import Wald
-from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.estimators import Estimator, Fit, Multistart, ProfileEstimator
+from caviar_mc.models.formula import Sample
+from caviar_mc.processes.parsing import parse_dgp
+from caviar_mc.processes.process import draw_path
 from caviar_mc.reports.tables import Table
-from caviar_mc.simulation.dgp import parse_dgp
-from caviar_mc.simulation.paths import draw_path
 from tests.reference import DAILY, R1, arb_all_pairs
 
 Work = Callable[[int], object]  # of one sample's number

@@ -11,12 +11,12 @@ import caviar_mc as cm
 from benchmarks.series import TWO_LAGS, daily_returns
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
-from caviar_mc.estimation.estimators import ProfileEstimator
-from caviar_mc.estimation.layout import WHOLE_RANGE, LagRange
-from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.estimators import ProfileEstimator
+from caviar_mc.models.formula import Sample
+from caviar_mc.models.solver.layout import WHOLE_RANGE, LagRange
 from caviar_mc.reports.tables import Table
-from caviar_mc.workers.local import run_locally
+from caviar_mc.runtime.workers import run_locally
 from tests.reference import DAILY, OPTIMUM_DESIGNS, dense_search
 
 SAMPLES, POINTS = int(os.environ.get("SAMPLES", 36)), 1001  # 36 is four turns of MIXED

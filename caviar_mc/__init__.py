@@ -30,20 +30,18 @@ __all__ = [
 if _TYPE_CHECKING:
     from caviar_mc import plugin
     from caviar_mc.api.backtesting import backtest
-    from caviar_mc.api.fitting import fit
-    from caviar_mc.api.forecast_result import ForecastResult
-    from caviar_mc.api.forecasting import forecast
-    from caviar_mc.api.result import FitResult
+    from caviar_mc.api.fitting import FitResult, fit
+    from caviar_mc.api.forecasting import ForecastResult, forecast
     from caviar_mc.api.running import RunResult, run
     from caviar_mc.api.simulating import simulate
-    from caviar_mc.inference.backtests.battery import Backtest
+    from caviar_mc.inference.battery import Backtest
     from caviar_mc.inference.hypothesis import TestResult
 
 # Loaded on first use, so that `caviar-mc --help` does not wait for NumPy and numba.
 _HOMES = {
-    "Backtest": "inference.backtests.battery",
-    "FitResult": "api.result",
-    "ForecastResult": "api.forecast_result",
+    "Backtest": "inference.battery",
+    "FitResult": "api.fitting",
+    "ForecastResult": "api.forecasting",
     "RunResult": "api.running",
     "TestResult": "inference.hypothesis",
     "backtest": "api.backtesting",

@@ -1,4 +1,4 @@
-"""The one array type of the numerics. Its values are always float64."""
+"""The array types. The values of an `Array` are always float64."""
 
 from typing import Any
 
@@ -6,3 +6,4 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
+Dates = NDArray[np.datetime64]

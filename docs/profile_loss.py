@@ -6,11 +6,11 @@ from unittest.mock import patch
 import numpy as np
 
 import caviar_mc as cm
-from caviar_mc.estimation import search
-from caviar_mc.estimation.layout import WHOLE_RANGE, layout
-from caviar_mc.estimation.profile import profile
-from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.formula import Sample
+from caviar_mc.models.solver import search
+from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
+from caviar_mc.models.solver.profile import profile
 from caviar_mc.reports.canvas import COLOURS, canvas, save
 
 DGP, MODEL, TAU, T = "norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])", "as", 0.05, 300

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from caviar_mc.estimation.nelder_mead import Objective
-from caviar_mc.estimation.subspace import allowed
-from caviar_mc.experiments.design import Design
-from caviar_mc.experiments.loading import load_experiment
-from caviar_mc.replication.steps import Replication
+from caviar_mc.models.solver.nelder_mead import Objective
+from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.reports.tables import Table
+from caviar_mc.study.cell import Design
+from caviar_mc.study.experiment import load_experiment
+from caviar_mc.study.replication import Replication
 from studies.record import record
 
 FAR = 0.5  # a b1 below it is far from the true 0.9

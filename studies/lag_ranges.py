@@ -11,11 +11,11 @@ import numpy as np
 
 import caviar_mc as cm
 from caviar_mc.arrays import Array
-from caviar_mc.inference.losses import tick_losses
-from caviar_mc.inference.tails import wrong_sign
-from caviar_mc.models.base import LAG_BOUND
+from caviar_mc.data.reader import read_series
+from caviar_mc.models.forecasts import tick_losses
+from caviar_mc.models.formula import LAG_BOUND
+from caviar_mc.processes.tails import wrong_sign
 from caviar_mc.reports.tables import Table
-from caviar_mc.series.reader import read_series
 from studies.record import record
 
 WIDEST = (-LAG_BOUND, LAG_BOUND)

@@ -18,10 +18,10 @@ from scipy.special import ndtri
 
 import caviar_mc as cm
 from caviar_mc.arrays import Array
-from caviar_mc.foreign.timing import looks_ahead
-from caviar_mc.inference.forecast_sample import ForecastSample
+from caviar_mc.data.plausibility import looks_ahead
+from caviar_mc.data.reader import read_series
+from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.reports.tables import Table
-from caviar_mc.series.reader import read_series
 from studies.record import record
 
 MODELS = ("sav", "as", "gjr", "garch-normal", "riskmetrics", "hs250")

@@ -11,9 +11,9 @@ from arch import arch_model
 
 import caviar_mc as cm
 from caviar_mc.arrays import Array
-from caviar_mc.inference.losses import tick_losses
+from caviar_mc.data.reader import read_series
+from caviar_mc.models.forecasts import tick_losses
 from caviar_mc.reports.tables import Table
-from caviar_mc.series.reader import read_series
 from studies.forecast_losses import read_returns
 from studies.record import record
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from caviar_mc import files
 from caviar_mc.reports.datafiles import write_csv
 from caviar_mc.reports.tables import Table, as_text
+from caviar_mc.runtime import files
 
 
 def record(table: Table, file: Path) -> None:

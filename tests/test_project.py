@@ -47,7 +47,7 @@ def test_init_writes_prices_that_fit_with_their_exogenous_series(cli):
 
 def test_the_papers_figures_are_drawn_whatever_the_backend(tmp_path, root):
     subprocess.run(
-        [sys.executable, "-m", "caviar_mc.paper.figures", tmp_path],
+        [sys.executable, "-m", "studies.paper.figures", tmp_path],
         cwd=root,
         env=os.environ | {"MPLBACKEND": "no_such_backend"},
         check=True,

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from caviar_mc.api.inputs import as_series, price_warnings
 from caviar_mc.arrays import Array
+from caviar_mc.data.index import dates_of, times_of
+from caviar_mc.data.record import Forecast, Record
 from caviar_mc.errors import InputError
-from caviar_mc.foreign.record import Forecast, Record
-from caviar_mc.inference.backtests.battery import Backtest, Battery
-from caviar_mc.plugins.catalogue import Catalogue, Plugins
-from caviar_mc.series.index import dates_of, times_of
-from caviar_mc.settings import Probability, Settings
+from caviar_mc.inference.battery import Backtest, Battery
+from caviar_mc.inference.registry import Catalogue, Plugins
+from caviar_mc.runtime.settings import Probability, Settings
 
 _SEED = 2021  # `forecast`'s default, so that a plug-in that draws gives the same p-value in both
 

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 
 import yaml
 
-from caviar_mc.analysis.study import plan_study
 from caviar_mc.api.inputs import as_series
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.errors import InputError, under
-from caviar_mc.estimation.estimators import ProfileEstimator
-from caviar_mc.experiments.checks import check
-from caviar_mc.experiments.config import Config
-from caviar_mc.experiments.experiment import Experiment
-from caviar_mc.inference.calibration import check_calibrates
-from caviar_mc.models.base import Model, Sample, check_length, check_regressors
+from caviar_mc.inference.registry import Catalogue
+from caviar_mc.models.calibration import check_calibrates
 from caviar_mc.models.catalogue import parse_model
-from caviar_mc.plugins.catalogue import Catalogue
+from caviar_mc.models.estimators import ProfileEstimator
+from caviar_mc.models.formula import Model, Sample, check_length, check_regressors
 from caviar_mc.reports.study_config import study_config
-from caviar_mc.settings import Probability, Settings
+from caviar_mc.runtime.settings import Probability, Settings
+from caviar_mc.study.calibrate import plan_study
+from caviar_mc.study.checks import check
+from caviar_mc.study.config import Config
+from caviar_mc.study.experiment import Experiment
 
 
 class _Arguments(Settings):

@@ -1,15 +1,207 @@
-"""`fit`: a CAViaR model for one series."""
+"""`fit`: a CAViaR model for one series, and its result."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from caviar_mc.analysis.fitted import FitSettings, FittedSeries
-from caviar_mc.api.inputs import as_real_series
-from caviar_mc.api.result import FitResult
-from caviar_mc.models.base import Init
-from caviar_mc.plugins.catalogue import Catalogue, Plugins
+from caviar_mc.api.inputs import as_real_series, pandas
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError
+from caviar_mc.inference.backtests import DynamicQuantileInSample
+from caviar_mc.inference.battery import Backtest, backtest_fit
+from caviar_mc.inference.fit_report import FitReport, SeriesBootstrap, fit_report, inverted_test
+from caviar_mc.inference.fitted import FitSettings, FittedSeries
+from caviar_mc.inference.hypothesis import TestResult, covariance
+from caviar_mc.inference.method import Method
+from caviar_mc.inference.registry import Catalogue, Plugins
+from caviar_mc.inference.restriction_tests import Wald
+from caviar_mc.inference.users import FitView
+from caviar_mc.models.formula import Init
+from caviar_mc.reports.series_summary import fit_html, fit_summary
+from caviar_mc.runtime.workers import Workers, worker_count
+
+Named = str | Callable[..., Any]  # a built-in name, or a function of the user's own
+
+
+class FitResult(FitView):
+    """A fitted CAViaR model. Made by `caviar_mc.fit`; inference is computed on demand.
+
+    Methods that take `density` and `**settings` take those of a config's methods, as in
+    `covariance(density="knn", neighbours=60)`. The default is ARB, and the kernel for a score test.
+    A density or a test may also be a function of your own. The examples use this fit:
+
+    >>> import caviar_mc as cm
+    >>> y = cm.simulate({"variance": "0.05 + 0.9 * h[t-1] + 0.05 * y[t-1]^2"}, 1500)
+    >>> result = cm.fit(y, holdout=500)
+    >>> result.std_errors("knn", neighbours=60).shape
+    (4,)
+    >>> result.test("b2 = b3", "lr", bootstrap=19).draws
+    19
+    >>> 0 < result.test(None, "dq", bootstrap=19).p_value <= 1
+    True
+    >>> low, high = result.forecast_interval(0.9, bootstrap=39)
+    >>> low < result.forecast < high
+    True
+    >>> list(result.intervals(0.9, bootstrap=19))
+    ['b0', 'b1', 'b2', 'b3']
+    >>> print(result.summary().splitlines()[0])
+    CAViaR fit at τ = 0.05 to 1000 returns
+    """
+
+    def __init__(self, series: FittedSeries) -> None:
+        super().__init__(series.fit, series.context)
+        self._series = series
+
+    def _repr_html_(self) -> str:
+        return fit_html(fit_report(self._series, {}, Workers()))
+
+    @property
+    def n_obs(self) -> int:
+        """The number of returns fitted."""
+        return self._fit.sample.y.size
+
+    @property
+    def on_bound(self) -> bool:
+        """Whether the estimates lie on or past the edge of the region searched."""
+        return self._fit.on_bound
+
+    @property
+    def holdout_quantiles(self) -> Array:
+        """The one-step forecast for each held-out return."""
+        return self._series.path[self.n_obs : -1].copy()
+
+    @property
+    def forecast(self) -> float:
+        """The quantile for the day after the data ends."""
+        return float(self._series.path[-1])
+
+    @property
+    def shortfall(self) -> float:
+        """The expected shortfall for that day; NaN if the forecast has the wrong sign."""
+        return self._series.next_shortfall
+
+    @property
+    def in_sample(self) -> Backtest:
+        """The backtests of the fitted returns."""
+        return backtest_fit(self._fit, DynamicQuantileInSample.of({}), self._series.context)
+
+    @property
+    def out_of_sample(self) -> Backtest | None:
+        """The backtests of the held-out returns, if there are any."""
+        return self._series.out_of_sample
+
+    def covariance(self, density: Named | None = None, **settings: Any) -> Array:
+        """The covariance of the estimates, D⁻¹ A D⁻¹ / T."""
+        wald = self._series.method(Wald, settings | {"test": "wald", "density": density})
+        return covariance(self._fit, wald.density, self._series.context)
+
+    def std_errors(self, density: Named | None = None, **settings: Any) -> Array:
+        """The square roots of that covariance's diagonal."""
+        return np.sqrt(self.covariance(density, **settings).diagonal())
+
+    def test(
+        self, restriction: Any, test: Named = "wald", density: Named | None = None, **settings: Any
+    ) -> TestResult:
+        """Test a restriction, or backtest the fit.
+
+        restriction: words, as in "b2 = b3", or {"R", "gamma"}; None for a backtest.
+        test: any test of a config, such as wald, score, lr or dq, or a function of your own.
+
+        With `bootstrap=999`, and always for `lr`, the p-value is a rank among simulated series,
+        and the result also counts its `draws` and `failed_draws`.
+        """
+        method = self._series.method(Method, settings | {"test": test, "density": density})
+        if restriction is not None and not method.takes_restriction:
+            raise InputError(
+                f"'{method.test}' is a backtest; give None as its restriction", ("test",)
+            )
+        null = None if restriction is None else self._series.null(restriction)
+        return method.run(self._series.inputs(null)).result
+
+    def intervals(
+        self,
+        level: float = 0.95,
+        bootstrap: int = 999,
+        *,
+        invert: str = "lr",
+        **settings: Any,
+    ) -> dict[str, tuple[float, float]]:
+        """For each coefficient, the least and greatest value that a bootstrap test accepts.
+
+        `invert` is that test: `lr`, or `score`, which takes a density's `settings`. It does not
+        rely on the series being near a location–scale process, but its intervals can be very wide.
+        An end can be infinite. The summary says where an interval has holes or meets a bound.
+        """
+        test = inverted_test(self._series, invert, settings, bootstrap, level)
+        intervals = SeriesBootstrap(self._series, test, Workers()).intervals()
+        return {name: (interval.low, interval.high) for name, interval in intervals.items()}
+
+    def forecast_interval(self, level: float = 0.95, bootstrap: int = 999) -> tuple[float, float]:
+        """A bootstrap interval for the true quantile of the day after the data ends."""
+        test = inverted_test(self._series, "lr", {}, bootstrap, level)
+        interval = SeriesBootstrap(self._series, test, Workers()).forecast_interval()
+        return interval.low, interval.high
+
+    def summary(
+        self,
+        density: Named | None = None,
+        *,
+        restriction: Any = None,
+        bootstrap: int | None = None,
+        level: float = 0.95,
+        invert: str = "lr",
+        jobs: int | None = 1,
+        **settings: Any,
+    ) -> str:
+        """Coefficients, backtests, the forecast and the tests of any `restriction`, as text.
+
+        bootstrap: a number of draws. It adds intervals of that `level`, made by the test `invert`,
+            and bootstrap p-values of the coefficients, the tests and the backtests.
+        jobs: the number of processes that share the draws; None for one on each core.
+        """
+        chosen = settings | {"density": density}
+        return fit_summary(self._report(chosen, jobs, restriction, bootstrap, level, invert))
+
+    def to_dict(
+        self,
+        density: Named | None = None,
+        *,
+        restriction: Any = None,
+        bootstrap: int | None = None,
+        level: float = 0.95,
+        invert: str = "lr",
+        jobs: int | None = 1,
+        **settings: Any,
+    ) -> dict[str, Any]:
+        """The summary as JSON's types. What cannot be computed is None, and `warnings` says why."""
+        chosen = settings | {"density": density}
+        return self._report(chosen, jobs, restriction, bootstrap, level, invert).to_dict()
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of the columns that `caviar-mc fit --out` writes."""
+        return pandas().DataFrame(self._series.columns())
+
+    def _report(self, density: dict[str, Any], jobs: int | None, *asked: object) -> FitReport:
+        return fit_report(self._series, density, Workers(worker_count(jobs)), *asked)
+
+    def plot(self, file: str | os.PathLike[str]) -> None:
+        """Draw the returns, the quantile and the exceedances into a PNG, PDF, SVG or JPEG file."""
+        from caviar_mc.reports.series_plot import plot_series  # matplotlib is slow to import
+
+        series = self._series
+        plot_series(
+            Path(file),
+            f"f[t] = {self._fit.model.equation(self.tau)}",
+            series.data.y,
+            {self.tau: series.path[:-1]},
+            dates=series.data.dates,
+            hits=series.hits,
+            holdout=series.holdout,
+        )
 
 
 def fit(

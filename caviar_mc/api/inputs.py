@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from caviar_mc import limits
-from caviar_mc.analysis.real_series import RealSeries
 from caviar_mc.arrays import Array
+from caviar_mc.data.index import dates_of, looks_like_prices, times_of
 from caviar_mc.errors import InputError
-from caviar_mc.series import looks_like_prices
-from caviar_mc.series.index import dates_of, times_of
+from caviar_mc.inference.fitted import RealSeries
 
 if TYPE_CHECKING:
-    from caviar_mc.series.reader import Series
+    from caviar_mc.data.reader import Series
 
 
 def of_file(series: "Series") -> RealSeries:

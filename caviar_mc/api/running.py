@@ -11,23 +11,22 @@ from typing import Any, Self
 
 from caviar_mc.api.inputs import pandas
 from caviar_mc.errors import CaviarError, InputError, suggest
-from caviar_mc.experiments.checks import BURN_IN, check
-from caviar_mc.experiments.experiment import Experiment
-from caviar_mc.experiments.loading import load_experiment
-from caviar_mc.plugins.catalogue import Catalogue, Plugins
-from caviar_mc.replication.task import perform
-from caviar_mc.replication.trial import try_plugins
+from caviar_mc.inference.kernels import expect_kernels
+from caviar_mc.inference.registry import Catalogue, Plugins
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.folder import check_usable, claim, correct_versions, locked, write_outputs
 from caviar_mc.reports.layouts import main_tables
-from caviar_mc.reports.summary import Summary, summarise
 from caviar_mc.reports.tables import as_html, as_text
-from caviar_mc.storage.manifest import Manifest
-from caviar_mc.storage.store import Store
-from caviar_mc.workers.cluster import connect, run_on_dask
-from caviar_mc.workers.expected_kernels import expect_kernels
-from caviar_mc.workers.local import run_locally, worker_count
-from caviar_mc.workers.runner import Executor, Shard, compute, missing_work, with_versions
+from caviar_mc.runtime.cluster import connect, run_on_dask
+from caviar_mc.runtime.workers import run_locally, worker_count
+from caviar_mc.study.checks import BURN_IN, check
+from caviar_mc.study.experiment import Experiment, load_experiment
+from caviar_mc.study.manifest import Manifest
+from caviar_mc.study.replication import perform
+from caviar_mc.study.runner import Executor, Shard, compute, missing_work, with_versions
+from caviar_mc.study.store import Store
+from caviar_mc.study.summary import Summary, summarise
+from caviar_mc.study.trial import try_plugins
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
-from caviar_mc.plugins.catalogue import Catalogue, Plugins
-from caviar_mc.settings import Integer, Number, Seed, Settings
-from caviar_mc.simulation.burn_in import USUAL, burn_in_parts
-from caviar_mc.simulation.dgp import Distributions, Exogenous, Written, parse_dgp
-from caviar_mc.simulation.paths import draw_path
+from caviar_mc.inference.registry import Catalogue, Plugins
+from caviar_mc.processes.parsing import Distributions, Exogenous, Written, parse_dgp
+from caviar_mc.processes.pilots import USUAL, burn_in_parts
+from caviar_mc.processes.process import draw_path
+from caviar_mc.runtime.settings import Integer, Number, Seed, Settings
 
 
 class _Default(int):

@@ -8,14 +8,10 @@ from typing import Annotated
 
 from typer import Context
 
-from caviar_mc import files
-from caviar_mc.cli.help import Group
-from caviar_mc.cli.options import PluginFiles
-from caviar_mc.cli.output import check_outputs
+from caviar_mc.cli.options import TYPED_ORDER, Group, PluginFiles, check_outputs
 from caviar_mc.cli.reading import protect_sources, with_reading
-from caviar_mc.cli.repeats import TYPED_ORDER
-from caviar_mc.foreign.request import Align, Conventions, Units, pair_flags
-from caviar_mc.series.request import Reading
+from caviar_mc.data.request import Align, Conventions, Reading, Units, pair_flags
+from caviar_mc.runtime import files
 
 _FORECASTS = Group(
     "The forecasts: each SOURCE is a COLUMN or FILE:COLUMN, and each flag repeatable"
@@ -72,8 +68,8 @@ def backtest(
     forecasts of each level.
     """
     from caviar_mc.api.backtesting import Level, battery_of
-    from caviar_mc.foreign.reading import read_forecasts
-    from caviar_mc.reports.forecast_summary import forecast_page, forecast_picture, forecast_summary
+    from caviar_mc.data.forecast_reader import read_forecasts
+    from caviar_mc.reports.series_summary import forecast_page, forecast_picture, forecast_summary
 
     unused = {"quantile": iter(quantile or ()), "var": iter(var or ())}
     typed = [(f"--{n}", next(unused[n])) for n in context.meta[TYPED_ORDER] if n in unused]

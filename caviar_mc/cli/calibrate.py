@@ -5,12 +5,10 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from caviar_mc import files
-from caviar_mc.cli.help import Group
-from caviar_mc.cli.options import PluginFiles
-from caviar_mc.cli.output import check_outputs
+from caviar_mc.cli.options import Group, PluginFiles, check_outputs
 from caviar_mc.cli.reading import with_reading
-from caviar_mc.series.request import Reading
+from caviar_mc.data.request import Reading
+from caviar_mc.runtime import files
 
 _STUDY = Group("The study")
 _OUTPUT = Group("Output")
@@ -47,8 +45,8 @@ def calibrate(
     """
     from caviar_mc.api.calibrating import calibrated_config
     from caviar_mc.api.running import warn
-    from caviar_mc.plugins.catalogue import Catalogue
-    from caviar_mc.series.reader import read
+    from caviar_mc.data.reader import read
+    from caviar_mc.inference.registry import Catalogue
 
     to_file = None if str(out) == "-" else out
     check_outputs(source=reading.file, out=to_file)

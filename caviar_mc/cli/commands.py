@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from caviar_mc.cli import backtest, calibrate, check, fit, forecast, init, paths, run
-from caviar_mc.cli.repeats import RepeatsCommand
+from caviar_mc.cli import backtest, calibrate, fit, forecast, init, paths, run
+from caviar_mc.cli.options import RepeatsCommand
 from caviar_mc.errors import on_command_line
 from caviar_mc.version import __version__
 
@@ -17,7 +17,7 @@ app = typer.Typer(
 )
 for command in (
     run.run,
-    check.check,
+    run.check,
     run.report,
     paths.replay,
     paths.simulate,

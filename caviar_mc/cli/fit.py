@@ -5,12 +5,10 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from caviar_mc.cli.help import Group
-from caviar_mc.cli.options import PluginFiles
-from caviar_mc.cli.output import check_outputs, write_columns
+from caviar_mc.cli.options import Group, PluginFiles, check_outputs, write_columns
 from caviar_mc.cli.reading import with_reading
+from caviar_mc.data.request import Reading
 from caviar_mc.errors import InputError
-from caviar_mc.series.request import Reading
 
 _MODEL = Group("The model")
 _TESTS = Group("Tests and intervals")
@@ -95,15 +93,14 @@ def fit(
 
     Says what it read, and prints coefficients, backtests and the next day's value at risk.
     """
-    from caviar_mc.analysis.fit_report import fit_report
-    from caviar_mc.analysis.fitted import FitSettings, FittedSeries
-    from caviar_mc.analysis.parallel import Workers
+    from caviar_mc.api.fitting import FitResult
     from caviar_mc.api.inputs import of_file
-    from caviar_mc.api.result import FitResult
-    from caviar_mc.plugins.catalogue import Catalogue
-    from caviar_mc.reports.fit_summary import fit_summary
-    from caviar_mc.series.reader import read
-    from caviar_mc.workers.local import worker_count
+    from caviar_mc.data.reader import read
+    from caviar_mc.inference.fit_report import fit_report
+    from caviar_mc.inference.fitted import FitSettings, FittedSeries
+    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.reports.series_summary import fit_summary
+    from caviar_mc.runtime.workers import Workers, worker_count
 
     if (level or invert) and bootstrap is None:
         raise InputError("--level and --invert are for bootstrap intervals; add --bootstrap 999")

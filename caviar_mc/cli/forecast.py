@@ -5,11 +5,9 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from caviar_mc.cli.help import Group
-from caviar_mc.cli.options import PluginFiles
-from caviar_mc.cli.output import check_outputs, write_columns
+from caviar_mc.cli.options import Group, PluginFiles, check_outputs, write_columns
 from caviar_mc.cli.reading import with_reading
-from caviar_mc.series.request import Reading
+from caviar_mc.data.request import Reading
 
 _WINDOW = Group("The window")
 _MODELS = Group("The models")
@@ -64,12 +62,11 @@ def forecast(
 
     Backtests each model's one-day-ahead forecasts, and compares the models.
     """
-    from caviar_mc.analysis.parallel import Workers
     from caviar_mc.api.forecasting import ForecastSettings, forecast_series
     from caviar_mc.api.inputs import of_file
-    from caviar_mc.plugins.catalogue import Catalogue
-    from caviar_mc.series.reader import read
-    from caviar_mc.workers.local import worker_count
+    from caviar_mc.data.reader import read
+    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.runtime.workers import Workers, worker_count
 
     check_outputs(source=reading.file, out=out, plot=plot, report=report)
     settings = ForecastSettings.parse(

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from caviar_mc import files
 from caviar_mc.errors import InputError
+from caviar_mc.runtime import files
 
 _PACKAGE = Path(__file__).parents[1]
 _PRICES = Path("docs", "simulated_prices.csv")

@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from caviar_mc.cli.help import Group
-from caviar_mc.cli.options import Config, Folder, PluginFiles, listed
-from caviar_mc.cli.output import check_outputs, write_columns
+from caviar_mc.cli.options import (
+    Config,
+    Folder,
+    Group,
+    PluginFiles,
+    check_outputs,
+    listed,
+    write_columns,
+)
 from caviar_mc.errors import InputError
 
 if TYPE_CHECKING:
     from caviar_mc.arrays import Array
-    from caviar_mc.experiments.design import Design
+    from caviar_mc.study.cell import Design
 
 _WHICH = Group("Which path")
 _CHANGES = Group("In place of the config's")
@@ -35,10 +41,10 @@ def replay(
 ) -> None:
     """Recompute one replication and show every step."""
     from caviar_mc.api.running import warn, with_plugins
-    from caviar_mc.plugins.catalogue import Catalogue
-    from caviar_mc.reports.replay import replay as retell
-    from caviar_mc.storage.manifest import Manifest
-    from caviar_mc.storage.store import Store
+    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.study.manifest import Manifest
+    from caviar_mc.study.replay import replay as retell
+    from caviar_mc.study.store import Store
 
     manifest = Manifest.read(folder)
     experiment = with_plugins(manifest.experiment, Catalogue.load(plugin))
@@ -80,8 +86,8 @@ def simulate(
     The path is that of the first T, holdout and params, with a quantile for each tau and any
     exogenous series. Any holdout follows the first T rows.
     """
-    from caviar_mc.experiments.loading import load_experiment
-    from caviar_mc.plugins.catalogue import Catalogue
+    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.study.experiment import load_experiment
 
     overrides = {"T": listed(T), "tau": listed(tau), "seed": seed}
     experiment = load_experiment(config, overrides, Catalogue.load(plugin))

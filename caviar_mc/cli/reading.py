@@ -9,9 +9,9 @@ from typing import Annotated, Any, get_args
 
 from typer import Argument
 
-from caviar_mc.cli.help import Group
+from caviar_mc.cli.options import Group
+from caviar_mc.data.request import DateOrder, DecimalMark, Reading, Repeated, file_and_column
 from caviar_mc.errors import InputError
-from caviar_mc.series.request import DateOrder, DecimalMark, Reading, Repeated, file_and_column
 
 Command = Callable[..., None]
 

@@ -1,4 +1,4 @@
-"""The commands that write a results folder: `run` and `report`."""
+"""The commands about a whole study: `run`, `check` and `report`."""
 
 import sys
 from pathlib import Path
@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument
 
-from caviar_mc.cli.help import Group
-from caviar_mc.cli.options import Folder, PluginFiles, listed
+from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, listed
 from caviar_mc.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
@@ -46,8 +45,8 @@ def run(
     With several configs, --out gets a folder for each.
     """
     from caviar_mc.api.running import default_folder, execute
-    from caviar_mc.experiments.loading import load_experiment
-    from caviar_mc.plugins.catalogue import Catalogue
+    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.study.experiment import load_experiment
 
     overrides = {"replications": replications, "T": listed(T), "tau": listed(tau), "seed": seed}
     catalogue = Catalogue.load(plugin)
@@ -95,3 +94,35 @@ def _show(result: "RunResult", quiet: bool) -> bool:
         print("Error: in a cell every replication of a method failed.", file=sys.stderr)
         return False
     return True
+
+
+def check(config: Config, plugin: PluginFiles = None) -> None:
+    """Validate a config, and examine its DGP, model and null.
+
+    Says whether the DGP is stable and monotone in u, the model correctly specified and the null
+    true, tries any plug-ins, and estimates the run's time.
+    """
+    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.runtime.workers import worker_count
+    from caviar_mc.study import checks
+    from caviar_mc.study.experiment import load_experiment
+    from caviar_mc.study.runner import expected_seconds
+    from caviar_mc.study.trial import try_plugins
+
+    experiment = load_experiment(config, catalogue=Catalogue.load(plugin))
+    try_plugins(experiment.cells, experiment.steps)
+    print(
+        f"{config} is valid: {len(experiment.cells):,} cell(s) × "
+        f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
+    )
+    for finding in checks.check(experiment):
+        mark = "WARNING: " if finding.is_warning else ""
+        print(f"{finding.topic + ':':14}{mark}{finding.text}")
+        for detail in finding.details:
+            print(f"{'':16}{detail}")
+    cores = worker_count(None)
+    seconds = 3 + expected_seconds(experiment) / cores  # starting and reporting take about 3
+    size, unit = next(
+        (s, u) for s, u in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * s
+    )
+    print(f"{'Time:':14}about {seconds / size:,.0f} {unit} on {cores} core(s)")

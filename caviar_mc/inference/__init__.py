@@ -1,1 +1,1 @@
-"""Densities, covariances, tests and backtests of a fit."""
+"""From a series under test to a number: densities, tests, backtests and the bootstrap."""

@@ -12,8 +12,8 @@ from numba import types
 from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import Matrix, Vector, helper, kernel, subroutine
-from caviar_mc.estimation.vectors import clear, places_within
+from caviar_mc.models.solver.vectors import clear, places_within
+from caviar_mc.runtime.compilation import Matrix, Vector, helper, kernel, subroutine
 
 # Draws are grouped by the signs of their first four coordinates, and in each orthant by length.
 _SIGNED, _ORTHANTS, _SHELLS = 4, 16, 128

@@ -15,13 +15,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference import arb
 from caviar_mc.inference.sandwich import sandwich
-from caviar_mc.settings import Integer, Number, Settings, described
-from caviar_mc.simulation.paths import SimulatedPath
-from caviar_mc.simulation.truth import true_params
-from caviar_mc.streams import Stream
+from caviar_mc.models.estimators import Fit
+from caviar_mc.models.truth import true_params
+from caviar_mc.processes.process import SimulatedPath
+from caviar_mc.runtime.settings import Integer, Number, Settings, described
+from caviar_mc.runtime.streams import Stream
 
 _NORMAL = NormalDist()
 _MOST_NUMBERS_KEPT = 250_000  # of one set of ARB's draws

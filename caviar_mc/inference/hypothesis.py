@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.estimators import Fit
 from caviar_mc.inference.densities import Density, DensityInputs
 from caviar_mc.inference.sandwich import inverse, sandwich
+from caviar_mc.models.estimators import Fit
 
 
 @dataclass(frozen=True)

@@ -10,20 +10,13 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.estimation.estimators import Fit
-from caviar_mc.estimation.layout import bounds
-from caviar_mc.inference.bootstrap import (
-    Bootstrap,
-    Draw,
-    Measure,
-    Statistic,
-    searched_lags,
-)
-from caviar_mc.inference.calibration import check_calibrates
-from caviar_mc.inference.method_inputs import MethodInputs
-from caviar_mc.inference.resampling import valid_draws
+from caviar_mc.inference.bootstrap import Bootstrap, Draw, Measure, Statistic, valid_draws
+from caviar_mc.inference.case import MethodInputs
 from caviar_mc.inference.sandwich import sandwich
-from caviar_mc.inference.tails import FAR_TAIL, tail_probability
+from caviar_mc.models.calibration import check_calibrates
+from caviar_mc.models.estimators import Fit, searched_lags
+from caviar_mc.models.solver.layout import bounds
+from caviar_mc.processes.tails import FAR_TAIL, tail_probability
 
 # Distances from the estimate at which a coefficient is tested, in rough standard errors. The first
 # is inside most 95% intervals, and the last, about 1000, stands for an unbounded one.

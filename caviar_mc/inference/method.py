@@ -14,14 +14,14 @@ from pydantic import Field
 from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, under
-from caviar_mc.estimation.estimators import Fit
-from caviar_mc.inference.calibration import check_calibrates
+from caviar_mc.inference.bootstrap import Resampler, SomeDraw, enough_larger
+from caviar_mc.inference.case import FITTED, MethodInputs
 from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.hypothesis import TestResult
-from caviar_mc.inference.method_inputs import FITTED, MethodInputs
-from caviar_mc.inference.resampling import Resampler, SomeDraw, enough_larger
-from caviar_mc.models.base import Model
-from caviar_mc.settings import Choice, Integer, Settings, choose, unknown
+from caviar_mc.models.calibration import check_calibrates
+from caviar_mc.models.estimators import Fit
+from caviar_mc.models.formula import Model
+from caviar_mc.runtime.settings import Choice, Integer, Settings, choose, unknown
 
 Densities = Mapping[str, Choice]
 # With fewer than 19 draws, no p-value is as small as 0.05.

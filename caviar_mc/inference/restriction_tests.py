@@ -8,8 +8,8 @@ import numpy as np
 
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError, under
-from caviar_mc.inference.bootstrap import Fitter, Measure, shared_bootstrap
-from caviar_mc.inference.calibration import check_calibrates
+from caviar_mc.inference.bootstrap import Fitter, Measure, rank_test, shared_bootstrap
+from caviar_mc.inference.case import MethodInputs
 from caviar_mc.inference.densities import DensityInputs
 from caviar_mc.inference.hypothesis import chi_squared, covariance, wald_test
 from caviar_mc.inference.intervals import (
@@ -27,11 +27,10 @@ from caviar_mc.inference.method import (
     describe_fit,
     describe_params,
 )
-from caviar_mc.inference.method_inputs import MethodInputs
-from caviar_mc.inference.resampling import rank_test
 from caviar_mc.inference.score import score_statistic
-from caviar_mc.models.base import Model
-from caviar_mc.settings import Probability
+from caviar_mc.models.calibration import check_calibrates
+from caviar_mc.models.formula import Model
+from caviar_mc.runtime.settings import Probability
 
 _SEARCH_ERROR = 1e-10  # relative; a loss that is lower by less than this is a tie
 

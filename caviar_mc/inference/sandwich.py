@@ -3,9 +3,9 @@
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import Matrix, kernel, subroutine
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.vectors import dots
+from caviar_mc.models.solver.vectors import dots
+from caviar_mc.runtime.compilation import Matrix, kernel, subroutine
 
 _WORST_CONDITION = 1e13  # beyond it, an inverse has fewer than three correct digits
 _SMALLEST = 1e-125  # a row below it holds only the filter's guard against subnormals

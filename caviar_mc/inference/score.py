@@ -5,13 +5,13 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import allocating_helper, kernel
 from caviar_mc.errors import NumericalError
-from caviar_mc.estimation.estimators import Fit
-from caviar_mc.estimation.subspace import allowed
-from caviar_mc.estimation.vectors import dot, dots, least_squares, subtract
 from caviar_mc.inference.densities import Density, DensityInputs
 from caviar_mc.inference.sandwich import inverse, invert
+from caviar_mc.models.estimators import Fit
+from caviar_mc.models.solver.subspace import allowed
+from caviar_mc.models.solver.vectors import dot, dots, least_squares, subtract
+from caviar_mc.runtime.compilation import allocating_helper, kernel
 
 
 def score_statistic(fit: Fit, density: Density, context: DensityInputs, correction: bool) -> float:

@@ -1,66 +1,86 @@
-"""The expected shortfall that goes with a quantile path f: a multiple of it.
+"""Backtests of the shortfall e. Each leaves out the days that have none."""
 
-No multiple of a quantile with the wrong sign lies beyond it, so such a day has no shortfall: NaN.
-"""
+import math
 
 import numpy as np
+from scipy.special import stdtr
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import kernel
-from caviar_mc.inference.tails import tail_probability, tail_sign, wrong_sign
+from caviar_mc.errors import NumericalError
+from caviar_mc.inference.hypothesis import TestResult, chi_squared
+from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.processes.tails import excess
 
-# A `multiple_error` that adds noticeably to the sampling error of a fit to some thousand days. At
-# τ = 0.05, GARCH returns reach it with a mean of about 0.9 standard deviations.
-_TOLERABLE_ERROR = 0.06
-# Student's t with 2 degrees of freedom has 2.1 at τ = 0.05. Far more means that f is near 0.
-_GREATEST_MULTIPLE = 4.0
-NO_MULTIPLE = (
-    "is unreliable: it is a multiple of the quantile, and no multiple can serve where the quantile "
-    "comes near zero or the returns are not centred there."
-)
+RESAMPLES = 1000  # of McNeil & Frey's residuals, as in Bayer & Dimitriadis's study
+_VALUES_AT_ONCE = 200_000  # of those resamples, which then stay in the processor's cache
+_NO_VARIANCE = 1e-10  # as a share of the mean square, a variance that is only rounding
 
 
-def shortfall_multiple(y: Array, quantiles: Array, tau: float) -> float:
-    """1 + Σ excess⁺ / (p Σ|f|), where p is the tail's probability.
+def shortfall_test(sample: ForecastSample) -> TestResult:
+    """Student's one-sided test that exceedances go, on average, no further than their shortfall.
 
-    With it, the mean gap between shortfall and quantile is the one observed. The sums are over the
-    days whose quantile has the right sign, and the result is NaN if there are none.
+    The residuals are McNeil & Frey's (2000), scaled by the shortfall: y/e − 1. Their skew makes
+    this side conservative, and would make the other side reject true forecasts too often.
     """
-    return 1 + _relative_excess(y, quantiles, tail_sign(tau)) / tail_probability(tau)
+    shortfalls = sample.given_shortfalls
+    days = sample.hits & (np.abs(shortfalls) > 0)
+    residuals = excess(sample.y[days], shortfalls[days], sample.tau) / np.abs(shortfalls[days])
+    statistic, df = _t_statistic(residuals), residuals.size - 1
+    return TestResult(statistic, df, float(stdtr(df, -statistic)))
 
 
-@kernel("f8(f8[::1], f8[::1], f8)")
-def _relative_excess(y: Array, quantiles: Array, sign: float) -> float:
-    """Compiled because every refit of a forecast needs it."""
-    beyond = total = 0.0
-    for t in range(y.size):
-        if sign * quantiles[t] > 0:
-            beyond += max(sign * (y[t] - quantiles[t]), 0.0)
-            total += sign * quantiles[t]
-    return beyond / total if total else np.nan
+def nolde_ziegel(sample: ForecastSample) -> TestResult:
+    """Nolde & Ziegel's (2017) simple conditional calibration test, of quantile and shortfall.
 
-
-def shortfalls_of(quantiles: Array, multiple: float, tau: float) -> Array:
-    """multiple × f, and NaN where f has the wrong sign."""
-    return np.where(wrong_sign(quantiles, tau), np.nan, multiple * quantiles)
-
-
-def multiple_error(y: Array, quantiles: Array, shortfalls: Array) -> float:
-    """Roughly, the mean relative error of shortfalls e that are multiples of their quantiles f.
-
-    A multiple makes the gap e − f follow |f|. If y is a location m plus a moving scale, the gap
-    follows |f − m|. This is the mean difference between the two, as a share of the mean |e|, with
-    the median of y for m. It is infinite where the multiple is too large to be believed.
+    In the lower tail, with I marking the exceedances, V = (p − I, e − f + I (f − y)/p) has mean 0.
+    With m the mean of V and W the uncentred mean of V V′, n m′W⁻¹m is χ² with 2 degrees of freedom.
     """
-    known = ~np.isnan(shortfalls)
-    if not known.any():
-        return 0.0
-    size, spread = np.abs(quantiles[known]), np.abs(quantiles[known] - np.median(y))
-    multiple = np.abs(shortfalls[known]).sum() / size.sum()
-    if multiple > _GREATEST_MULTIPLE or not spread.any():
-        return np.inf
-    return float((1 - 1 / multiple) * np.abs(size / size.mean() - spread / spread.mean()).mean())
+    known = ~np.isnan(sample.given_shortfalls)
+    if np.count_nonzero(known) < 3:
+        raise NumericalError("too few shortfalls")
+    f, hits, tau = sample.quantiles, sample.hits, sample.tau
+    gap = hits * excess(sample.y, f, tau) / sample.p - excess(sample.given_shortfalls, f, tau)
+    V = np.array([sample.p - hits[known], gap[known]])
+    V /= np.maximum(np.abs(V).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    total = V.sum(axis=1)
+    weights, _, rank, _ = np.linalg.lstsq(V @ V.T, total, rcond=1e-12)
+    return chi_squared(total @ weights, int(rank))
 
 
-def multiple_serves(y: Array, quantiles: Array, shortfalls: Array) -> bool:
-    return multiple_error(y, quantiles, shortfalls) <= _TOLERABLE_ERROR
+def exceedance_residuals(sample: ForecastSample) -> Array:
+    """How far each exceedance lies beyond its shortfall; negative where it falls short."""
+    days = sample.hits & ~np.isnan(sample.given_shortfalls)
+    return excess(sample.y[days], sample.given_shortfalls[days], sample.tau)
+
+
+def mcneil_frey_statistic(sample: ForecastSample) -> float:
+    """|t| of the mean of the exceedance residuals."""
+    return abs(_t_statistic(exceedance_residuals(sample)))
+
+
+def mcneil_frey(sample: ForecastSample, rng: np.random.Generator) -> TestResult:
+    """McNeil & Frey's (2000) two-sided test that the exceedance residuals have mean 0.
+
+    They are resampled, and the t statistics of the resamples centred at their mean. The p-value is
+    the share of those that are at least as large as |t|. Resamples of one repeated value have no
+    t statistic, and are left out.
+    """
+    residuals = exceedance_residuals(sample)
+    statistic, n = mcneil_frey_statistic(sample), residuals.size
+    centre = residuals.mean()
+    deviations, rows = residuals - centre, max(_VALUES_AT_ONCE // n, 1)
+    resampled = []
+    for first in range(0, RESAMPLES, rows):
+        drawn = deviations.take(rng.integers(n, size=(min(rows, RESAMPLES - first), n)))
+        means, squares = drawn.mean(axis=1), np.einsum("ij,ij->i", drawn, drawn) / n
+        variances = squares - means**2
+        varied = variances > _NO_VARIANCE * squares
+        resampled.append((centre + means[varied]) / np.sqrt(variances[varied] / (n - 1)))
+    values = np.concatenate(resampled)
+    return TestResult(statistic, n - 1, float(np.mean(np.abs(values - values.mean()) >= statistic)))
+
+
+def _t_statistic(residuals: Array) -> float:
+    if residuals.size < 2 or np.ptp(residuals) == 0:
+        raise NumericalError("too few exceedances")
+    return float(residuals.mean() / residuals.std(ddof=1)) * math.sqrt(residuals.size)

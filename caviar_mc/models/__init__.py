@@ -1,1 +1,1 @@
-"""CAViaR models: the quantile path f_t(β) and its gradient."""
+"""Models of a quantile, by family: CAViaR, GARCH and the baselines."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import helper, kernel
-from caviar_mc.models.base import PATH_SIGNATURE, Model, Sample
+from caviar_mc.models.formula import PATH_SIGNATURE, Model, Sample
+from caviar_mc.runtime.compilation import helper, kernel
 
 SATURATED = 40.0  # beyond ± this, the logistic function is within rounding of its limit
 

@@ -9,10 +9,9 @@ from caviar_mc.equations.syntax import names, parse, plain
 from caviar_mc.equations.terms import expand
 from caviar_mc.errors import InputError, suggest
 from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.base import Model
 from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.linear import LinearModel
-from caviar_mc.models.root import RootModel
+from caviar_mc.models.formula import Model
+from caviar_mc.models.linear import LinearModel, RootModel
 
 # A lone word would be read as a constant quantile, but is nearly always a name that is misspelt or
 # belongs elsewhere. Only these pass: c, b0, b10, beta0, beta_0.

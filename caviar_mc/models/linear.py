@@ -1,14 +1,20 @@
-"""Linear models: f_t = Σ_i φ_i f_{t−i} + z_t′β, with φ = Φ β."""
+"""The two kinds of equation: linear, and under a square root.
+
+Linear: f_t = Σ_i φ_i f_{t−i} + z_t′β, with φ = Φ β.
+Under a root, as in indirect GARCH: f_t = ∓√(b0 + b1 f_{t−1}² + b2 y_{t−1}²).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.compilation import Matrix, Vector, kernel, subroutine
-from caviar_mc.models.base import PATH_SIGNATURE, Sample
+from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.filters import filter_row
+from caviar_mc.models.formula import PATH_SIGNATURE, Sample
+from caviar_mc.processes.filters import filter_row
+from caviar_mc.processes.tails import tail_sign
+from caviar_mc.runtime.compilation import Matrix, Vector, kernel, subroutine
 
 
 @subroutine(allocates=True)
@@ -32,13 +38,13 @@ def states(params: Vector, inputs: Matrix, settings: Vector) -> Vector:
 
 
 @kernel(PATH_SIGNATURE)
-def _path(params: Array, inputs: Array, settings: Array) -> Array:
+def _linear_path(params: Array, inputs: Array, settings: Array) -> Array:
     return states(params, inputs, settings)
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel(EquationModel):
-    path = staticmethod(_path)
+    path = staticmethod(_linear_path)
 
     def initial_state(self, sample: Sample) -> float:
         return sample.initial
@@ -49,3 +55,94 @@ class LinearModel(EquationModel):
 
     def start_box(self) -> list[tuple[float, float]]:
         return [(-1.0, 1.0)] * len(self.names)
+
+
+# With three or more lags: how many starts, and the atanh of their greatest sum, which is 0.995.
+_STARTS, _LONGEST_MEMORY = 400, 3.0
+# As shares of the largest term. The solver meets a bound only to within rounding, so a coefficient
+# is taken for zero if it lies above zero by less than the first, or below by less than the second.
+_ROUNDED_ZERO, _BELOW_ZERO = 1e-11, 1e-9
+_SMALLEST_ROOT = 1e-60  # a smaller one is that of the filter's guard against subnormals
+
+
+@kernel(PATH_SIGNATURE)
+def _root_path(params: Array, inputs: Array, settings: Array) -> Array:
+    """The sign follows the settings of the state."""
+    path = states(params, inputs, settings[:-1])
+    for t in range(path.size):
+        path[t] = settings[-1] * np.sqrt(path[t])
+    return path
+
+
+@dataclass(frozen=True, eq=False)
+class RootModel(EquationModel):
+    """The root is negative for τ ≤ 0.5 and positive above. No coefficient is negative."""
+
+    path = staticmethod(_root_path)
+    is_root = True
+
+    def __post_init__(self) -> None:
+        for regressor, weights in self.terms:
+            if regressor.source == "y" and regressor.power != 2:
+                raise InputError(
+                    f"{regressor} cannot be a regressor; inside sqrt(...) write y[t-1]^2, "
+                    "pos(y[t-1])^2 or neg(y[t-1])^2"
+                )
+            if min(weights) < 0:
+                raise InputError(f"inside sqrt(...) {regressor} must be added, not subtracted")
+
+    def initial_state(self, sample: Sample) -> float:
+        return sample.initial**2
+
+    def arguments(self, sample: Sample) -> tuple[Array, Array]:
+        inputs, settings = super().arguments(sample)
+        return inputs, np.append(settings, tail_sign(sample.tau))
+
+    def check_regressors(self, sample: Sample) -> None:
+        super().check_regressors(sample)
+        for regressor, _ in self.terms:
+            if regressor.is_exogenous and sample.values(regressor).min() < 0:
+                raise InputError(
+                    f"{regressor} can be negative, so it cannot stand inside sqrt(...); square it"
+                )
+
+    def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
+        """∂f_t²/∂β, divided by 2 f_t."""
+        path = self.quantiles(params, sample) if path is None else path
+        rows = self.state_gradient(params, path**2, sample)
+        return (rows / np.where(np.abs(path) < _SMALLEST_ROOT, np.inf, 2 * path)).T
+
+    def slack(self, params: Array) -> float:
+        # Only the sign is judged of a coefficient that has units: the intercept's, or one on x.
+        unit_free = np.any([w for term, w in self.terms if term.source in ("f", "y")], axis=0)
+        return min(super().slack(params), float(np.where(unit_free, params, np.sign(params)).min()))
+
+    def bounds(self) -> tuple[Array, Array]:
+        matrix, limits = super().bounds()
+        k = len(self.names)
+        return np.vstack([-np.eye(k), matrix[:1]]), np.append(np.zeros(k), limits[:1])
+
+    def starts(self) -> Array:
+        """Lag coefficients that are not negative, with sums from 0 to the bound."""
+        is_lag = self.lag_matrix.any(axis=0)
+        rng = np.random.default_rng(0)  # a fixed design, not a source of randomness
+        shares = rng.dirichlet(np.full(is_lag.sum(), 0.5), _STARTS)
+        starts = np.zeros((len(shares), len(self.names)))
+        starts[:, is_lag] = shares * np.tanh(np.linspace(0, _LONGEST_MEMORY, len(shares)))[:, None]
+        return starts / np.where(is_lag, self.lag_matrix.sum(axis=0), 1)
+
+    def cleaned(self, params: Array, sample: Sample) -> Array:
+        """Put on zero what differs from it by rounding. Nothing further below is admissible."""
+        effects = params * np.add.reduce(self.arguments(sample)[0], axis=1)
+        is_lag = self.lag_matrix.any(axis=0)
+        shares = np.where(is_lag, params, effects / np.abs(effects).max())
+        if shares.min() < -_BELOW_ZERO:
+            raise NumericalError("no admissible parameters")
+        return np.where(shares > _ROUNDED_ZERO, params, 0.0)
+
+    def start_box(self) -> list[tuple[float, float]]:
+        return [(0.0, 1.0)] * len(self.names)
+
+    def equation(self, tau: float | None = None) -> str:
+        sign = "∓" if tau is None else "" if tau > 0.5 else "-"
+        return sign + self.text

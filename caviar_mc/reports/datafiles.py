@@ -7,10 +7,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from caviar_mc.experiments.accuracy import MEASURES
-from caviar_mc.replication.batch import MISSING
-from caviar_mc.reports.summary import Summary
-from caviar_mc.storage.store import Store
+from caviar_mc.inference.accuracy import MEASURES
+from caviar_mc.study.batch import MISSING
+from caviar_mc.study.store import Store
+from caviar_mc.study.summary import Summary
 
 Rows = Iterator[Sequence[Any]]
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from caviar_mc.experiments.design import Design
 from caviar_mc.reports.canvas import COLOURS, canvas, render, style
-from caviar_mc.reports.summary import NOMINAL_LEVELS, CellSummary, MethodSummary, Summary
+from caviar_mc.study.cell import Design
+from caviar_mc.study.summary import NOMINAL_LEVELS, CellSummary, MethodSummary, Summary
 
 _MOST_PANELS = 18
 _MOST_OF_SEVERAL_TESTS = 5  # curves in a panel that has its own legend

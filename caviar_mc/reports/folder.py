@@ -6,16 +6,15 @@ from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 
-from caviar_mc import files
 from caviar_mc.errors import InputError, option
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import main_tables
-from caviar_mc.reports.summary import Summary
 from caviar_mc.reports.tables import as_markdown
-from caviar_mc.storage import MANIFEST, STORE, superseded, versions
-from caviar_mc.storage.manifest import Manifest, as_json, read_json
-from caviar_mc.storage.store import Store
+from caviar_mc.runtime import files
+from caviar_mc.study.manifest import Manifest, as_json, keep_apart, read_json
+from caviar_mc.study.store import MANIFEST, STORE, Store, keep_unmarked
+from caviar_mc.study.summary import Summary
 
 _OUTPUTS = (
     *("sizes.csv", "replications.csv", "comparison.csv", "power.csv", "estimates.csv"),
@@ -55,14 +54,14 @@ def claim(folder: Path, manifest: Manifest) -> None:
     """Make this the folder's experiment. The tables of another go; its replications stay."""
     path, text = folder / MANIFEST, manifest.to_json()
     old, new = read_json(path) if path.exists() else None, json.loads(text)
-    if old and (copy := superseded.keep_apart(folder, old, manifest, _OUTPUTS)):
+    if old and (copy := keep_apart(folder, old, manifest, _OUTPUTS)):
         print(
             f"Warning: {folder} holds fits that this release computes differently, so they cannot "
             f"be topped up. They are kept: caviar-mc report {copy}",
             file=sys.stderr,
         )
     if old != new:
-        versions.keep_unmarked(folder)
+        keep_unmarked(folder)
         _write(path, text)
     identifying = ("config", "cell_keys", "method_keys", "published", "plugins")
     if old and any(old.get(key) != new.get(key) for key in identifying):
@@ -76,7 +75,7 @@ def correct_versions(folder: Path, manifest: Manifest) -> None:
     content = read_json(path) if path.exists() else None
     keys = {"cell_keys": manifest.cell_keys, "method_keys": manifest.method_keys}
     if content and keys.items() <= content.items() and content.get("versions") != manifest.versions:
-        versions.keep_unmarked(folder)
+        keep_unmarked(folder)
         _write(path, as_json(content | {"versions": manifest.versions}))
 
 

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from caviar_mc.reports.tables import Table, one_line
+from caviar_mc.reports.tables import Table
+from caviar_mc.runtime.files import one_line
 
 _Group = Sequence[Sequence[str]]
 

@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from caviar_mc.experiments.meanings import meaning
-from caviar_mc.reports.coverage import Coverage
-from caviar_mc.reports.summary import AccuracySummary, CellSummary, MethodSummary, Summary
 from caviar_mc.reports.tables import Table
+from caviar_mc.study.cell import meaning
+from caviar_mc.study.summary import AccuracySummary, CellSummary, Coverage, MethodSummary, Summary
 
 _NO_RATE = "n/a"
 _MEASURE_TITLES = ("exceedance rate", "tick loss", "FZ0 loss", "quantile MAE", "shortfall MAE")

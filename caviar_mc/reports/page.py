@@ -1,11 +1,12 @@
-"""report.html: one page that needs no other file."""
+"""Pages that need no other file. Each template extends layout.html, and users' text is escaped."""
 
+import base64
 from collections.abc import Iterator
 from dataclasses import replace
 
+import jinja2
 import numpy as np
 
-from caviar_mc.experiments.experiment import Experiment
 from caviar_mc.reports.figures import Plot
 from caviar_mc.reports.layouts import (
     accuracy_table,
@@ -14,9 +15,20 @@ from caviar_mc.reports.layouts import (
     problems,
     rates_table,
 )
-from caviar_mc.reports.summary import Summary
-from caviar_mc.reports.templates import render_page
+from caviar_mc.study.experiment import Experiment
+from caviar_mc.study.summary import Summary
 from caviar_mc.version import FORMAT_VERSION
+
+
+def render_page(template: str, *, title: str, **content: object) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("caviar_mc", "reports"),
+        autoescape=True,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    return environment.get_template(template).render(title=title, **content).lstrip()
 
 
 def page(summary: Summary, plots: list[Plot]) -> str:

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.inference.forecast_sample import ForecastSample
-from caviar_mc.inference.tails import Hits
+from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.processes.tails import Hits
 from caviar_mc.reports.canvas import COLOURS, canvas, render, save
 
 Days = NDArray[Any]  # dates, or numbers

@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from caviar_mc.analysis.study import Autoregression, Study, Term
 from caviar_mc.equations.terms import INTERCEPT, Regressor
-from caviar_mc.plugins.catalogue import Catalogue
-from caviar_mc.reports.tables import one_line
+from caviar_mc.inference.registry import Catalogue
+from caviar_mc.runtime.files import one_line
+from caviar_mc.study.calibrate import Autoregression, Study, Term
 
 _WIDTH = 100  # of a line of the file
 # The null, and two alternatives short of δ = 1, at which a coefficient is gone altogether.

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.analysis.study import fit_autoregression, thinned
 from caviar_mc.api import calibrating
-from caviar_mc.experiments.checks import check
-from caviar_mc.experiments.loading import load_experiment
+from caviar_mc.study.calibrate import fit_autoregression, thinned
+from caviar_mc.study.checks import check
+from caviar_mc.study.experiment import load_experiment
 from tests.reference import DAILY
 from tests.volatility_index import driven_by_index
 

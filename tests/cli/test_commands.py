@@ -145,7 +145,7 @@ def python(code, **environment):
 
 def test_help_imports_no_numerics_and_experiments_no_file_reader():
     code = "import sys, caviar_mc.cli; print('numpy' in sys.modules); caviar_mc.run; "
-    unwanted = {"pandas", "openpyxl", "matplotlib", "scipy.optimize", "caviar_mc.series.reader"}
+    unwanted = {"pandas", "openpyxl", "matplotlib", "scipy.optimize", "caviar_mc.data.reader"}
     code += f"print({unwanted} & set(sys.modules))"
     assert python(code).stdout.split() == ["False", "set()"]
 

@@ -7,10 +7,10 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from caviar_mc.cli.help import Group, GroupedCommand
+from caviar_mc.cli.options import Group, GroupedCommand
 from caviar_mc.cli.reading import with_reading
+from caviar_mc.data.request import Reading
 from caviar_mc.errors import InputError
-from caviar_mc.series.request import Reading
 
 OUTPUT = Group("Output")
 

@@ -12,7 +12,7 @@ from caviar_mc.equations.syntax import parse
 from caviar_mc.equations.terms import expand
 from caviar_mc.errors import InputError
 from caviar_mc.models.catalogue import parse_model
-from caviar_mc.simulation.dgp import parse_dgp
+from caviar_mc.processes.parsing import parse_dgp
 
 NAMES = ("b0", "b1", "b2", "b3")
 U = np.linspace(0.01, 0.99, 23)

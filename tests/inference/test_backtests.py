@@ -6,19 +6,21 @@ import pytest
 from scipy import optimize, stats
 
 import caviar_mc as cm
-from caviar_mc.inference.backtests.battery import Battery
-from caviar_mc.inference.backtests.coverage import (
+from caviar_mc.inference.battery import Battery
+from caviar_mc.inference.dq import Regressions, dq_out_of_sample
+from caviar_mc.inference.exceedances import (
+    NullDistribution,
     christoffersen,
+    duration,
     exact_null,
     independence,
     kupiec,
+    simulate_exceedances,
     traffic_light,
+    weibull_ratios,
 )
-from caviar_mc.inference.backtests.dq import Regressions, dq_out_of_sample
-from caviar_mc.inference.backtests.duration import duration, weibull_ratios
-from caviar_mc.inference.backtests.null import NullDistribution, simulate_exceedances
-from caviar_mc.inference.backtests.shortfall import mcneil_frey, nolde_ziegel
-from caviar_mc.inference.forecast_sample import ForecastSample
+from caviar_mc.inference.shortfall import mcneil_frey, nolde_ziegel
+from caviar_mc.models.forecasts import ForecastSample
 from tests.reference import R1, R2
 
 

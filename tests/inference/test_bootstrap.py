@@ -7,18 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import caviar_mc as cm
-from caviar_mc.estimation.estimators import Estimator
-from caviar_mc.experiments.loading import load_experiment
-from caviar_mc.inference.bootstrap import Bootstrap
-from caviar_mc.inference.catalogue import parse_method
-from caviar_mc.inference.intervals import (
-    _find_end,
-    _furthest_end,
-    critical_value,
-    fixing,
-)
-from caviar_mc.inference.resampling import enough_larger, rank_test
-from caviar_mc.replication.steps import Replication
+from caviar_mc.inference.bootstrap import Bootstrap, enough_larger, rank_test
+from caviar_mc.inference.intervals import _find_end, _furthest_end, critical_value, fixing
+from caviar_mc.inference.registry import parse_method
+from caviar_mc.models.estimators import Estimator
+from caviar_mc.study.experiment import load_experiment
+from caviar_mc.study.replication import Replication
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 400, seed=4)

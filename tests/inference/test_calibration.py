@@ -4,11 +4,11 @@ from scipy import optimize
 
 import caviar_mc as cm
 from caviar_mc.equations.terms import INTERCEPT
-from caviar_mc.inference.calibration import calibrate
-from caviar_mc.inference.process import Simulator
-from caviar_mc.inference.quasi_likelihood import fit_location_scale
-from caviar_mc.models.base import Sample
+from caviar_mc.models.calibration import calibrate
 from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.formula import Sample
+from caviar_mc.models.solver.quasi_likelihood import fit_location_scale
+from caviar_mc.processes.calibrated import Simulator
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 1500, seed=3)

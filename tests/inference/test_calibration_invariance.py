@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.inference.calibration import calibrate
-from caviar_mc.inference.process import Simulator
-from caviar_mc.models.base import Sample
+from caviar_mc.models.calibration import calibrate
 from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.formula import Sample
+from caviar_mc.processes.calibrated import Simulator
 from tests.volatility_index import driven_by_index
 
 Y, INDEX = driven_by_index(1000, seed=2)

@@ -1,9 +1,9 @@
 import pytest
 
 from caviar_mc.errors import InputError
-from caviar_mc.experiments.config import Config
-from caviar_mc.experiments.experiment import Experiment
-from caviar_mc.inference.catalogue import TESTS, parse_method
+from caviar_mc.inference.registry import TESTS, parse_method
+from caviar_mc.study.config import Config
+from caviar_mc.study.experiment import Experiment
 from tests.conftest import SMALL
 
 KEYS_OF_RELEASE_1_0 = {

@@ -5,13 +5,13 @@ import pytest
 from scipy import special, stats
 
 import caviar_mc as cm
-from caviar_mc.estimation.estimators import ProfileEstimator
 from caviar_mc.inference import arb
-from caviar_mc.inference.catalogue import parse_method
 from caviar_mc.inference.densities import DensityInputs, hall_sheather
-from caviar_mc.models.base import Sample
+from caviar_mc.inference.registry import parse_method
 from caviar_mc.models.catalogue import parse_model
-from caviar_mc.streams import Stream
+from caviar_mc.models.estimators import ProfileEstimator
+from caviar_mc.models.formula import Sample
+from caviar_mc.runtime.streams import Stream
 from tests.reference import DAILY, R1, arb_all_pairs
 
 

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from caviar_mc.errors import NumericalError
-from caviar_mc.inference.backtests.shortfall import shortfall_test
-from caviar_mc.inference.forecast_sample import ForecastSample
-from caviar_mc.inference.losses import average, diebold_mariano, fz0_losses, tick_losses
-from caviar_mc.inference.shortfall import multiple_serves, shortfall_multiple, shortfalls_of
-from caviar_mc.models.loss import check_loss
+from caviar_mc.inference.backtests import diebold_mariano
+from caviar_mc.inference.shortfall import shortfall_test
+from caviar_mc.models.caviar import multiple_serves, shortfall_multiple, shortfalls_of
+from caviar_mc.models.forecasts import ForecastSample, average, fz0_losses, tick_losses
+from caviar_mc.models.formula import check_loss
 
 SCALE = np.exp(np.random.default_rng(0).normal(0, 0.3, 4000))
 Y = SCALE * np.random.default_rng(1).normal(size=SCALE.size)

@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import lfilter
 
 import caviar_mc as cm
-from caviar_mc.models.base import Sample
 from caviar_mc.models.catalogue import parse_model
-from caviar_mc.models.filters import filter_rows
+from caviar_mc.models.formula import Sample
+from caviar_mc.processes.filters import filter_rows
 from tests.reference import DAILY, RECURSIONS, ROOT_TWO_LAGS, quantile_path
 
 PARAMS = {

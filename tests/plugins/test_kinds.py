@@ -12,7 +12,7 @@ from scipy import stats
 
 import caviar_mc as cm
 from caviar_mc import plugin
-from caviar_mc.storage.manifest import Manifest
+from caviar_mc.study.manifest import Manifest
 from tests.reference import DAILY
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

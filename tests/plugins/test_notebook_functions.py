@@ -9,8 +9,8 @@ from functools import partial
 import numba
 import pytest
 
-from caviar_mc.plugins import live_code
-from caviar_mc.plugins.live_code import LiveCode, NotSent
+from caviar_mc.runtime import live_code
+from caviar_mc.runtime.live_code import LiveCode, NotSent
 
 
 def cell(text, **names):

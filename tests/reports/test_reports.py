@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.paper import figures
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.tables import Table, as_markdown, as_text
+from studies.paper import figures
 
 AWKWARD = ["a_b % & <i>", "=1+1", r"[x] $\frac$ #1 {~^} |", "_*τ--Δ"]
 TILTED = "norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1]) + d * y[t-1]"

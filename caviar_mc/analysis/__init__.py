@@ -1,1 +1,0 @@
-"""Work on a real series: its fit, bootstrap, forecasts and backtests."""

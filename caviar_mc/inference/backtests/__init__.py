@@ -1,1 +1,0 @@
-"""Backtests of forecasts: do their exceedances come at the right rate, and unpredictably?"""

@@ -1,0 +1,198 @@
+"""The backtests that are printed for a real series, and the `Backtest` that holds their results."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from html import escape
+
+from caviar_mc.arrays import Array
+from caviar_mc.errors import NumericalError, PluginError, PluginMisuse, StatisticAlone
+from caviar_mc.inference.backtests import (
+    EXCEEDANCE_TESTS,
+    BacktestMethod,
+    DynamicQuantileInSample,
+    Shortfall,
+    fitted_hits,
+)
+from caviar_mc.inference.bootstrap import rank_test
+from caviar_mc.inference.densities import DensityInputs
+from caviar_mc.inference.exceedances import (
+    Light,
+    christoffersen,
+    independence,
+    kupiec,
+    traffic_light,
+)
+from caviar_mc.inference.hypothesis import TestResult
+from caviar_mc.models.caviar import shortfall_multiple, shortfalls_of
+from caviar_mc.models.estimators import Fit
+from caviar_mc.models.forecasts import ForecastDraw, ForecastSample, average
+from caviar_mc.processes.tails import Hits
+
+PValues = dict[str, float | None]
+
+BASEL_DAYS = 250  # the year of trading days over which Basel counts exceedances
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """The backtests of one series of forecasts.
+
+    A hit, or exceedance, is a return below its quantile, or above it where τ > 0.5. The losses are
+    daily averages. Whatever was not or cannot be computed is None.
+
+    dq_p_value, kupiec_p_value, independence_p_value, christoffersen_p_value, duration_p_value:
+        χ² approximations.
+    exact_p_values: those five under the names dq, kupiec and so on, exact for true forecasts.
+    bootstrap_p_values: the same, allowing for the fitting. In sample there is only dq.
+    shortfall_p_value, shortfall_bootstrap_p_value: of the test that the shortfall is not too small.
+    plugin_p_values, plugin_bootstrap_p_values: of the user's own backtests, by name.
+    traffic_light, traffic_light_250: Basel's zone for all days, and for the last 250.
+    first_date, last_date, hit_dates: of dated returns, in ISO's form.
+    dropped: how many days were left out for lack of a forecast or a return.
+
+    The dates and `dropped` play no part in whether two backtests are equal.
+    """
+
+    n_obs: int
+    hits: int
+    hit_rate: float
+    dq_p_value: float | None
+    kupiec_p_value: float
+    independence_p_value: float
+    christoffersen_p_value: float
+    tick_loss: float | None = None
+    fz0_loss: float | None = None
+    duration_p_value: float | None = None
+    shortfall_p_value: float | None = None
+    traffic_light: Light | None = None
+    exact_p_values: PValues | None = field(default=None, hash=False)
+    traffic_light_250: Light | None = None
+    hits_250: int | None = None
+    bootstrap_p_values: PValues | None = field(default=None, hash=False)
+    shortfall_bootstrap_p_value: float | None = None
+    plugin_p_values: PValues | None = field(default=None, hash=False)
+    plugin_bootstrap_p_values: PValues | None = field(default=None, hash=False)
+    first_date: str | None = field(default=None, compare=False)
+    last_date: str | None = field(default=None, compare=False)
+    hit_dates: list[str] | None = field(default=None, compare=False, repr=False)
+    dropped: int = field(default=0, compare=False)
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the fields that have a value."""
+        rows: dict[str, object] = {}
+        for name, value in vars(self).items():
+            parts = value.items() if isinstance(value, dict) else [(None, value)]
+            rows |= {f"{name}[{key!r}]" if key else name: part for key, part in parts}
+        shown = {
+            name: f"{one:.4g}" if isinstance(one, float) else one for name, one in rows.items()
+        }
+        cells = [
+            f"<tr><th>{escape(name)}</th><td>{value}</td></tr>"
+            for name, value in shown.items()
+            if value is not None and name != "hit_dates"
+        ]
+        return f"<table>{''.join(cells)}</table>"
+
+
+@dataclass(frozen=True)
+class Battery:
+    """Our backtests and the user's `own`, with a `seed` for any that draws random numbers.
+
+    `warnings` gains a sentence for each of the user's that fails.
+    """
+
+    own: Sequence[BacktestMethod] = ()
+    seed: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def methods(self) -> list[BacktestMethod]:
+        """Those whose statistics a bootstrap ranks."""
+        return [*(test.of({}) for test in EXCEEDANCE_TESTS.values()), Shortfall(), *self.own]
+
+    @property
+    def measures(self) -> list[Callable[[ForecastDraw], float]]:
+        return [method.of_draw for method in self.methods]
+
+    def backtest(self, sample: ForecastSample) -> Backtest:
+        """Of forecasts that were made before their days, taken as given."""
+
+        def p_value(method: BacktestMethod) -> float | None:
+            return self._p_value(method, partial(method.apply, sample, self.seed))
+
+        exact = {name: test.of({"exact": True}) for name, test in EXCEEDANCE_TESTS.items()}
+        last_year = sample.hits[-BASEL_DAYS:] if sample.y.size >= BASEL_DAYS else None
+        return replace(
+            _described(sample, sample.hits),
+            dq_p_value=p_value(EXCEEDANCE_TESTS["dq"].of({})),
+            duration_p_value=p_value(EXCEEDANCE_TESTS["duration"].of({})),
+            shortfall_p_value=p_value(Shortfall()),
+            exact_p_values={name: p_value(method) for name, method in exact.items()},
+            plugin_p_values={method.test: p_value(method) for method in self.own} or None,
+            traffic_light=traffic_light(sample.hits, sample.p),
+            traffic_light_250=None if last_year is None else traffic_light(last_year, sample.p),
+            hits_250=None if last_year is None else int(last_year.sum()),
+        )
+
+    def with_bootstrap(self, backtest: Backtest, sample: ForecastSample, table: Array) -> Backtest:
+        """`table` has a row for each of the `measures`, with its value in each draw."""
+
+        def rank(method: BacktestMethod, values: Array) -> TestResult:
+            return rank_test(*method.observed(sample, self.seed), values)
+
+        ranks = {
+            method.test: self._p_value(method, partial(rank, method, values))
+            for method, values in zip(self.methods, table, strict=True)
+        }
+        return replace(
+            backtest,
+            bootstrap_p_values={name: ranks[name] for name in EXCEEDANCE_TESTS},
+            shortfall_bootstrap_p_value=ranks["shortfall"],
+            plugin_bootstrap_p_values={one.test: ranks[one.test] for one in self.own} or None,
+        )
+
+    def _p_value(self, method: BacktestMethod, test: Callable[[], TestResult]) -> float | None:
+        try:
+            return test().p_value
+        except StatisticAlone:
+            return None
+        except PluginMisuse:
+            raise
+        except NumericalError as error:
+            warning = f"The backtest {method.test} failed: {error}."
+            if isinstance(error, PluginError) and warning not in self.warnings:
+                self.warnings.append(warning)
+            return None
+
+
+def backtest_fit(
+    fit: Fit, dq: DynamicQuantileInSample, context: DensityInputs, draws: Array | None = None
+) -> Backtest:
+    """Of the fitted days. Only `dq` allows for the fitting; `draws` holds its bootstrap values."""
+    y, tau = fit.sample.y, fit.sample.tau
+    shortfalls = shortfalls_of(fit.quantiles, shortfall_multiple(y, fit.quantiles, tau), tau)
+    backtest = _described(ForecastSample(y, fit.quantiles, shortfalls, tau), fitted_hits(fit))
+    with suppress(NumericalError):
+        result = dq.apply(fit, context)
+        backtest = replace(backtest, dq_p_value=result.p_value)
+        if draws is not None:
+            rank = rank_test(result.statistic, result.df, draws)
+            backtest = replace(backtest, bootstrap_p_values={"dq": rank.p_value})
+    return backtest
+
+
+def _described(sample: ForecastSample, hits: Hits) -> Backtest:
+    """The fields that are computed alike in sample and out of it."""
+    return Backtest(
+        n_obs=hits.size,
+        hits=int(hits.sum()),
+        hit_rate=float(hits.mean()),
+        dq_p_value=None,
+        kupiec_p_value=kupiec(hits, sample.p).p_value,
+        independence_p_value=independence(hits, sample.p).p_value,
+        christoffersen_p_value=christoffersen(hits, sample.p).p_value,
+        tick_loss=average(sample.losses("tick")),
+        fz0_loss=average(sample.losses("fz0")),
+    )

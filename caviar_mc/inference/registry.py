@@ -1,0 +1,219 @@
+"""All that a config or a call may name: the built-in tables, and the user's functions."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+from caviar_mc.errors import InputError, by_caller, under
+from caviar_mc.inference.backtests import BACKTESTS, BacktestMethod
+from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.inference.densities import DENSITIES
+from caviar_mc.inference.method import Densities, Method
+from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score, Wald
+from caviar_mc.inference.users import PluginChoice, PluginTest
+from caviar_mc.models.forecasters import is_built_in, parse_forecaster
+from caviar_mc.models.formula import Init
+from caviar_mc.models.model import Forecaster
+from caviar_mc.models.users import PluginForecaster
+from caviar_mc.plugin import _KIND
+from caviar_mc.processes.parsing import Processes
+from caviar_mc.processes.users import PluginProcess
+from caviar_mc.runtime.live_code import LiveCode
+from caviar_mc.runtime.settings import unknown
+from caviar_mc.runtime.source_code import SourceCode
+from caviar_mc.runtime.user_function import Kind, PluginRecord, UserFunction, failure
+
+TESTS: dict[str, type[Method]] = {"wald": Wald, "score": Score, "lr": LikelihoodRatio, **BACKTESTS}
+
+_MOST_NAMED = 3  # tests that an error lists as the owners of a setting
+
+
+class TestChoice(Protocol):
+    """What the name of a test stands for: a subclass of `Method`, or a user's function."""
+
+    def setting_names(self) -> list[str]: ...
+
+    def of(self, given: Mapping[str, Any], densities: Densities, /) -> Method: ...
+
+
+def parse_method(
+    given: object, tests: Mapping[str, TestChoice] = TESTS, densities: Densities = DENSITIES
+) -> Method:
+    """Read `test`, by default wald, and its settings from one mapping."""
+    if not isinstance(given, Mapping):
+        raise InputError("give the method's settings, as in {density: kernel}")
+    name = given.get("test", "wald")
+    if not isinstance(name, str) or name not in tests:
+        raise unknown(name, tests, "test")
+    # Python's calls pass a density of None for the test's default, and so for a test without one.
+    settings = {key: value for key, value in given.items() if not (key == "density" and not value)}
+    try:
+        return tests[name].of(settings, densities)
+    except InputError as error:
+        key = error.key[0] if error.key else None
+        owners = [other for other, test in TESTS.items() if key in test.setting_names()]
+        if not (owners and error.cause.startswith("unknown key") and name in TESTS):
+            raise
+    if len(owners) > _MOST_NAMED:
+        cause = f"the {name} test has no such setting; tests such as {owners[0]} do"
+    else:
+        plural = "s" if len(owners) > 1 else ""
+        cause = f"this is a setting of the {' and '.join(owners)} test{plural} only"
+    raise InputError(cause, (str(key),))
+
+
+# A file, a decorated function, or several of those.
+Plugins = str | os.PathLike[str] | Any | None
+
+_OF_METHODS = ("test", "density", "bootstrap", "stop_after")
+# The keys that stand beside a function's settings in a config, and so cannot name one of them.
+_TAKEN_SETTINGS: dict[Kind, tuple[str, ...]] = {
+    "density": (*_OF_METHODS, "correction", "intervals"),
+    "test": _OF_METHODS,
+    "backtest": (*_OF_METHODS, "forecasts"),
+    "forecaster": ("model", "dgp", "window", "refit", "expanding"),
+    "dgp": ("process",),
+}
+# The key under which a config names each kind.
+_KEYS: dict[str, Kind] = {
+    "test": "test",
+    "density": "density",
+    "model": "forecaster",
+    "process": "dgp",
+}
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    functions: tuple[UserFunction, ...] = ()
+
+    @classmethod
+    def load(cls, plugins: Plugins) -> Self:
+        """This runs the files."""
+        is_several = isinstance(plugins, Iterable) and not isinstance(plugins, str | bytes)
+        catalogue = cls()
+        for plugin in plugins if is_several else [] if plugins is None else [plugins]:  # type: ignore[union-attr]
+            if isinstance(plugin, str | os.PathLike):
+                for function in _in_file(Path(plugin)):
+                    catalogue = catalogue._with(function)
+            elif kind := getattr(plugin, _KIND, None):
+                catalogue = catalogue.adopting(plugin, kind)[0]
+            else:
+                raise InputError(
+                    f"{getattr(plugin, '__name__', repr(plugin))} is neither a file nor a function "
+                    "with a decorator such as @plugin.test",
+                    ("plugins",),
+                )
+        return catalogue
+
+    @classmethod
+    def of_records(cls, records: Iterable[PluginRecord]) -> Self:
+        """Functions that can be named and described, but not called."""
+        return cls(tuple(map(UserFunction.of_record, records)))
+
+    def adopting(self, function: Any, kind: Kind) -> tuple[Self, str]:
+        """With a function that stands where a `kind` belongs; and its name."""
+        marked = getattr(function, _KIND, kind)
+        if marked != kind and {marked, kind} != {"test", "backtest"}:
+            raise InputError(f"{function.__name__} is a {marked}, but a {kind} belongs here")
+        for known in self.functions:
+            if isinstance(known.code, LiveCode) and known.code.get("") is function:
+                return self, known.name
+        adopted = UserFunction.of(function, marked, LiveCode(function))
+        return self._with(adopted), adopted.name
+
+    def naming(self, given: Any, kind: Kind | None = None) -> tuple[Self, Any]:
+        """Settings in which each function gives way to its name, and a catalogue that has those."""
+        if callable(given) and (kind := kind or getattr(given, _KIND, None)):
+            return self.adopting(given, kind)
+        if not isinstance(given, Mapping):
+            return self, given
+        catalogue, named = self, {}
+        for key, value in given.items():
+            with under(str(key)):
+                catalogue, named[key] = catalogue.naming(value, _KEYS.get(key))
+        return catalogue, named
+
+    def of_kind(self, *kinds: Kind) -> dict[str, UserFunction]:
+        return {function.name: function for function in self.functions if function.kind in kinds}
+
+    def method(self, given: Any, params: Collection[str] = ()) -> Method:
+        """`parse_method`, where the test or the density may be the user's, or a function."""
+        catalogue, named = self.naming(given)
+
+        def choices(*kinds: Kind) -> dict[str, PluginChoice]:
+            functions = catalogue.of_kind(*kinds)
+            return {name: PluginChoice(function, params) for name, function in functions.items()}
+
+        return parse_method(
+            named, {**TESTS, **choices("test", "backtest")}, {**DENSITIES, **choices("density")}
+        )
+
+    def forecaster(
+        self, model: str, lag_range: object = None, init: Init = "paper", G: float | None = None
+    ) -> Forecaster:
+        """`parse_forecaster`, or the user's of that name with its default settings."""
+        own = self.of_kind("forecaster")
+        if model in own:
+            return PluginForecaster(own[model].call({}))
+        return parse_forecaster(model, lag_range, init, G, own)
+
+    @property
+    def processes(self) -> Processes:
+        functions = self.of_kind("dgp")
+        return {name: partial(PluginProcess.of, function) for name, function in functions.items()}
+
+    @property
+    def tests(self) -> list[PluginTest]:
+        """The user's, with their default settings."""
+        methods = (self.method({"test": name}) for name in self.of_kind("test"))
+        return [method for method in methods if isinstance(method, PluginTest)]
+
+    @property
+    def backtests(self) -> list[BacktestMethod]:
+        """Likewise."""
+        methods = (self.method({"test": name}) for name in self.of_kind("backtest"))
+        return [method for method in methods if isinstance(method, BacktestMethod)]
+
+    def _with(self, function: UserFunction) -> Self:
+        name, kind, where = function.name, function.kind, function.where
+        is_test = kind in ("test", "backtest")
+        if other := (self.of_kind("test", "backtest") if is_test else self.of_kind(kind)).get(name):
+            is_file = isinstance(other.code, SourceCode) and isinstance(function.code, SourceCode)
+            if is_file and Path(other.path).samefile(function.path) and other.line == function.line:
+                return self
+            raise InputError(f"{where}: the name {name} is taken by {other.where}; rename one")
+        built_in = {
+            "density": name in DENSITIES,
+            "forecaster": is_built_in(name) or name in (FITTED, TRUTH),
+        }
+        if built_in.get(kind, is_test and name in TESTS):
+            raise InputError(
+                f"{where}: the name {name} is taken by a built-in {kind}; rename yours"
+            )
+        for key in function.types.keys() & _TAKEN_SETTINGS[kind]:
+            raise InputError(
+                f"{where}: {key} is one of our keys, and cannot be a setting; rename it"
+            )
+        return replace(self, functions=(*self.functions, function))
+
+
+def _in_file(path: Path) -> Iterator[UserFunction]:
+    code = SourceCode.read(path)
+    try:
+        module = code.module()
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} cannot be run: {failure(error, path.name)}") from error
+    marked = {
+        attribute: value
+        for attribute, value in vars(module).items()
+        if callable(value) and isinstance(getattr(value, _KIND, None), str)
+    }
+    if not marked:
+        flag = by_caller("--plugin", "plugins")
+        raise InputError(f"{flag}: {path} has no function with a decorator such as @plugin.test")
+    for attribute, value in marked.items():
+        yield UserFunction.of(value, getattr(value, _KIND), code, attribute)

@@ -1,0 +1,169 @@
+"""A CAViaR model: a formula with its estimator and its start.
+
+Its shortfall is a multiple of its quantile. No multiple of a quantile with the wrong sign lies
+beyond it, so such a day has no shortfall: NaN.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from caviar_mc import keys
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.models.calibration import calibrate
+from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.estimators import Estimator, Fit, searched_lags
+from caviar_mc.models.formula import Init, Model, Sample, check_length, check_regressors
+from caviar_mc.models.model import Forecaster, Forecasts, Schedule, SeriesSource
+from caviar_mc.models.truth import nests
+from caviar_mc.processes.calibrated import Simulator
+from caviar_mc.processes.pilots import proportions
+from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.recursion import is_built_in
+from caviar_mc.processes.tails import tail_probability, tail_sign, wrong_sign
+from caviar_mc.runtime.compilation import kernel
+
+# A `multiple_error` that adds noticeably to the sampling error of a fit to some thousand days. At
+# τ = 0.05, GARCH returns reach it with a mean of about 0.9 standard deviations.
+_TOLERABLE_ERROR = 0.06
+# Student's t with 2 degrees of freedom has 2.1 at τ = 0.05. Far more means that f is near 0.
+_GREATEST_MULTIPLE = 4.0
+NO_MULTIPLE = (
+    "is unreliable: it is a multiple of the quantile, and no multiple can serve where the quantile "
+    "comes near zero or the returns are not centred there."
+)
+
+
+def shortfall_multiple(y: Array, quantiles: Array, tau: float) -> float:
+    """1 + Σ excess⁺ / (p Σ|f|), where p is the tail's probability.
+
+    With it, the mean gap between shortfall and quantile is the one observed. The sums are over the
+    days whose quantile has the right sign, and the result is NaN if there are none.
+    """
+    return 1 + _relative_excess(y, quantiles, tail_sign(tau)) / tail_probability(tau)
+
+
+@kernel("f8(f8[::1], f8[::1], f8)")
+def _relative_excess(y: Array, quantiles: Array, sign: float) -> float:
+    """Compiled because every refit of a forecast needs it."""
+    beyond = total = 0.0
+    for t in range(y.size):
+        if sign * quantiles[t] > 0:
+            beyond += max(sign * (y[t] - quantiles[t]), 0.0)
+            total += sign * quantiles[t]
+    return beyond / total if total else np.nan
+
+
+def shortfalls_of(quantiles: Array, multiple: float, tau: float) -> Array:
+    """multiple × f, and NaN where f has the wrong sign."""
+    return np.where(wrong_sign(quantiles, tau), np.nan, multiple * quantiles)
+
+
+def multiple_error(y: Array, quantiles: Array, shortfalls: Array) -> float:
+    """Roughly, the mean relative error of shortfalls e that are multiples of their quantiles f.
+
+    A multiple makes the gap e − f follow |f|. If y is a location m plus a moving scale, the gap
+    follows |f − m|. This is the mean difference between the two, as a share of the mean |e|, with
+    the median of y for m. It is infinite where the multiple is too large to be believed.
+    """
+    known = ~np.isnan(shortfalls)
+    if not known.any():
+        return 0.0
+    size, spread = np.abs(quantiles[known]), np.abs(quantiles[known] - np.median(y))
+    multiple = np.abs(shortfalls[known]).sum() / size.sum()
+    if multiple > _GREATEST_MULTIPLE or not spread.any():
+        return np.inf
+    return float((1 - 1 / multiple) * np.abs(size / size.mean() - spread / spread.mean()).mean())
+
+
+def multiple_serves(y: Array, quantiles: Array, shortfalls: Array) -> bool:
+    return multiple_error(y, quantiles, shortfalls) <= _TOLERABLE_ERROR
+
+
+@dataclass(frozen=True)
+class Caviar(Forecaster):
+    model: Model
+    estimator: Estimator
+    init: Init = "paper"
+
+    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
+        first = schedule.first_fitted(day)
+        y, x = schedule.y[first : stop - 1], schedule.x_between(first, stop - 1)
+        check_domains(self.model, x)
+        fit = self.estimator.fit(self.model, self._sample(schedule, day), seed=schedule.seed)
+        return forecasts_of(fit, y, x)
+
+    def describe(self, tau: float | None = None) -> str:
+        return f"f[t] = {self.model.equation(tau)}"
+
+    def check(self, window: int, tau: float) -> None:
+        self.estimator.check(self.model)
+        check_length(window, tau, self.model)
+
+    def check_data(self, schedule: Schedule) -> None:
+        self.model.check_domains(schedule.x)
+        check_regressors(self.model, self._sample(schedule, schedule.window))
+
+    @property
+    def lag_range(self) -> tuple[float, float] | None:
+        return searched_lags(self.estimator) if self.model.has_one_lag else None
+
+    @property
+    def exogenous_names(self) -> tuple[str, ...]:
+        return self.model.exogenous_names
+
+    def identity(self) -> keys.Identity:
+        return keys.caviar(self.model.identity(), self.estimator.as_dict(defaults=False), self.init)
+
+    def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
+        if not (nested := nests(self.model, dgp, tau)) or not shortfalls:
+            return nested
+        if not is_built_in(dgp):
+            return None
+        further_out = tuple(1 - (1 - tau) / k if tau > 0.5 else tau / k for k in (2, 10))
+        return proportions(dgp, (tau, *further_out)) is not None
+
+    @property
+    def has_null_process(self) -> bool:
+        return isinstance(self.model, EquationModel)
+
+    def null_process(self, schedule: Schedule) -> SeriesSource:
+        """The process calibrated to all days. The first window alone shows too little of a tail."""
+        sample = Sample.of(schedule.y, schedule.tau, self.init, schedule.x)
+        process = calibrate(self.model, sample, searched_lags(self.estimator))
+        simulator = Simulator(process, schedule.y.size, schedule.x)
+        return partial(_series, simulator, schedule.tau > 0.5)
+
+    def _sample(self, schedule: Schedule, day: int) -> Sample:
+        first = schedule.first_fitted(day)
+        y, x = schedule.y[first:day], schedule.x_between(first, day)
+        return Sample.of(y, schedule.tau, self.init, x)
+
+
+def forecasts_of(fit: Fit, y: Array, x: Mapping[str, Array]) -> Forecasts:
+    """For the days of `y` after the fitted ones, with which it begins, and for the next day."""
+    tau, path = fit.sample.tau, quantile_path(fit, y, x)
+    fitted, later = np.split(path, [fit.sample.y.size])
+    shortfalls = shortfalls_of(later, shortfall_multiple(fit.sample.y, fitted, tau), tau)
+    return Forecasts(later.copy(), shortfalls, fits=1, fits_on_bound=int(fit.on_bound))
+
+
+def quantile_path(fit: Fit, y: Array, x: Mapping[str, Array]) -> Array:
+    """`Fit.continued`, where a quantile that is 0 but for the search's error is 0."""
+    path = fit.continued(y, x)
+    return np.where(np.abs(path) < fit.rounding, 0.0, path)
+
+
+def check_domains(model: Model, x: Mapping[str, Array]) -> None:
+    """A simulated series outside a regressor's domain fails its sample, and not the whole run."""
+    try:
+        model.check_domains(x)
+    except InputError:
+        raise NumericalError("a regressor is undefined") from None
+
+
+def _series(simulator: Simulator, mirrored: bool, rng: np.random.Generator) -> Array:
+    return simulator.series(rng, mirrored=mirrored).y

@@ -1,0 +1,251 @@
+"""The estimators that a user can choose, and the fit that they return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator
+
+from caviar_mc import limits
+from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.models.adaptive import Adaptive
+from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.formula import LAG_BOUND, Model, Sample, check_loss
+from caviar_mc.models.linear import RootModel
+from caviar_mc.models.solver.descent import best_descent
+from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
+from caviar_mc.models.solver.nelder_mead import Objective
+from caviar_mc.models.solver.scan import fit_adaptive
+from caviar_mc.models.solver.search import search
+from caviar_mc.models.solver.subspace import allowed
+from caviar_mc.models.solver.vectors import nearest_zero
+from caviar_mc.runtime.compilation import Indices
+from caviar_mc.runtime.settings import Integer, Number, Settings, as_list, as_rows, choose
+from caviar_mc.runtime.streams import Stream
+
+_ON_BOUND = 1e-6  # an estimate nearer than this to the edge of the region is taken to lie on it
+# Of the mean loss. The search finds the loss to 1e-11, which leaves the path less exact than that.
+_SEARCH_ERROR = 1e-7
+_STARTS_PER_CALL = 100  # Ctrl-C is seen only between calls of a kernel
+
+
+class Estimator(Settings):
+    """A way to minimise the check loss."""
+
+    name: str
+
+    def minimise(
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
+    ) -> Array:
+        raise NotImplementedError
+
+    def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
+        """What `parse_estimator` reads."""
+        return {"name": self.name} | self.model_dump(mode="json", exclude_defaults=not defaults)
+
+    def check(self, model: Model) -> None:
+        """Raise an InputError if the settings do not suit `model`."""
+
+    def on_bound(self, model: Model, params: Array) -> bool:
+        """Whether `params` lies on the edge of the region searched, or beyond it."""
+        return model.slack(params) < _ON_BOUND
+
+    def fit(
+        self,
+        model: Model,
+        sample: Sample,
+        restriction: Restriction | None = None,
+        seed: int | Stream = 0,
+    ) -> "Fit":
+        with np.errstate(all="ignore"):
+            if model.unidentified(sample):
+                raise NumericalError("unidentified coefficient")
+            fit = Fit(
+                model,
+                sample,
+                self.minimise(model, sample, restriction, seed),
+                restriction,
+                self,
+                seed,
+            )
+            if not np.isfinite(fit.loss):
+                raise NumericalError("fit failed")
+        return fit
+
+
+class ProfileEstimator(Estimator):
+    """A search over the lag coefficients, with exact linear quantile regressions inside."""
+
+    name: Literal["profile"] = "profile"
+    lag_range: tuple[Number, Number] = WHOLE_RANGE
+    """[low, high] of the coefficient on f[t-1], in a model with that one lag of f."""
+
+    @field_validator("lag_range", mode="before")
+    @classmethod
+    def _pair(cls, given: Any) -> Any:
+        ends = given.strip("[]() ").split(",") if isinstance(given, str) else as_list(given)
+        if len(ends) != 2:
+            raise ValueError("give the lowest and the highest value, as in 0, 0.97")
+        return ends
+
+    @field_validator("lag_range")
+    @classmethod
+    def _stable(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        low, high = ends
+        if not -LAG_BOUND <= low < high <= LAG_BOUND:
+            raise ValueError(f"must rise from low to high within ±{LAG_BOUND}, as in 0, 0.97")
+        return ends
+
+    @property
+    def is_narrowed(self) -> bool:
+        return self.lag_range != WHOLE_RANGE
+
+    def check(self, model: Model) -> None:
+        if not self.is_narrowed:
+            return
+        if not model.has_one_lag:
+            cause = "it needs a model with a coefficient on f[t-1], and no other lag of f"
+            raise InputError(cause, ("lag_range",))
+        if isinstance(model, RootModel) and self.lag_range[1] <= 0:
+            raise InputError("a square-root model has no negative coefficient", ("lag_range",))
+
+    def on_bound(self, model: Model, params: Array) -> bool:
+        if self.is_narrowed and isinstance(model, EquationModel):
+            low, high = self.lag_range
+            if not low + _ON_BOUND < model.lag_matrix.dot(params).item() < high - _ON_BOUND:
+                return True
+        return super().on_bound(model, params)
+
+    def minimise(
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
+    ) -> Array:
+        if isinstance(model, Adaptive):
+            return fit_adaptive(model, sample, restriction)
+        assert isinstance(model, EquationModel)
+        split = layout(model, restriction, self.lag_range)
+        if split.is_searchable:
+            return model.cleaned(search(model, sample, split), sample)
+        return model.cleaned(best_descent(model, sample, restriction, split), sample)
+
+
+class Multistart(Estimator):
+    """The paper's Steps 1–6: Nelder–Mead from many random starts."""
+
+    name: Literal["multistart"] = "multistart"
+    starts: Integer = Field(default=10_000, ge=1, le=limits.STARTS)
+    """The number of random starts."""
+    keep: Integer = Field(default=10, ge=1, le=limits.STARTS)
+    """How many of the best are polished."""
+    rounds: Integer = Field(default=5, ge=0, le=limits.UPDATES)
+    """How many times each of those is restarted."""
+    bounds: Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(as_rows)] | None = None
+    """[low, high] of the starts: one pair for all coefficients, or a pair for each."""
+    screen: bool = False
+    """Score the starts rather than optimise each."""
+
+    def check(self, model: Model) -> None:
+        if self.bounds is None:
+            return
+        if len(self.bounds) not in (1, len(model.names)) or any(a > b for a, b in self.bounds):
+            cause = f"give [low, high], or one such pair for each of {', '.join(model.names)}"
+            raise InputError(cause, ("bounds",))
+
+    def minimise(
+        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
+    ) -> Array:
+        space = allowed(restriction, len(model.names))
+        objective = Objective(model, sample, space)
+        low, high = np.array(self.bounds or model.start_box()).T
+        points = Stream.of(seed).generator().uniform(low, high, (self.starts, len(model.names)))
+        points, losses = points[:, space.free], np.empty(self.starts)
+        if self.screen:
+            for first in range(0, self.starts, _STARTS_PER_CALL):
+                some = slice(first, first + _STARTS_PER_CALL)
+                losses[some] = objective.losses(points[some])
+        else:
+            for i in range(self.starts):
+                losses[i], points[i] = objective.minimise(points[i])
+        for i in np.argsort(losses)[: self.keep]:
+            for _ in range(self.rounds):
+                losses[i], points[i] = objective.minimise(points[i])
+        return space.point(points[losses.argmin()])
+
+
+ESTIMATORS: dict[str, type[Estimator]] = {"profile": ProfileEstimator, "multistart": Multistart}
+
+
+def parse_estimator(given: Any) -> Estimator:
+    """Read a name, {name: multistart, starts: 100}, or {multistart: {starts: 100}}."""
+    if not isinstance(given, Mapping):
+        given = {"name": given}
+    elif len(given) == 1 and isinstance(given.get("multistart"), Mapping):
+        given = {"name": "multistart", **given["multistart"]}
+    return choose(ESTIMATORS, "name", given)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Estimates, what follows from them, and what it takes to repeat the fit."""
+
+    model: Model
+    sample: Sample
+    params: Array
+    restriction: Restriction | None
+    estimator: Estimator
+    seed: int | Stream
+
+    @cached_property
+    def quantiles(self) -> Array:
+        return self.model.quantiles(self.params, self.sample)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.sample.y - self.quantiles
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∂f_t/∂β of the full model, shape (T, k)."""
+        return self.model.gradient(self.params, self.sample, self.quantiles)
+
+    @cached_property
+    def loss(self) -> float:
+        return check_loss(self.residuals, self.sample.tau)
+
+    @cached_property
+    def interpolated(self) -> Indices:
+        """The indices of the smallest |residuals|, one for each free parameter: a fit's zeros."""
+        places = np.empty(len(allowed(self.restriction, self.params.size).free), np.int64)
+        nearest_zero(self.residuals, places)
+        return places
+
+    @property
+    def rounding(self) -> float:
+        """The size below which a difference from the fitted path is the search's own error."""
+        return _SEARCH_ERROR * self.loss / self.sample.y.size
+
+    @property
+    def on_bound(self) -> bool:
+        """Whether the estimates lie on the edge of the region searched, or beyond it."""
+        return self.estimator.on_bound(self.model, self.params)
+
+    def continued(self, y: Array, x: Mapping[str, Array] | None = None) -> Array:
+        """The quantiles of a series that begins with the sample, and of the next day: (n + 1,)."""
+        return self.model.quantiles(self.params, self.sample.continued(y, x or {}))
+
+    def restricted(self, restriction: Restriction) -> "Fit":
+        return self.estimator.fit(self.model, self.sample, restriction, self.seed)
+
+    def at_level(self, tau: float) -> "Fit":
+        sample = Sample.of(self.sample.y, tau, self.sample.init, self.sample.x)
+        return self.estimator.fit(self.model, sample, self.restriction, self.seed)
+
+
+def searched_lags(estimator: Estimator) -> tuple[float, float]:
+    """The range of the coefficient on f[t-1] that the estimator allows."""
+    if isinstance(estimator, ProfileEstimator):
+        return estimator.lag_range
+    return -LAG_BOUND, LAG_BOUND

@@ -1,0 +1,100 @@
+"""Returns beside the forecasts that were made for them, and the losses that rank forecasts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.errors import NumericalError
+from caviar_mc.processes.tails import (
+    Hits,
+    exceedances,
+    excess,
+    tail_probability,
+    tail_sign,
+    wrong_sign,
+)
+
+
+def tick_losses(y: Array, quantiles: Array, tau: float) -> Array:
+    """ρ_τ(y − f) of each day."""
+    beyond = excess(y, quantiles, tau)
+    return beyond * ((beyond > 0) - tail_probability(tau))
+
+
+def fz0_losses(y: Array, quantiles: Array, shortfalls: Array, tau: float) -> Array:
+    """excess⁺ / (p |e|) + f/e + log |e| − 1 of each day (Patton, Ziegel & Chen, 2019).
+
+    It is NaN where the shortfall e is missing or has the wrong sign.
+    """
+    sign = tail_sign(tau)
+    size = np.where(wrong_sign(shortfalls, tau), np.nan, sign * shortfalls)
+    penalty = np.maximum(excess(y, quantiles, tau), 0) / tail_probability(tau)
+    return (penalty + sign * quantiles) / size + np.log(size) - 1
+
+
+def average(losses: Array) -> float | None:
+    """The mean over the days that have a loss, if any has."""
+    known = losses[~np.isnan(losses)]
+    return float(known.mean()) if known.size else None
+
+
+Loss = Literal["tick", "fz0"]
+
+# Where returns tie, as stale prices do at 0, a fitted quantile lands on the tie but for the
+# search's error. That is about this share of the mean |y − f|, and makes no exceedance.
+_ROUNDING = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastSample:
+    """Each array has shape (n,). A day without a shortfall has NaN there."""
+
+    y: Array
+    quantiles: Array
+    shortfalls: Array | None
+    tau: float
+
+    @property
+    def p(self) -> float:
+        """The chance of an exceedance, if the quantiles are right."""
+        return tail_probability(self.tau)
+
+    @cached_property
+    def hits(self) -> Hits:
+        """Which returns are exceedances."""
+        rounding = _ROUNDING * float(np.abs(self.y - self.quantiles).mean())
+        return exceedances(self.y, self.quantiles, self.tau, rounding)
+
+    @property
+    def given_shortfalls(self) -> Array:
+        if self.shortfalls is None:
+            raise NumericalError("no shortfalls")
+        return self.shortfalls
+
+    def losses(self, loss: Loss) -> Array:
+        """Of each day. The FZ0 loss is NaN on a day that has no usable shortfall."""
+        if loss == "tick":
+            return tick_losses(self.y, self.quantiles, self.tau)
+        if self.shortfalls is None:
+            return np.full(self.y.size, np.nan)
+        return fz0_losses(self.y, self.quantiles, self.shortfalls, self.tau)
+
+    def on(self, days: slice | Hits) -> Self:
+        """The sample of those days alone."""
+        shortfalls = None if self.shortfalls is None else self.shortfalls[days]
+        return replace(self, y=self.y[days], quantiles=self.quantiles[days], shortfalls=shortfalls)
+
+
+class ForecastDraw:
+    """A bootstrap's sample, made on first use. `seed` is for a statistic's own random numbers."""
+
+    def __init__(self, make: Callable[[], ForecastSample], seed: int) -> None:
+        self._make, self.seed = make, seed
+
+    @cached_property
+    def sample(self) -> ForecastSample:
+        return self._make()

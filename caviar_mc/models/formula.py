@@ -1,0 +1,187 @@
+"""What every CAViaR formula is, the sample that it is fitted to, and the check loss.
+
+That loss is RQ = Σ ρ_τ(e_t), with ρ_τ(e) = e (τ − 1{e < 0}) = |e|/2 + (τ − ½) e.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from caviar_mc import keys, limits
+from caviar_mc.arrays import Array
+from caviar_mc.equations.terms import Regressor
+from caviar_mc.errors import InputError
+from caviar_mc.runtime.compilation import helper, kernel
+
+Init = Literal["paper", "engle-manganelli"]
+
+# The asymptotics need a stable recursion, so lag coefficients stay within this bound.
+LAG_BOUND = 0.999
+
+# path(params, inputs, settings) -> f: one signature, so one compiled search serves every model.
+PATH_SIGNATURE = "f8[::1](f8[::1], f8[:, ::1], f8[::1])"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A series y and any exogenous series x, each (T,), a level τ, and the recursion's start.
+
+    `before` holds the value of y, and of each x, on the days before the sample.
+    """
+
+    y: Array
+    tau: float
+    init: Init
+    initial: float
+    x: Mapping[str, Array]
+    before: Mapping[str, float]
+
+    @classmethod
+    def of(
+        cls, y: Array, tau: float, init: Init = "paper", x: Mapping[str, Array] | None = None
+    ) -> Self:
+        """Start as the paper does, or as Engle & Manganelli do.
+
+        paper: f_0 is the τ-quantile of the first ⌊T/10⌋ observations.
+        engle-manganelli: f_1 is order statistic round(300 τ) of the first 300 observations,
+        counted from the top in the upper tail.
+
+        Before the sample, y is `typical_near_zero`, and x the median of its first tenth.
+        """
+        if init == "paper":
+            head = np.sort(y[: max(y.size // 10, 1)])
+            below, share = divmod(tau * (head.size - 1), 1)
+            low, high = head[int(below)], head[min(int(below) + 1, head.size - 1)]
+            initial = low + share * (high - low)
+        else:
+            head = np.sort(y[:300])
+            rank = max(int(head.size * min(tau, round(1 - tau, 15)) + 0.5), 1)
+            initial = head[-rank if tau > 0.5 else rank - 1]
+        x = x or {}
+        before = {name: float(np.median(one[: max(y.size // 10, 1)])) for name, one in x.items()}
+        return cls(y, tau, init, float(initial), x, {"y": typical_near_zero(y)} | before)
+
+    def continued(self, y: Array, x: Mapping[str, Array]) -> Self:
+        """Series that begin with this sample, and one more day, whose values enter no quantile."""
+        longer = {name: np.concatenate((values, values[-1:])) for name, values in x.items()}
+        return replace(self, y=np.concatenate((y, y[-1:])), x=longer)
+
+    def series(self, source: str) -> Array:
+        """The exogenous series of that name, and otherwise y."""
+        return self.y if source in ("1", "y") else self.x[source]
+
+    def values(self, regressor: Regressor) -> Array:
+        """The intercept, or a regressor in y or x, at each t."""
+        values = regressor.values(self.series(regressor.source))
+        if regressor.lag:
+            values[: regressor.lag] = regressor.of(np.array(self.before[regressor.source]))
+        return values
+
+    @property
+    def pinned(self) -> bool:
+        """Whether `initial` is f_1 itself, rather than f_0."""
+        return self.init == "engle-manganelli"
+
+
+def typical_near_zero(y: Array) -> float:
+    """The paper's y_0 = 0 if that lies between the quartiles of y, and else the nearer quartile.
+
+    Far from the data, 0 would make the first row of regressors an outlier of great leverage.
+    """
+    if y.size / 4 + 1 < np.count_nonzero(y < 0) < 3 * y.size / 4 - 1:  # which needs no sorting
+        return 0.0
+    return float(np.clip(0.0, *np.quantile(y, [0.25, 0.75])))
+
+
+class Model(ABC):
+    """A recursion for f_t(β). Subclasses are frozen dataclasses, equal when they mean the same."""
+
+    names: tuple[str, ...]
+    path: ClassVar["staticmethod[[Array, Array, Array], Array]"]
+
+    @property
+    def exogenous_names(self) -> tuple[str, ...]:
+        """The names of the exogenous series that the model uses."""
+        return ()
+
+    @property
+    def has_one_lag(self) -> bool:
+        """Whether f[t-1] has a coefficient, and is the only lag of f: what `lag_range` needs."""
+        return False
+
+    def check_regressors(self, sample: Sample) -> None:  # noqa: B027
+        """Raise an InputError if `sample` lacks a regressor, or cannot tell two apart."""
+
+    def check_domains(self, x: Mapping[str, Array]) -> None:  # noqa: B027
+        """Raise an InputError if an exogenous series has a value that a regressor cannot take."""
+
+    def unidentified(self, sample: Sample) -> str | None:
+        """A coefficient whose regressor in `sample` is zero or a combination of the others."""
+        return None
+
+    @abstractmethod
+    def arguments(self, sample: Sample) -> tuple[Array, Array]:
+        """The `inputs` and `settings` that `path` takes for this sample."""
+
+    @abstractmethod
+    def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
+        """∂f_t/∂β, shape (T, k). `path` is f(β), if that is at hand."""
+
+    @abstractmethod
+    def slack(self, params: Array) -> float:
+        """How far `params` lies inside the region that is searched: 0 on its edge."""
+
+    @abstractmethod
+    def start_box(self) -> list[tuple[float, float]]:
+        """The default range of each coefficient for `multistart`'s random starts."""
+
+    @abstractmethod
+    def equation(self, tau: float | None = None) -> str:
+        """The right-hand side of f[t] = ..., for people to read, at one τ or at any."""
+
+    @abstractmethod
+    def identity(self) -> keys.Identity:
+        """All that the model means, for the keys of the store, and nothing of how it was spelt."""
+
+    def quantiles(self, params: Array, sample: Sample) -> Array:
+        """f_t(β), shape (T,)."""
+        return type(self).path(params, *self.arguments(sample))
+
+
+def check_length(T: int, tau: float, model: Model) -> None:
+    """Refuse a sample too short for the model, or for τ to have an observation beyond it."""
+    least = max(limits.MIN_T, 3 * len(model.names))
+    if least > T:
+        raise InputError(f"{T} observations are too few: this model needs at least {least}")
+    if T * min(tau, 1 - tau) < 1 - 1e-9:
+        raise InputError(
+            f"τ = {tau:g} is too extreme for {T} observations: not one is expected beyond the "
+            "quantile; take a longer sample or a τ nearer 0.5"
+        )
+
+
+def check_regressors(model: Model, sample: Sample) -> None:
+    """Refuse a constant series, and a missing, constant, zero or collinear regressor."""
+    y = sample.y
+    low, high = y.min(), y.max()
+    if high - low <= 1e-10 * max(high, -low):
+        raise InputError(f"the series is constant: every return is {y[0]:g}")
+    model.check_regressors(sample)
+
+
+@helper
+def total_loss(residuals: Array, tau: float) -> float:
+    total = size = 0.0
+    for t in range(residuals.size):
+        total += residuals[t]
+        size += abs(residuals[t])
+    return size / 2 + (tau - 0.5) * total
+
+
+@kernel("f8(f8[::1], f8)")
+def check_loss(residuals: Array, tau: float) -> float:
+    """`total_loss`, for Python."""
+    return total_loss(residuals, tau)

@@ -1,0 +1,1 @@
+"""Whatever draws a series, and what is true of that series."""

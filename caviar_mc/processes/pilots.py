@@ -1,0 +1,158 @@
+"""What pilot paths say of a DGP: whether it is stable and monotone in u, and its burn-in.
+
+For the burn-in, a pilot path is drawn twice with the same random numbers: once after the burn-in,
+and once after a far longer one. What still parts the two is the effect of the start.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.errors import NumericalError
+from caviar_mc.processes.process import EXPLODING, Dgp, SimulatedPath, Stability, draw_path
+from caviar_mc.processes.recursion import LEVELS, Recursion, is_built_in
+
+_LONG_PATHS, _LONG = 11, 10_000
+_SHORT_PATHS, _SHORT = 50, 300
+_SIGN_PATHS, _SIGN_MARGIN = 20, 3.0  # standard deviations: all but about one sample in a thousand
+# By the late window, a random walk has grown about ninefold since the early one and threefold since
+# the middle one. A stable series that starts far too small has stopped growing by the middle.
+_EARLY, _MIDDLE, _LATE = slice(50, 150), slice(500, 1000), slice(-5000, None)
+_SINCE_EARLY, _SINCE_MIDDLE = 3.0, 1.7
+
+
+@lru_cache(maxsize=256)
+def stability(dgp: Recursion) -> Stability:
+    """Decide by the process's own conditions where they can, and else by simulation."""
+    verdict = dgp.stability()
+    if verdict.stable is not None:
+        return verdict
+    fault = _change_of_size(dgp)
+    seen = f"in {_LONG_PATHS} pilot paths of {_LONG:,} {fault or 'it keeps its size'}"
+    return replace(verdict, stable=fault is None, reason=f"{verdict.reason}; {seen}")
+
+
+def _change_of_size(dgp: Dgp) -> str | None:
+    """Compare the size of y early and late in several long paths."""
+    try:
+        sizes = np.abs([draw_path(dgp, _LONG, 0, 0, i).y for i in range(_LONG_PATHS)])
+    except NumericalError as error:
+        return "it explodes" if str(error) == EXPLODING else f"it fails: {error}"
+    early, middle, late = (np.quantile(sizes[:, part], 0.75) for part in (_EARLY, _MIDDLE, _LATE))
+    if not late > 1e-6 * early:
+        return "it collapses to zero"
+    if late > _SINCE_EARLY * early and late > _SINCE_MIDDLE * middle:
+        return f"it wanders off, to {late / early:.3g} times its early size"
+    return None
+
+
+@lru_cache(maxsize=256)
+def pilot_path(dgp: Dgp) -> SimulatedPath | str:
+    """One fixed path, or the cause of its failure."""
+    try:
+        return draw_path(dgp, T=1000, burn_in=200, seed=0)
+    except NumericalError as error:
+        return str(error)
+
+
+@lru_cache(maxsize=256)
+def crossing_share(dgp: Dgp) -> float | None:
+    """The share of the pilot path's dates at which f_t(u) falls somewhere; None if it fails."""
+    path = pilot_path(dgp)
+    if isinstance(path, str):
+        return None
+    with np.errstate(all="ignore"):
+        quantiles = np.array([path.quantiles(level) for level in LEVELS[::4]])
+        falls = np.diff(quantiles, axis=0) < -1e-9 * np.abs(quantiles[1:])
+    return float(falls.any(axis=0).mean())
+
+
+@lru_cache(maxsize=256)
+def proportions(dgp: Dgp, levels: tuple[float, ...]) -> Array | None:
+    """The quantiles at these levels over that at the first, if on a pilot path they never move."""
+    if not is_built_in(dgp) or isinstance(path := pilot_path(dgp), str):
+        return None
+    with np.errstate(all="ignore"):
+        ratios = np.array([path.quantiles(level) for level in levels]) / path.quantiles(levels[0])
+    late = ratios[:, -_SHORT:]  # when the start is forgotten
+    return late[:, -1] if np.allclose(late, late[:, -1:], rtol=1e-3, atol=0) else None
+
+
+@lru_cache(maxsize=256)
+def zero_is_typical(dgp: Dgp, T: int) -> bool:
+    """Whether 0 lies between the quartiles of practically every sample of T observations."""
+    shares = []
+    for replication in range(_SIGN_PATHS):
+        with suppress(NumericalError):
+            shares.append(np.mean(draw_path(dgp, min(T, _LONG), 200, 0, replication).y < 0))
+    return not shares or bool(abs(np.mean(shares) - 0.5) + _SIGN_MARGIN * np.std(shares) < 0.25)
+
+
+def surviving_paths(dgp: Dgp) -> Iterator[SimulatedPath]:
+    """The pilot path, and then short ones: where a DGP often explodes, some of those do not."""
+    if not isinstance(pilot := pilot_path(dgp), str):
+        yield pilot
+    for replication in range(_SHORT_PATHS):
+        with suppress(NumericalError):
+            yield draw_path(dgp, _SHORT, 0, 0, replication)
+
+
+USUAL = 200  # the paper's
+LONGEST = 256 * USUAL  # enough for a persistence of 0.9998
+# Effects of the start, in median absolute deviations of the series. A path whose first days are
+# off by a tenth of that is as typical as any. Where 200 steps leave more, little is saved by
+# stopping short of a hundredth.
+HARMLESS, _NEGLIGIBLE = 0.1, 0.01
+_PILOTS, _DAYS = 9, 20
+
+
+def burn_in_parts(dgp: Dgp, given: int | None) -> tuple[int, int]:
+    """A path's `burn_in` and `lead_in`. What a DGP adds to the usual 200 moves no later draw."""
+    return (USUAL, needed_burn_in(dgp) - USUAL) if given is None else (given, 0)
+
+
+@lru_cache(maxsize=256)
+def needed_burn_in(dgp: Dgp) -> int:
+    """200 if that is enough, and otherwise the first doubling of it that is.
+
+    It is also 200 for a process that is not stable, or is the user's own: neither can be examined.
+    """
+    if start_effect(dgp, USUAL) <= HARMLESS:
+        return USUAL
+    steps = 2 * USUAL
+    while steps < LONGEST and start_effect(dgp, steps) > _NEGLIGIBLE:
+        steps *= 2
+    return steps
+
+
+@lru_cache(maxsize=256)
+def start_effect(dgp: Dgp, steps: int) -> float:
+    """The median effect on the first days after `steps`, in y or in an exogenous series."""
+    if not is_built_in(dgp):
+        return 0.0
+    try:
+        effect = np.median([_effects(dgp, steps, pilot) for pilot in range(_PILOTS)], axis=0).max()
+    except NumericalError:
+        return 0.0
+    return float(effect) if effect <= _NEGLIGIBLE or _is_stable(dgp) else 0.0
+
+
+def _effects(dgp: Dgp, steps: int, pilot: int) -> list[float]:
+    longer = 4 * steps + 10 * USUAL
+    cold, warm = (draw_path(dgp, _DAYS, 0, 0, pilot, lead_in=lead) for lead in (steps, longer))
+    effects = []
+    for name, settled in {"": warm.whole, **warm.whole_x}.items():
+        gap = np.median(np.abs(cold.whole_x.get(name, cold.whole)[-_DAYS:] - settled[-_DAYS:]))
+        late = settled[longer // 2 :]
+        spread = np.median(np.abs(late - np.median(late))) or late.std()
+        effects.append(float(gap / spread) if spread else 0.0)
+    return effects
+
+
+def _is_stable(dgp: Dgp) -> bool:
+    parts = [replace(one, exogenous=dgp.exogenous[:i]) for i, (_, one) in enumerate(dgp.exogenous)]
+    return all(isinstance(one, Recursion) and stability(one).stable for one in (*parts, dgp))

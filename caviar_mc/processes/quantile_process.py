@@ -1,0 +1,150 @@
+"""The paper's process: y_t = f_t(u_t), with f_t(u) = Σ_i φ_i(u) f_{t−i}(u) + Σ_j c_j(u) z_jt.
+
+Before the first draw y and x are 0, and f(u) = Φ⁻¹(u).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from caviar_mc.arrays import Array
+from caviar_mc.equations.terms import Regressor, lag_of_f
+from caviar_mc.processes import draws
+from caviar_mc.processes.process import Coefficients, Stability
+from caviar_mc.processes.quadrature import COARSE, tail_nodes, weighted_sum
+from caviar_mc.processes.recursion import LEVELS, Recursion, recursion, small_step
+
+
+@dataclass(frozen=True)
+class QuantileProcess(Recursion):
+    """Its coefficients are functions of u."""
+
+    def series(self, u: Array, x: Mapping[str, Array]) -> Array:
+        draw = draws.by_shared_filters if self._has_few_lags else draws.by_stored_history
+        return draw(self, u, x)
+
+    def quantiles(self, z: Array, tau: float) -> Array:
+        lags, slopes = self.coefficients_at(tau)
+        return recursion(lags, slopes @ z, ndtri(tau))
+
+    def shortfalls(self, z: Array, tau: float) -> Array:
+        """Levels that share a φ share a recursion, which is linear in c(u) and in its start."""
+        parts = _tail_recursions(self, tau)
+        return np.sum([recursion(lags, slopes @ z, start) for lags, slopes, start in parts], axis=0)
+
+    def sparsity(self, z: Array, tau: float) -> Array:
+        """By differentiating the recursion."""
+        lags, _ = self.coefficients_at(tau)
+        lag_rates, slope_rates = _rates(self, tau)
+        start_rate = np.sqrt(2 * np.pi) * np.exp(ndtri(tau) ** 2 / 2)
+        drive = slope_rates @ z
+        if lag_rates.any():
+            past = np.append(np.full(lags.size, ndtri(tau)), self.quantiles(z, tau)[:-1])
+            drive += np.convolve(past, lag_rates, mode="valid")
+        return recursion(lags, drive, start_rate)
+
+    def functions_of_u(self, u: Array) -> Array:
+        return np.vstack(self.coefficients(u))
+
+    def linear_equation(self, tau: float) -> Coefficients:
+        lags, slopes = self.coefficients_at(tau)
+        on_lags = {lag_of_f(i + 1): value for i, value in enumerate(lags.tolist())}
+        return on_lags | dict(zip(self.regressors, slopes.tolist(), strict=True))
+
+    def stability(self) -> Stability:
+        return root_conditions(self)
+
+    @cached_property
+    def _has_few_lags(self) -> bool:
+        """Whether φ takes few values on a grid, and so is likely to in a path."""
+        distinct, _ = draws.distinct_columns(self.coefficients(LEVELS)[0])
+        return len(distinct) <= draws.MOST_FILTERS
+
+
+@lru_cache(maxsize=64)
+def _rates(dgp: Recursion, tau: float) -> tuple[Array, Array]:
+    """dφ/du and dc/du at τ."""
+    levels = tau + small_step(tau) * np.array([-1, 1])
+    lags, slopes = dgp.coefficients(levels)
+    return np.diff(lags).ravel() / np.diff(levels), np.diff(slopes).ravel() / np.diff(levels)
+
+
+@lru_cache(maxsize=64)
+def _tail_recursions(dgp: Recursion, tau: float) -> list[tuple[Array, Array, float]]:
+    """For each φ in the tail beyond τ: φ, and its part of the tail's mean of c and of the start."""
+    p, upper = min(tau, 1 - tau), tau > 0.5
+    levels, weights = tail_nodes(p, upper=upper)
+    if len(draws.distinct_columns(dgp.coefficients(levels)[0])[0]) > draws.MOST_FILTERS:
+        levels, weights = tail_nodes(p, upper=upper, step=COARSE)
+    lags, slopes = dgp.coefficients(levels)
+    filters, chosen = draws.distinct_columns(lags)
+    shares = [np.where(chosen == k, weights, 0.0) for k in range(len(filters))]
+    return [
+        (one, weighted_sum(slopes, share), float(weighted_sum(ndtri(levels), share)))
+        for one, share in zip(filters, shares, strict=True)
+    ]
+
+
+_OUTSIDE_CIRCLE = 1 + 1e-9
+_AWAY_FROM_TAILS = np.abs(LEVELS - 0.5) < 0.4505
+
+
+def root_conditions(dgp: Recursion) -> Stability:
+    """They decide where the process is linear in y with fixed slopes, or its slopes are small."""
+    lags, slopes = dgp.coefficients(LEVELS)
+    rows = dict(zip(dgp.regressors, slopes, strict=True))
+    in_y = {term: row for term, row in rows.items() if term.source == "y"}
+    lags_vary = bool(np.ptp(lags, axis=1).any())
+    fixed = not lags_vary and all(np.ptp(row) == 0 for row in in_y.values())
+    linear = all(term.power == 1 and term.down == -1 for term in in_y)
+
+    lag_sum = np.abs(lags.sum(axis=0)).max()
+    relation = "≤" if lags_vary else "="
+    conditions = [f"|sum of the coefficients on f| {relation} {lag_sum:.4g} (needs < 1)"]
+    smallest = np.inf
+    for name, coefficients in _polynomials(lags, in_y, linear).items():
+        # Where the coefficients move with u, show the level, tails apart, where they are largest.
+        worst = (np.abs(coefficients).sum(axis=0) * _AWAY_FROM_TAILS).argmax()
+        roots = _roots(coefficients[:, worst])
+        smallest = min(smallest, np.abs(roots).min(initial=np.inf))
+        level = f", at u = {LEVELS[worst]:g}" if np.ptp(coefficients, axis=1).any() else ""
+        shown = ", ".join(f"{root if root.imag else root.real:.4g}" for root in roots[:4])
+        conditions.append(f"roots of {name}{level}: {shown or 'none'} (need modulus > 1)")
+
+    feedback = sum(np.abs(row) for term, row in in_y.items() if term.power == 1)
+    gain = np.max(np.abs(lags).sum(axis=0) + feedback)
+    is_driven = len(rows) > len(in_y)  # else y may die out
+    stable: bool | None
+    if linear and fixed and smallest <= _OUTSIDE_CIRCLE:
+        stable, reason = False, "a root lies on or inside the unit circle"
+    elif linear and fixed and lag_sum < 1:
+        stable, reason = True, "the paper's conditions hold"
+    elif is_driven and gain < 1 and all(term.power <= 1 for term in in_y):
+        stable, reason = True, f"the slopes' absolute values add up to at most {gain:.4g}"
+    else:
+        stable, reason = None, "the conditions do not decide"
+    return Stability(stable, reason, tuple(conditions))
+
+
+def _polynomials(lags: Array, in_y: dict[Regressor, Array], linear: bool) -> dict[str, Array]:
+    """The coefficients of each, shape (its order, levels). g1 may differ with the sign of y."""
+    polynomials = {"g2, the lags of f": lags}
+    sides = {"": 1} if linear else {", where y > 0": 1, ", where y < 0": -1}
+    for side, sign in sides.items():
+        total = np.zeros((max([len(lags)] + [term.lag for term in in_y]), LEVELS.size))
+        total[: len(lags)] = lags
+        for term, row in in_y.items():
+            if term.power == 1:
+                total[term.lag - 1] += row * (term.up if sign > 0 else -term.down)
+        polynomials[f"g1, the lags of f and y{side}"] = total
+    return polynomials
+
+
+def _roots(coefficients: Array) -> NDArray[np.inexact]:
+    """Of 1 − Σ_i coefficients[i−1] x^i, smallest first."""
+    roots = np.roots([*-coefficients[::-1].round(14), 1.0])
+    return roots[np.argsort(np.abs(roots))]

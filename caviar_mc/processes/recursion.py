@@ -1,0 +1,240 @@
+"""What the built-in processes share: a linear recursion in a state, driven by uniform draws u."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+
+from caviar_mc import keys
+from caviar_mc.arrays import Array
+from caviar_mc.equations.coefficients import FUNCTIONS, evaluate_each
+from caviar_mc.equations.syntax import Expression, walk
+from caviar_mc.equations.terms import Regressor
+from caviar_mc.errors import NumericalError
+from caviar_mc.processes.filters import filter_rows
+from caviar_mc.processes.process import Coefficients, Dgp, Stability
+from caviar_mc.processes.quadrature import tail_index
+from caviar_mc.runtime.streams import Stream
+
+
+@dataclass(frozen=True)
+class Empirical:
+    """The quantile function of a sample: the straight lines through its sorted values."""
+
+    values: tuple[float, ...]
+
+    def __call__(self, u: Array) -> Array:
+        levels = np.linspace(0, 1, len(self.values))
+        return np.interp(u, levels, self._array, left=np.nan, right=np.nan)
+
+    @cached_property
+    def _array(self) -> Array:
+        return np.array(self.values)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Held as sorted tuples, so that it can key a cache and the store."""
+
+    params: tuple[tuple[str, float], ...]
+    distributions: tuple[tuple[str, Empirical], ...]
+
+    @classmethod
+    def of(cls, params: Mapping[str, float], distributions: Mapping[str, Iterable[float]]) -> Self:
+        return cls(
+            tuple((name, float(params[name])) for name in sorted(params)),
+            tuple(
+                (name, Empirical(tuple(sorted(map(float, distributions[name])))))
+                for name in sorted(distributions)
+            ),
+        )
+
+    def used_by(self, expressions: Iterable[Expression]) -> "Scope":
+        """Without what `expressions` do not mention."""
+        parts = [part for expression in expressions for part in walk(expression)]
+        called = {part[0] for part in parts if isinstance(part, tuple)}
+        return Scope(
+            tuple((name, value) for name, value in self.params if name in parts),
+            tuple((name, sample) for name, sample in self.distributions if name in called),
+        )
+
+    def evaluate(self, expressions: Sequence[Expression], u: Array) -> Array:
+        """Each expression at each level, shape (len(expressions), len(u))."""
+        functions = FUNCTIONS | dict(self.distributions)
+        values = evaluate_each(expressions, dict(self.params, u=u), functions)
+        rows = np.empty((len(expressions), u.size))
+        for row, value in zip(rows, values, strict=True):
+            row[:] = value
+        return rows
+
+
+# Levels at which a DGP is examined: an even grid, and both tails.
+_TAIL = np.array([1e-6, 1e-5, 1e-4])
+LEVELS = np.concatenate([_TAIL, np.linspace(0.001, 0.999, 999), 1 - _TAIL[::-1]])
+
+_LEAD_IN_STREAM = 4
+_LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
+
+
+@dataclass(frozen=True)
+class Recursion(Dgp):
+    """s_t = Σ_i φ_i s_{t−i} + Σ_j c_j z_jt, where the state s is a quantile or a variance.
+
+    Among the `terms`, the lags of the state have the source "f". `text` is how the user wrote it.
+    """
+
+    terms: tuple[tuple[Regressor, Expression], ...]
+    scope: Scope
+    text: str = field(default="", kw_only=True, compare=False)
+
+    @abstractmethod
+    def series(self, u: Array, x: Mapping[str, Array]) -> Array:
+        """y, from uniform draws and the exogenous series, all of shape (n,)."""
+
+    @abstractmethod
+    def quantiles(self, z: Array, tau: float) -> Array:
+        """f_t(τ), shape (n + 1,), from the `inputs` z."""
+
+    @abstractmethod
+    def shortfalls(self, z: Array, tau: float) -> Array:
+        """The mean of f_t(u) over the u beyond τ, likewise."""
+
+    @abstractmethod
+    def sparsity(self, z: Array, tau: float) -> Array:
+        """∂f_t/∂u at τ, likewise."""
+
+    @abstractmethod
+    def functions_of_u(self, u: Array) -> Array:
+        """All through which a draw enters y, shape (any, len(u))."""
+
+    @abstractmethod
+    def linear_equation(self, tau: float) -> Coefficients | None:
+        """The linear equation that f_t(τ) follows, if there is one."""
+
+    def root_equation(self, tau: float) -> Coefficients | None:
+        """The linear equation of a moving f_t(τ)², if f has a square-root model's sign."""
+        return None
+
+    @abstractmethod
+    def stability(self) -> Stability:
+        """What can be said without simulating."""
+
+    def draw(
+        self, source: Stream, size: int, lead_in: int, x: Mapping[str, Array]
+    ) -> tuple[Array, "Filtered"]:
+        """The lead-in has a stream of its own, which runs backwards: its length moves no draw."""
+        u = source.generator().random(size)
+        if lead_in:
+            u = np.append(source.child(_LEAD_IN_STREAM).generator().random(lead_in)[::-1], u)
+        for term in self.regressors:
+            if term.has_domain and not np.isfinite(term.of(x[term.source])).all():
+                raise NumericalError(f"{term} is undefined")
+        y = self.series(np.maximum(u, _LEAST_DRAW), x)
+        return y, Filtered(self, y, x)
+
+    def inputs(self, y: Array, x: Mapping[str, Array]) -> Array:
+        """Rows of length n + 1 from which the truth follows: here the regressors' values."""
+        rows = [term.values(np.append(x.get(term.source, y), 0.0)) for term in self.regressors]
+        return np.array(rows).reshape(-1, y.size + 1)
+
+    def describe(self) -> str:
+        return self.text
+
+    @property
+    def param_names(self) -> set[str]:
+        return {name for name, _ in self.scope.params}
+
+    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
+    def has_shortfalls(self, tau: float) -> bool:
+        return tail_index(self.functions_of_u, upper=tau > 0.5) < 1
+
+    @cached_property
+    def regressors(self) -> list[Regressor]:
+        """z: the intercept and the regressors in y and in exogenous series."""
+        return [regressor for regressor, _ in self.terms if regressor.source != "f"]
+
+    @property
+    def exogenous_names(self) -> list[str]:
+        return list(dict.fromkeys(term.source for term in self.regressors if term.is_exogenous))
+
+    def coefficients(self, u: Array) -> tuple[Array, Array]:
+        """φ(u), shape (lags of the state, len(u)), and c(u), shape (regressors, len(u))."""
+        rows = self.scope.evaluate([coefficient for _, coefficient in self.terms], u)
+        is_lag = np.array([term.source == "f" for term, _ in self.terms])
+        places = [term.lag - 1 for term, _ in self.terms if term.source == "f"]
+        lags = np.zeros((max(places, default=-1) + 1, u.size))
+        lags[places] = rows[is_lag]
+        return lags, rows[~is_lag]
+
+    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
+    def coefficients_at(self, tau: float) -> tuple[Array, Array]:
+        """φ(τ) and c(τ) as vectors."""
+        lags, slopes = self.coefficients(np.array([tau]))
+        return lags.ravel(), slopes.ravel()
+
+    def has_density(self, tau: float) -> bool:
+        """Whether y moves with u at τ, and has neither a jump nor a kink there."""
+        below, at, above = self.functions_of_u(tau + small_step(tau) * np.array([-1, 0, 1])).T
+        left, right = at - below, above - at
+        return bool(np.abs(left - right).max() < 1e-3 * np.abs(right).max())
+
+    def identity(self) -> keys.Identity:
+        samples = {name: sample.values for name, sample in self.scope.distributions}
+        exogenous = {name: process.identity() for name, process in self.exogenous}
+        return keys.recursion(self.terms, self.scope.params, samples, exogenous)
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """The truth of the series y, if the `process` drew it."""
+
+    process: Recursion
+    y: Array
+    x: Mapping[str, Array]
+    knows_quantiles = True
+
+    def knows_shortfalls(self, tau: float) -> bool:
+        return self.process.has_shortfalls(tau)
+
+    def quantiles(self, tau: float) -> Array:
+        return self.process.quantiles(self._inputs, tau)
+
+    def shortfalls(self, tau: float) -> Array:
+        return self.process.shortfalls(self._inputs, tau)
+
+    def sparsity(self, tau: float) -> Array:
+        return self.process.sparsity(self._inputs, tau)
+
+    @cached_property
+    def _inputs(self) -> Array:
+        return self.process.inputs(self.y, self.x)
+
+
+def is_built_in(dgp: Dgp) -> bool:
+    """Whether no part of it is a user's function, which only a run may call."""
+    return all(isinstance(one, Recursion) for one in (dgp, *dict(dgp.exogenous).values()))
+
+
+def small_step(tau: float) -> float:
+    """The step in u of a numerical derivative at τ."""
+    return 1e-6 * min(tau, 1 - tau)
+
+
+def recursion(lags: Array, drive: Array, start: float) -> Array:
+    """s_t = drive_t + Σ_i lags[i−1] s_{t−i}, with s = `start` before the first t."""
+    states = drive[None].copy()
+    states[0, : lags.size] += start * np.cumsum(lags[::-1])[::-1][: drive.size]
+    filter_rows(lags, states, states)
+    return states[0]
+
+
+def signed_parts(equation: Coefficients) -> Coefficients:
+    """The same equation in independent regressors, in which |y| is pos(y) + neg(y)."""
+    parts: Coefficients = {}
+    for regressor, value in equation.items():
+        for part, sign in regressor.parts():
+            parts[part] = parts.get(part, 0.0) + sign * value
+    return parts

@@ -1,1 +1,0 @@
-"""One replication: simulate, fit, test, and hold the numbers."""

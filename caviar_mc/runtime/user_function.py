@@ -1,0 +1,293 @@
+"""One function of a user's: its settings, and calling it so that its mistakes are explained."""
+
+import inspect
+import linecache
+import math
+import sys
+import traceback
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse, suggest, under
+from caviar_mc.runtime.live_code import LiveCode, NotSent
+from caviar_mc.runtime.settings import Settings, described, read_number
+from caviar_mc.runtime.source_code import SourceCode, is_installed
+from caviar_mc.runtime.streams import Stream
+
+Kind = Literal["density", "test", "backtest", "forecaster", "dgp"]
+
+ARGUMENTS: dict[Kind, tuple[str, ...]] = {
+    "density": ("fit",),
+    "test": ("fit", "null"),
+    "backtest": ("y", "quantiles", "shortfalls", "tau"),
+    "forecaster": ("y", "window", "tau"),
+    "dgp": ("n", "rng"),
+}
+_TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_LONGEST_MESSAGE = 2000  # characters that are stored for each replication that fails
+
+
+class PluginRecord(Settings):
+    """What a manifest says of a function. It is enough for a report, and holds no code."""
+
+    name: str
+    kind: Kind
+    file: str
+    code: str
+    """The hash."""
+    settings: dict[str, str]
+    """The type of each: bool, int, float, str, or nothing."""
+    imports: dict[str, str]
+    """The version of each library."""
+
+
+class Param(str):
+    """A setting that names a param of the config."""
+
+
+@dataclass(frozen=True, eq=False)
+class UserFunction:
+    """`code` is None for a function that is known only by its `recorded` entry in a manifest."""
+
+    name: str
+    kind: Kind
+    path: str
+    line: int
+    types: dict[str, str]  # of the settings
+    required: tuple[str, ...] = ()
+    takes_rng: bool = False
+    code: SourceCode | LiveCode | None = None
+    attribute: str = ""  # its name in the file
+    recorded: PluginRecord | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(
+        cls, function: Any, kind: Kind, code: SourceCode | LiveCode, attribute: str = ""
+    ) -> Self:
+        plain = inspect.unwrap(getattr(function, "py_func", function))
+        path, line = _place(plain)
+        name = getattr(function, "__name__", type(function).__name__)
+        made = cls(name, kind, path, line, {}, code=code, attribute=attribute)
+        signature = inspect.signature(getattr(function, "py_func", function))
+        settings = {
+            key: parameter
+            for place, (key, parameter) in enumerate(signature.parameters.items())
+            if parameter.kind is parameter.KEYWORD_ONLY
+            or (key == "rng" and place >= len(ARGUMENTS[kind]))
+        }
+        try:
+            signature.bind(*ARGUMENTS[kind], **dict.fromkeys(settings))
+        except TypeError:
+            arguments = ", ".join(ARGUMENTS[kind])
+            raise InputError(
+                f"{made.where}: a {kind} is called as {name}({arguments}); write any settings "
+                f"after a star, as in {name}({arguments}, *, width=0.1)"
+            ) from None
+        takes_rng = settings.pop("rng", None) is not None
+        required = tuple(key for key, one in settings.items() if one.default is one.empty)
+        types = {key: _type_of(parameter) for key, parameter in settings.items()}
+        return replace(made, types=types, required=required, takes_rng=takes_rng)
+
+    @classmethod
+    def of_record(cls, record: PluginRecord) -> Self:
+        return cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
+
+    @property
+    def digest(self) -> str:
+        if self.recorded:
+            return self.recorded.code
+        assert self.code is not None
+        return self.code.digest
+
+    @property
+    def where(self) -> str:
+        return f"{Path(self.path).name}, line {self.line}"
+
+    def record(self) -> PluginRecord:
+        if self.recorded:
+            return self.recorded
+        assert self.code is not None
+        versions = {name: _version(name) for name in self.code.libraries}
+        return PluginRecord(
+            name=self.name,
+            kind=self.kind,
+            file=Path(self.path).name,
+            code=self.digest,
+            settings=self.types,
+            imports={name: version for name, version in versions.items() if version},
+        )
+
+    def call(self, given: Mapping[str, Any], params: Collection[str] = ()) -> "Call":
+        """The function with the settings `given`, which may name some of the `params`."""
+        for key in given:
+            if key not in self.types:
+                remedy = suggest(str(key), self.types)
+                if not self.types:
+                    remedy = f"its settings are the parameters after a star, as in *, {key}=..."
+                raise InputError(
+                    f"{self.name} ({self.where}) has no such setting; {remedy}", (key,)
+                )
+        for key in (key for key in self.required if key not in given):
+            raise InputError(f"{self.name} ({self.where}) needs this setting", (key,))
+        settings = []
+        for key, value in sorted(given.items()):
+            with under(key):
+                is_param = isinstance(value, str) and value in params and self.types[key] != "str"
+                settings.append((key, Param(value) if is_param else _typed(value, self.types[key])))
+        return Call(self, tuple(settings))
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function with its settings."""
+
+    function: UserFunction
+    settings: tuple[tuple[str, Any], ...]
+
+    @property
+    def param_names(self) -> set[str]:
+        return {str(value) for _, value in self.settings if isinstance(value, Param)}
+
+    def at(self, params: Mapping[str, float]) -> Self:
+        settings = tuple(
+            (key, _typed(params[value], self.function.types[key]))
+            if isinstance(value, Param)
+            else (key, value)
+            for key, value in self.settings
+        )
+        return replace(self, settings=settings)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: str(one) if isinstance(one, Param) else one for key, one in self.settings}
+
+    def describe(self) -> str:
+        return described(self.function.name, dict(self.settings))
+
+    def __call__(self, *arguments: Any, seed: int | Stream = 0) -> Any:
+        """Give it copies: it may write into its arguments."""
+        function = self.function
+        if function.code is None:
+            raise InputError(f"{function.name} is a plug-in; give --plugin {function.path}")
+        target, settings = function.code.get(function.attribute), dict(self.settings)
+        if function.takes_rng:
+            settings["rng"] = Stream.of(seed).generator()
+        if hasattr(target, "py_func"):  # numba fills in no default after a star
+            settings = (target.py_func.__kwdefaults__ or {}) | settings
+        return self.guarded(partial(target, *arguments, **settings))
+
+    def guarded(self, action: Callable[[], Any]) -> Any:
+        """The result of running the user's code. Whatever it raises becomes a PluginError."""
+        try:
+            return action()
+        except (PluginError, NotSent):
+            raise
+        except (Exception, SystemExit) as error:
+            raise failure(error, self.function.where) from error
+
+    def misuse(self, cause: str, kind: type[PluginMisuse] = PluginMisuse) -> PluginMisuse:
+        return kind(f"{self.function.name} ({self.function.where}) {cause}")
+
+    def series(self, value: Any, size: int, what: str) -> Array:
+        """A copy of what it returned, which must be `size` numbers: `what` says which."""
+        try:
+            if value is None or np.iscomplexobj(value):
+                raise TypeError
+            values: Array = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            raise self.misuse(f"must return {what}, but returned {shown(value)}") from None
+        if values.shape != (size,):
+            raise self.misuse(
+                f"must return {what}, of shape ({size},), not of shape {values.shape}"
+            )
+        return values
+
+    def finite(self, values: Array | float) -> None:
+        if not np.isfinite(values).all():
+            function = self.function
+            raise PluginError(f"{function.name} ({function.where}) returned NaN or infinity")
+
+
+def failure(error: BaseException, fallback: str) -> NumericalError:
+    """`ValueError in mine.py, line 12: message`, at the last line that is the user's own."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [i for i, frame in enumerate(frames) if _is_own(frame.filename)]
+    where = (
+        f"{Path(frames[own[-1]].filename).name}, line {frames[own[-1]].lineno}" if own else fallback
+    )
+    message = " ".join(str(error).split())[:_LONGEST_MESSAGE]
+    report = traceback.TracebackException.from_exception(error)
+    del report.stack[: own[0] if own else len(frames)]
+    cause = f"{type(error).__name__} in {where}" + (f": {message}" if message else "")
+    return PluginError(cause, "".join(report.format()))
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return f"a {type(value).__name__} of {len(value)}"
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape}"
+    return "None" if value is None else f"a {type(value).__name__}"
+
+
+def _is_own(file: str) -> bool:
+    """Compiled libraries, and Python's frozen modules, name their sources by no real path."""
+    return not (is_installed(file) or file.endswith((".pyx", ".pxd")) or file.startswith("<frozen"))
+
+
+def _place(function: Any) -> tuple[str, int]:
+    """The file and the line of its `def`."""
+    code = getattr(function, "__code__", None)
+    if code is None:
+        return type(function).__name__, 1
+    lines = linecache.getlines(code.co_filename)[code.co_firstlineno - 1 :]
+    starts = (i for i, line in enumerate(lines) if line.lstrip().startswith(f"def {code.co_name}"))
+    return code.co_filename, code.co_firstlineno + next(starts, 0)
+
+
+def _type_of(parameter: inspect.Parameter) -> str:
+    """By its annotation, or else its default."""
+    annotation = getattr(parameter.annotation, "__name__", parameter.annotation)
+    names = (annotation, type(parameter.default).__name__)
+    return next((name for name in names if name in ("bool", "int", "float", "str")), "")
+
+
+def _typed(value: Any, kind: str) -> Any:
+    """A config's values are text until the setting that they belong to reads them."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, list | tuple):
+        return tuple(_typed(item, "") for item in value)
+    if isinstance(value, str) and kind in ("bool", "") and value.lower() in _TRUTH_VALUES:
+        return _TRUTH_VALUES[value.lower()]
+    if isinstance(value, str) and kind != "str":
+        try:
+            value = read_number(value)
+        except ValueError as error:
+            if kind:
+                raise InputError(
+                    "must be true or false" if kind == "bool" else str(error)
+                ) from None
+    if type(value) in (int, float):
+        if not math.isfinite(value):
+            raise InputError("must be a finite number")
+        return float(value) if kind == "float" else int(value) if value == int(value) else value
+    if value is None or isinstance(value, str | bool):
+        return value
+    raise InputError(f"must be a number, a word or a list of them, not {shown(value)}")
+
+
+def _version(library: str) -> str | None:
+    if library in sys.stdlib_module_names:
+        return None
+    if isinstance(version := getattr(sys.modules.get(library), "__version__", None), str):
+        return version
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version(library)
+    return None

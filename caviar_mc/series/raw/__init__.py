@@ -1,1 +1,0 @@
-"""Stage 1: a file's bytes, unpacked, identified and decoded."""

@@ -1,1 +1,0 @@
-"""How one cell spells a number, a date or a header."""

@@ -1,1 +1,0 @@
-"""Stage 3: the table among the rows, and its headers."""

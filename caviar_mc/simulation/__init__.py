@@ -1,1 +1,0 @@
-"""Data-generating processes: their paths, and what is true of them."""

@@ -1,0 +1,1 @@
+"""A Monte Carlo study: its config, cells, replications, store and summary."""

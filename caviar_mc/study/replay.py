@@ -1,0 +1,142 @@
+"""One replication, recomputed and told step by step."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from caviar_mc.errors import NumericalError, PluginError
+from caviar_mc.inference.accuracy import MEASURES
+from caviar_mc.inference.method import describe_fit, describe_params
+from caviar_mc.runtime.files import one_line
+from caviar_mc.runtime.threads import single_threaded
+from caviar_mc.study.batch import MISSING, OK, Batch, status_of
+from caviar_mc.study.cell import Design
+from caviar_mc.study.experiment import Experiment
+from caviar_mc.study.manifest import Manifest
+from caviar_mc.study.replication import Replication
+from caviar_mc.study.store import Store, Versions, changes_since
+
+# A fit that ends within rounding of the same loss moves a statistic by far more than one digit.
+_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-4, 1e-7
+_ROUNDING_OF_P = 5e-5  # less than one of a bootstrap's 9,999 draws
+
+
+@dataclass(frozen=True)
+class _Result:
+    """`statistics` holds a test's statistic, or the measures of accuracy."""
+
+    status: bytes
+    statistics: Sequence[float] = (np.nan,)
+    p_value: float = np.nan
+
+    def against(self, old: Self) -> str | None:
+        """How it differs from the `old` result, if it does."""
+        if old.status != OK:
+            cause = one_line(old.status.decode(errors="replace"))
+            return (
+                None if self.status == old.status else f"DIFFERS from the stored failure, {cause}"
+            )
+        numbers, old_numbers = [*self.statistics, self.p_value], [*old.statistics, old.p_value]
+        if self.status == OK and np.array_equal(numbers, old_numbers, equal_nan=True):
+            return None
+        same_statistics = self.status == OK and np.allclose(
+            self.statistics, old.statistics, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING, equal_nan=True
+        )
+        if same_statistics and not abs(self.p_value - old.p_value) > _ROUNDING_OF_P:
+            gap = np.nanmax(np.abs(np.subtract(numbers, old_numbers)))
+            return f"the same as stored but for rounding ({gap:.1g})"
+        values = ", ".join(f"{value:.10g}" for value in old.statistics)
+        p_value = "" if np.isnan(old.p_value) else f", p-value {old.p_value:.10g}"
+        return f"DIFFERS from the stored {values}{p_value}"
+
+
+def replay(
+    manifest: Manifest, store: Store, experiment: Experiment, design: Design, index: int
+) -> list[str]:
+    """Lines that end, for each method, in whether the result is the stored one.
+
+    `experiment`, of which `design` is a cell, is the manifest's with any plug-ins loaded.
+    """
+    cell = experiment.cells.index(design)
+    stored = manifest.stored(store, cell)
+    versions_of = partial(store.versions_of, manifest.cell_keys[cell], replication=index)
+    with single_threaded(), np.errstate(all="ignore"):
+        return list(_narrate(experiment, design, index, stored, versions_of))
+
+
+def _narrate(
+    experiment: Experiment,
+    design: Design,
+    index: int,
+    stored: Batch,
+    versions_of: Callable[[str], Versions],
+) -> Iterator[str]:
+    def verdict(m: int, new: _Result) -> str:
+        place = m, index - 1
+        numbers = [stored.statistic[place]]
+        if m >= len(experiment.methods):
+            numbers = stored.optional("measures")[place].tolist()
+        old = _Result(stored.status[place], numbers, stored.p_value[place])
+        if old.status == MISSING:
+            return "not stored"
+        if (difference := new.against(old)) is None:
+            return "the same as stored"
+        changes = ", ".join(changes_since(versions_of(stored.methods[m])))
+        return f"{difference}; stored by {one_line(changes)}" if changes else difference
+
+    def failed(m: int, error: NumericalError, indent: str) -> Iterator[str]:
+        trace = error.trace if isinstance(error, PluginError) else ""
+        yield from (indent + one_line(line) for line in trace.splitlines())
+        yield f"{indent}failed: {one_line(str(error))}; {verdict(m, _Result(status_of(error)))}"
+
+    yield f"Replication {index} at {design.label}, seed {design.seed}"
+    try:
+        replication = Replication(design, index)
+    except NumericalError as error:
+        yield from failed(0, error, "  ")
+        return
+    yield from _describe_sample(replication, experiment.fits_model)
+    titles = [f"{name}: {method.describe()}" for name, method in experiment.methods.items()]
+    titles += [f"accuracy of {name}" for name in experiment.accuracy]
+    for m, (title, method) in enumerate(zip(titles, experiment.steps, strict=True)):
+        yield f"  {title}"
+        try:
+            for step in replication.in_cell(method).explain(replication.inputs(method)):
+                yield f"    {step}"
+            outcome = replication.test(method)
+        except NumericalError as error:
+            yield from failed(m, error, "    ")
+            continue
+        if outcome.std_errors is not None:
+            errors = describe_params(replication.fit.model, outcome.std_errors)
+            yield f"    standard errors: {errors}"
+        result = outcome.result
+        if outcome.measures is None:
+            new = _Result(OK, [result.statistic], result.p_value)
+            text = f"statistic {result.statistic:.10g}, df {result.df}, p-value {new.p_value:.10g}"
+        else:
+            new = _Result(OK, outcome.measures.tolist())
+            text = ", ".join(map("{} {:.6g}".format, MEASURES, new.statistics))
+        yield f"    {text}; {verdict(m, new)}"
+
+
+def _describe_sample(replication: Replication, fits_model: bool) -> Iterator[str]:
+    design, y = (
+        replication.design,
+        replication.path.y if fits_model else replication.path.extended_y,
+    )
+    yield f"  path: mean {y.mean():.4g}, s.d. {y.std():.4g}, from {y.min():.4g} to {y.max():.4g}"
+    if not fits_model:
+        return
+    try:
+        fit = replication.fit
+    except NumericalError as error:
+        yield f"  no fit: {error}"
+        return
+    yield f"  start: f[0] = {fit.sample.initial:.6g}"
+    if design.truth is not None:
+        yield f"  true: {describe_params(fit.model, design.truth)}"
+    yield f"  fit: {describe_fit(fit)}"

@@ -1,0 +1,85 @@
+"""The JSON Schema of a config, for editors: `python -m caviar_mc.study.schema` prints it."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from caviar_mc.inference.densities import DENSITIES
+from caviar_mc.inference.method import Method
+from caviar_mc.inference.registry import TESTS
+from caviar_mc.models.catalogue import NAMED_MODELS
+from caviar_mc.models.estimators import ESTIMATORS
+from caviar_mc.models.forecasters import NAMED
+from caviar_mc.processes.parsing import GarchEquations
+from caviar_mc.runtime.settings import Settings
+from caviar_mc.study.config import Config, Matrices, MatricesAtTruth
+from caviar_mc.study.forecasters import AsIfForecaster, ModelForecaster
+
+Schema = dict[str, Any]
+_BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+def config_schema() -> Schema:
+    schema = _of(Config)
+    keys = schema["properties"]
+    words = {"type": "string"}
+    built_in = [words, _of(GarchEquations)]
+    keys["dgp"]["anyOf"] = processes = [*built_in, _of_plugin("process", ())]
+    as_if = _of(AsIfForecaster)
+    as_if["properties"]["dgp"]["anyOf"] = built_in
+    own = _of_plugin("model", [*NAMED_MODELS, *NAMED])
+    keys["forecasters"]["additionalProperties"] = {
+        "anyOf": [words, _of(ModelForecaster), as_if, own]
+    }
+    keys["exogenous"]["additionalProperties"] = {"anyOf": processes}
+    matrices = [_of(Matrices), _of(MatricesAtTruth)]
+    keys["restriction"]["anyOf"] = [words, {"type": "array", "items": words}, *matrices]
+    named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
+    nested = {"type": "object", "properties": named, "additionalProperties": False}
+    keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]
+    methods = [schema for test in TESTS.values() for schema in _of_test(test)]
+    methods += [_of_plugin("test", TESTS), _of_plugin("density", DENSITIES)]
+    keys["methods"]["additionalProperties"] = {"anyOf": methods}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
+
+
+def _of_test(test: type[Method]) -> list[Schema]:
+    """A test's settings, beside those of each density if it takes one."""
+    schema = _of(test)
+    if forecasts := schema["properties"].get("forecasts"):
+        one = {"type": forecasts.pop("type")}
+        forecasts["anyOf"] = [one, {"type": "array", "items": one}]
+    own = {key: value for key, value in schema["properties"].items() if key != "density"}
+    if "density" not in test.model_fields:
+        return [schema]
+    densities = [_of(density) for density in DENSITIES.values()]
+    return [density | {"properties": density["properties"] | own} for density in densities]
+
+
+def _of_plugin(key: str, built_in: Iterable[str]) -> Schema:
+    """A function of the user's own, whose settings only its file knows."""
+    name = {"type": "string", "pattern": r"^\w+$", "not": {"enum": list(built_in) or [""]}}
+    return {"type": "object", "required": [key], "properties": {key: name}}
+
+
+def _of(settings: type[Settings]) -> Any:
+    return _loosened(settings.model_json_schema())
+
+
+def _loosened(part: Any) -> Any:
+    """Wherever a config takes a list, it also takes one of its items."""
+    if not isinstance(part, dict):
+        return [_loosened(item) for item in part] if isinstance(part, list) else part
+    part = {
+        _BOUNDS.get(key, key): _loosened(value)
+        for key, value in part.items()
+        if not (key == "title" and isinstance(value, str))
+    }
+    if part.get("type") == "array" and "items" in part:
+        outer = {key: part.pop(key) for key in ("description", "default") if key in part}
+        return outer | {"anyOf": [part["items"], part]}
+    return part
+
+
+if __name__ == "__main__":
+    print(json.dumps(config_schema(), indent=1))

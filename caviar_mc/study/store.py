@@ -1,0 +1,208 @@
+"""Finished replications on disk: `store/<cell key>/<hash of the piece>.npz`.
+
+A piece is written once, atomically, and named by its content. So damage shows, runs that share
+a folder cannot overwrite one another's work, and folders can be copied together.
+"""
+
+import hashlib
+import io
+import json
+import platform
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+
+import numba
+import numpy as np
+import scipy
+
+from caviar_mc import limits
+from caviar_mc.errors import InputError
+from caviar_mc.runtime import files
+from caviar_mc.runtime.files import read_unicode
+from caviar_mc.study.batch import MISSING, Batch
+from caviar_mc.study.cell import Design
+from caviar_mc.version import FORMAT_VERSION, __version__
+
+MANIFEST = "manifest.json"
+STORE = "store"
+
+
+Versions = dict[str, str]
+
+_UNMARKED_RELEASE = {"caviar-mc": "1.0.0"}
+KEPT = Path(STORE, "versions.json")
+
+
+def running() -> Versions:
+    """The versions that this process has loaded, whatever has been installed since."""
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, numba)}
+    return {"caviar-mc": __version__, "python": platform.python_version()} | libraries
+
+
+def parse_versions(content: object) -> Versions:
+    """Raises ValueError unless `content` gives a version for each name."""
+    if not isinstance(content, dict) or not all(isinstance(v, str) for v in content.values()):
+        raise ValueError("these are no versions")
+    return content
+
+
+def merged(several: Iterable[Versions]) -> Versions:
+    """Such as {"numpy": "2.0.2 and 2.4.6"}, where some of the work was done with each."""
+    numbers: dict[str, set[str]] = {}
+    for versions in several:
+        for name, number in versions.items():
+            numbers.setdefault(name, set()).add(number)
+    return {name: " and ".join(sorted(found)) for name, found in numbers.items()}
+
+
+def changes_since(then: Versions) -> list[str]:
+    """Such as `numpy 2.0.2 (now 2.4.6)`."""
+    return [
+        f"{name} {then[name]} (now {now})"
+        for name, now in running().items()
+        if then.get(name, now) != now
+    ]
+
+
+def of_unmarked(results: Path) -> Versions:
+    """The versions of the pieces that record none: those of the manifest that 1.0.0 wrote."""
+    return _of_first_release(results / KEPT, results / MANIFEST) or _UNMARKED_RELEASE
+
+
+def keep_unmarked(results: Path) -> None:
+    """Call before a manifest is replaced, which may be the only record of its pieces' versions."""
+    if not _of_first_release(results / KEPT) and (old := _of_first_release(results / MANIFEST)):
+        files.write(results / KEPT, json.dumps({"versions": old}) + "\n", follow=False)
+
+
+def _of_first_release(*records: Path) -> Versions | None:
+    for path in filter(Path.is_file, records):
+        with suppress(ValueError, LookupError, TypeError, RecursionError):
+            versions = parse_versions(
+                json.loads(read_unicode(path, 400 * limits.CONFIG_BYTES))["versions"]
+            )
+            if _UNMARKED_RELEASE.items() <= versions.items():
+                return versions
+    return None
+
+
+def check_format(version: object, path: Path) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this caviar-mc reads {FORMAT_VERSION}; "
+            "upgrade caviar-mc, or use another folder"
+        )
+
+
+@dataclass(frozen=True)
+class Piece:
+    batch: Batch
+    versions: Versions
+
+    def holds(self, methods: Sequence[str], replications: range) -> bool:
+        """Whether it has a result of one of these methods for one of these replications."""
+        numbers = self.batch.replications
+        wanted = (replications.start <= numbers) & (numbers < replications.stop)
+        status = self.batch.status[np.isin(self.batch.methods, methods)]
+        return bool((status[:, wanted] != MISSING).any())
+
+
+class Store:
+    def __init__(self, results: Path, warn: Callable[[str], None]) -> None:
+        self.folder, self._warn = results / STORE, warn
+        self._damaged: set[Path] = set()
+        self._versions_read: list[Versions] = []
+
+    def describe(self, design: Design) -> None:
+        """Leave beside a cell's pieces what they are, for whoever finds them later."""
+        path = self.folder / design.key() / "design.json"
+        if not path.exists():
+            files.write(path, json.dumps(design.identity()) + "\n", follow=False)
+
+    def write(self, key: str, piece: Piece) -> None:
+        arrays = {name: array for name, array in vars(piece.batch).items() if array is not None}
+        arrays["status"] = piece.batch.status.astype(bytes)  # as wide as the longest cause
+        buffer = io.BytesIO()
+        np.savez_compressed(
+            buffer,
+            format_version=FORMAT_VERSION,
+            key=key,
+            versions=json.dumps(piece.versions),
+            **arrays,
+        )
+        content = buffer.getvalue()
+        files.write(self.folder / key / _name(content), content, follow=False)
+
+    def read(self, key: str, replications: int, methods: Sequence[str], k: int) -> Batch:
+        """Replications 1 to `replications` of a cell, with MISSING where nothing is stored."""
+        wanted = range(1, replications + 1)
+        whole = Batch.empty(wanted, methods, k)
+        for path in self._paths(key):
+            with self._passing_over_damage(path):
+                piece = self._read_piece(path, key)
+                whole.absorb(piece.batch)
+                if piece.versions not in self._versions_read and piece.holds(methods, wanted):
+                    self._versions_read.append(piece.versions)
+        return whole
+
+    def versions_read(self) -> Versions:
+        """What computed the results that `read` has returned; empty if there were none."""
+        return merged(self._versions_read)
+
+    def versions_of(self, key: str, method: str, replication: int) -> Versions:
+        """What computed one result. Of several pieces that hold it, `read` takes the last."""
+        for path in reversed(self._paths(key)):
+            with self._passing_over_damage(path):
+                piece = self._read_piece(path, key)
+                if piece.holds([method], range(replication, replication + 1)):
+                    return piece.versions
+        return {}
+
+    def set_aside_damaged(self) -> None:
+        for path in self._damaged:
+            with suppress(OSError):
+                path.replace(path.with_suffix(".damaged"))
+        self._damaged.clear()
+
+    def _paths(self, key: str) -> list[Path]:
+        return sorted((self.folder / key).glob("[!.]*.npz"))
+
+    @contextmanager
+    def _passing_over_damage(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except FileNotFoundError:  # another run has just set it aside
+            pass
+        except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
+            if path not in self._damaged:
+                self._damaged.add(path)
+                self._warn(f"{path} is damaged; its replications count as not yet computed")
+
+    def _read_piece(self, path: Path, key: str) -> Piece:
+        """A piece may lack the optional arrays of a Batch, and may hold some of a later release."""
+        content = path.read_bytes()
+        if path.name != _name(content):
+            raise ValueError("the content does not match the name")
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            check_format(arrays["format_version"].item(), path)
+            if arrays["key"].item() != key:
+                raise ValueError("the piece belongs to another cell")
+            names = [field.name for field in fields(Batch) if field.name in arrays]
+            batch = Batch(**{name: arrays[name] for name in names})
+            if "versions" not in arrays:
+                return Piece(batch, self._unmarked_versions)
+            return Piece(batch, parse_versions(json.loads(arrays["versions"].item())))
+
+    @cached_property
+    def _unmarked_versions(self) -> Versions:
+        return of_unmarked(self.folder.parent)
+
+
+def _name(content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()[:24]}.npz"

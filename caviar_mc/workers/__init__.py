@@ -1,1 +1,0 @@
-"""Running work on this machine's cores or on a cluster."""
