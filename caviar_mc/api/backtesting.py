@@ -1,6 +1,7 @@
 """`backtest`: the backtests of anyone's forecasts."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from caviar_mc.api.inputs import as_series, price_warnings
 from caviar_mc.arrays import Array
 from caviar_mc.data.index import dates_of, times_of
-from caviar_mc.data.record import Forecast, Record
+from caviar_mc.data.record import GivenForecast, Record
 from caviar_mc.errors import InputError
 from caviar_mc.inference.battery import Backtest, Battery
+from caviar_mc.inference.evaluation import Evaluated, Evaluation, compare, comparison_warnings
+from caviar_mc.inference.fitted import RealSeries
 from caviar_mc.inference.registry import Catalogue, Plugins
 from caviar_mc.runtime.settings import Probability, Settings
 
@@ -60,11 +63,28 @@ def backtest(
         dates = dates_of(quantiles, "quantiles")
     found = _gap_warnings(returns, forecasts, is_given)
     found += price_warnings(returns[~np.isnan(returns)])
-    record = Record(returns, {"quantiles": Forecast(forecasts, means, tau)}, dates, warnings=found)
-    evaluation = record.complete().evaluate(battery_of(plugins))
+    record = Record(
+        returns, {"quantiles": GivenForecast(forecasts, means, tau)}, dates, warnings=found
+    )
+    evaluation = evaluate(record.complete(), battery_of(plugins))
     for warning in evaluation.warnings:
         warnings.warn(warning, stacklevel=2)
     return evaluation.models["quantiles"].backtest
+
+
+def evaluate(record: Record, battery: Battery) -> Evaluation:
+    series, (samples, found) = RealSeries(record.y, dates=record.dates), record.samples()
+    models = {
+        name: Evaluated(
+            sample,
+            replace(battery.backtest(sample), dropped=record.dropped),
+            record.forecasts[name].description,
+        )
+        for name, sample in samples.items()
+    }
+    found = [*record.warnings, *series.warnings, *found, *battery.warnings]
+    once = list(dict.fromkeys([*found, *comparison_warnings(samples)]))
+    return Evaluation(models, compare(samples), series.days, once, record.source).dated()
 
 
 def battery_of(plugins: Plugins) -> Battery:

@@ -12,10 +12,10 @@ from caviar_mc.errors import InputError
 from caviar_mc.inference.fitted import RealSeries
 
 if TYPE_CHECKING:
-    from caviar_mc.data.reader import Series
+    from caviar_mc.data.reader import FileSeries
 
 
-def of_file(series: "Series") -> RealSeries:
+def of_file(series: "FileSeries") -> RealSeries:
     """What the reader found, with what it said of the file."""
     returns, exogenous = as_series(series.returns), as_exogenous(series.x, series.returns)
     source = tuple(series.description.splitlines())

@@ -23,7 +23,7 @@ from caviar_mc.data.joining import Aligned, Joiner, other_file
 from caviar_mc.data.plausibility import BEYOND_CHANCE, leading_zeros
 from caviar_mc.data.reader import describe_returns, read_returns, returns_warnings
 from caviar_mc.data.recognition import open_rows, recognise_columns
-from caviar_mc.data.record import Forecast, Record
+from caviar_mc.data.record import GivenForecast, Record
 from caviar_mc.data.request import Align, Conventions, Reading, Units, Wanted
 from caviar_mc.data.returns import number_warnings
 from caviar_mc.data.rows import Column, DataTable
@@ -186,7 +186,7 @@ def _names(wanted: Sequence[Wanted], aligned: Mapping[str, Aligned]) -> list[str
     return names
 
 
-def _signed(one: Wanted, aligned: Mapping[str, Aligned], losses: bool) -> Forecast:
+def _signed(one: Wanted, aligned: Mapping[str, Aligned], losses: bool) -> GivenForecast:
     """With the sign of the returns. The 0.99-quantile of losses is a VaR at τ = 0.01."""
     tau, is_var = one.tau, one.flag == "--var"
     if losses and tau > 0.5:
@@ -204,7 +204,7 @@ def _signed(one: Wanted, aligned: Mapping[str, Aligned], losses: bool) -> Foreca
     if one.shortfall:
         shortfalls = sign * aligned[one.shortfall].values
         description += f", and shortfalls from {aligned[one.shortfall].column}"
-    return Forecast(sign * quantiles.values, shortfalls, tau, is_var, description)
+    return GivenForecast(sign * quantiles.values, shortfalls, tau, is_var, description)
 
 
 def _placeholders(y: Array, forecast: Forecast) -> list[int]:
@@ -219,7 +219,7 @@ def _placeholders(y: Array, forecast: Forecast) -> list[int]:
     return zeros.tolist() if is_certain else []
 
 
-def _typical_size(forecasts: Mapping[str, Forecast]) -> float:
+def _typical_size(forecasts: Mapping[str, GivenForecast]) -> float:
     sizes = np.abs(np.concatenate([one.quantiles for one in forecasts.values()]))
     sizes = sizes[sizes > 0]
     return float(np.median(sizes)) if sizes.size else 0

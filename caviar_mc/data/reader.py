@@ -28,7 +28,7 @@ from caviar_mc.errors import InputError
 
 
 @dataclass(frozen=True)
-class Series:
+class FileSeries:
     """Returns, and where they came from."""
 
     returns: Array  # oldest first, finite
@@ -50,7 +50,7 @@ class Series:
         return record | ({"dropped": self.dropped} if self.x else {})
 
 
-def read_series(path: Path, **flags: Any) -> Series:
+def read_series(path: Path, **flags: Any) -> FileSeries:
     """Read a file of prices or returns, as the commands do.
 
     Args:
@@ -73,7 +73,7 @@ def read_series(path: Path, **flags: Any) -> Series:
     return read(Reading(path, **flags))
 
 
-def read(reading: Reading) -> Series:
+def read(reading: Reading) -> FileSeries:
     """Read the returns and the exogenous series.
 
     Prices become 100 × log differences; returns are used as they are. `start` and `end` are
@@ -101,7 +101,7 @@ def read(reading: Reading) -> Series:
         *(w for name, series in exogenous.items() for w in series.end_warnings(name, returns)),
     ]
     lines = describe_returns(joiner, why) + _describe_others(returns, kept, others)
-    return Series(
+    return FileSeries(
         returns=returns.values[kept],
         dates=None if returns.dates is None else returns.dates[kept],
         column=chosen.name,

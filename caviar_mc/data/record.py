@@ -1,4 +1,4 @@
-"""Returns and anyone's forecasts of them, and their evaluation."""
+"""Returns and anyone's forecasts of them, as they were given: with gaps, and yet to be checked."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,16 +17,13 @@ from caviar_mc.data.plausibility import (
 from caviar_mc.data.request import Conventions, Units
 from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
-from caviar_mc.inference.battery import Battery
-from caviar_mc.inference.evaluation import Evaluated, Evaluation, compare, comparison_warnings
-from caviar_mc.inference.fitted import RealSeries
 from caviar_mc.models.forecasts import ForecastSample
 
 Days = NDArray[np.intp]  # places in a record
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class GivenForecast:
     """Signed as returns are, with NaN on a day that has none."""
 
     quantiles: Array
@@ -46,7 +43,7 @@ class Record:
     """Every array has a value for each return in `y`."""
 
     y: Array
-    forecasts: Mapping[str, Forecast]
+    forecasts: Mapping[str, GivenForecast]
     dates: Dates | None = None
     conventions: Conventions = field(default_factory=Conventions)  # those that it was read with
     by_units: Mapping[Units, Array] = field(default_factory=dict)  # `y`, if it came from prices
@@ -85,14 +82,12 @@ class Record:
         warnings = [*self.warnings, *self._gap_warnings(own, shared.size)]
         return replace(self.on(shared), warnings=warnings)
 
-    def evaluate(self, battery: Battery) -> Evaluation:
-        """Of a `complete` record. Refuses forecasts whose sign or level looks reversed."""
-        series = RealSeries(self.y, dates=self.dates)
-        warnings = [*self.warnings, *series.warnings, *overlap_warnings(self.y)]
-        models = {}
+    def samples(self) -> tuple[dict[str, ForecastSample], list[str]]:
+        """Of a `complete` record, with warnings. Refuses a sign or a level that looks reversed."""
+        samples, warnings = {}, list(overlap_warnings(self.y))
         for name, one in self.forecasts.items():
             prefix = f"{name}: " if len(self.forecasts) > 1 else ""
-            sample = ForecastSample(self.y, one.quantiles, one.shortfalls, one.tau)
+            sample = samples[name] = ForecastSample(self.y, one.quantiles, one.shortfalls, one.tau)
             try:
                 if not one.is_side_known:
                     check_sides(sample, is_var=one.is_var)
@@ -103,12 +98,7 @@ class Record:
                 *forecast_warnings(sample, self.conventions, self.by_units),
             ]
             warnings += [prefix + warning for warning in found]
-            backtest = replace(battery.backtest(sample), dropped=self.dropped)
-            models[name] = Evaluated(sample, backtest, one.description)
-        samples = {name: model.sample for name, model in models.items()}
-        warnings += [*battery.warnings, *comparison_warnings(samples)]
-        once = list(dict.fromkeys(warnings))
-        return Evaluation(models, compare(samples), series.days, once, self.source).dated()
+        return samples, warnings
 
     def _gap_warnings(self, own: Mapping[str, Days], shared: int) -> Iterator[str]:
         """`own` has the days of each forecast, and `shared` counts those that all have."""
