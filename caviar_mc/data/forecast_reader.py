@@ -207,7 +207,7 @@ def _signed(one: Wanted, aligned: Mapping[str, Aligned], losses: bool) -> GivenF
     return GivenForecast(sign * quantiles.values, shortfalls, tau, is_var, description)
 
 
-def _placeholders(y: Array, forecast: Forecast) -> list[int]:
+def _placeholders(y: Array, forecast: GivenForecast) -> list[int]:
     """The days of leading zeros that stand for no forecast, as a spreadsheet leaves them.
 
     A quantile can really be 0, as on stale prices, but it is then not exceeded far too often.
