@@ -10,7 +10,7 @@ from benchmarks.series import TWO_LAGS
 from caviar_mc.inference import arb
 from caviar_mc.inference.densities import DensityInputs
 from caviar_mc.inference.restriction_tests import Wald
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import Estimator, Fit, Multistart, ProfileEstimator
 from caviar_mc.models.formula import Sample
 from caviar_mc.processes.parsing import parse_dgp
@@ -47,7 +47,7 @@ def _fitting(
     estimator: Estimator, size: int, dgp: str = R1, model: str = "as", tau: float = 0.5
 ) -> Callable[[int], Fit]:
     series = [draw_path(parse_dgp(dgp), size, 200, seed).y for seed in range(SAMPLES)]
-    parsed = parse_model(model)
+    parsed = parse_formula(model)
     return lambda i: estimator.fit(parsed, Sample.of(series[i], tau))
 
 

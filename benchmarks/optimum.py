@@ -11,7 +11,7 @@ import caviar_mc as cm
 from benchmarks.series import TWO_LAGS, daily_returns
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.solver.layout import WHOLE_RANGE, LagRange
@@ -45,7 +45,7 @@ KINDS = [
 
 
 def _excess(kind: Kind, sample: Sample) -> float:
-    model = parse_model(kind.model)
+    model = parse_formula(kind.model)
     null = parse_restriction(kind.restriction, model.names) if kind.restriction else None
     with np.errstate(all="ignore"):
         least = dense_search(model, sample, null, POINTS, kind.lag_range)

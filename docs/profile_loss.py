@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 import caviar_mc as cm
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.solver import search
 from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
@@ -29,7 +29,7 @@ def trials(y):
 
 
 def draw(path):
-    y, model = cm.simulate(DGP, T, seed=SEED), parse_model(MODEL)
+    y, model = cm.simulate(DGP, T, seed=SEED), parse_formula(MODEL)
     fit = cm.fit(y, MODEL, TAU)
     s = np.linspace(*np.arctanh(WHOLE_RANGE), 2001)
     split = layout(model, None, WHOLE_RANGE)

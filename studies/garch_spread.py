@@ -23,7 +23,7 @@ def _both_fits(design: Design, index: int) -> tuple[float, float, bool]:
     """Our b1, that of Nelder–Mead from the true coefficients, and whether our loss is lower."""
     fit = Replication(design, index).fit
     assert design.truth is not None
-    objective = Objective(fit.model, fit.sample, allowed(None, fit.params.size))
+    objective = Objective(fit.formula, fit.sample, allowed(None, fit.params.size))
     loss, local = objective.minimise(design.truth)
     return fit.params[1], local[1], fit.loss < loss * (1 - 1e-6)
 

@@ -11,9 +11,9 @@ from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.errors import InputError, under
 from caviar_mc.inference.registry import Catalogue
 from caviar_mc.models.calibration import check_calibrates
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import ProfileEstimator
-from caviar_mc.models.formula import Model, Sample, check_length, check_regressors
+from caviar_mc.models.formula import Formula, Sample, check_length, check_regressors
 from caviar_mc.reports.study_config import study_config
 from caviar_mc.runtime.settings import Probability, Settings
 from caviar_mc.study.calibrate import plan_study
@@ -61,7 +61,7 @@ def calibrated_config(
     """
     level = _Arguments.parse({"tau": tau}).tau
     with under("model"):
-        parsed = check_calibrates(parse_model(model))
+        parsed = check_calibrates(parse_formula(model))
     with under("test"):
         restriction = parse_restriction(test or _usual_test(parsed), parsed.names)
     estimator = ProfileEstimator.parse({} if lag_range is None else {"lag_range": lag_range})
@@ -79,9 +79,9 @@ def calibrated_config(
     return Calibrated(study_config(study, source, null.values, catalogue), warnings)
 
 
-def _usual_test(model: Model) -> str:
+def _usual_test(model: Formula) -> str:
     """Symmetry where the model has the two slopes, and else that its last coefficient is zero."""
-    has_two_slopes = model in (parse_model("as"), parse_model("igjr"))
+    has_two_slopes = model in (parse_formula("as"), parse_formula("igjr"))
     return "b2 = b3" if has_two_slopes else f"{model.names[-1]} = 0"
 
 

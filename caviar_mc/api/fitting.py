@@ -195,7 +195,7 @@ class FitResult(FitView):
         series = self._series
         plot_series(
             Path(file),
-            f"f[t] = {self._fit.model.equation(self.tau)}",
+            f"f[t] = {self._fit.formula.equation(self.tau)}",
             series.data.y,
             {self.tau: series.path[:-1]},
             dates=series.data.dates,

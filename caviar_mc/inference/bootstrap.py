@@ -160,7 +160,7 @@ class Draw:
     def fit_under(self, restriction: Restriction | None) -> Fit:
         if (fit := self._fits.get(restriction)) is None:
             like = self._like
-            fit = like.estimator.fit(like.model, self._sample, restriction, like.seed)
+            fit = like.estimator.fit(like.formula, self._sample, restriction, like.seed)
             self._fits[restriction] = fit
         return fit
 
@@ -193,7 +193,7 @@ class Bootstrap(Resampler[Draw]):
         seed = Stream.of(fit.seed).child(0)
         super().__init__(seed, _KEPT_OBSERVATIONS // y.size if keeps_draws else 0)
         self.fit, self.y, self.x = fit, y, x
-        self.process = calibrate(fit.model, fit.sample, searched_lags(fit.estimator))
+        self.process = calibrate(fit.formula, fit.sample, searched_lags(fit.estimator))
         self._simulator = Simulator(self.process, y.size, x)
 
     def recentred(self, statistic: Statistic, null: Restriction) -> Recentred:

@@ -244,10 +244,10 @@ class TrueAll(Density):
         return context.truth.density(fit.sample.tau)
 
     def gradient(self, fit: Fit, context: DensityInputs) -> Array:
-        params = true_params(context.truth.dgp, fit.model, fit.sample.tau)
+        params = true_params(context.truth.dgp, fit.formula, fit.sample.tau)
         if params is None:
             raise InputError("true_all needs a model that nests the DGP")
-        return fit.model.gradient(params, fit.sample)
+        return fit.formula.gradient(params, fit.sample)
 
 
 DENSITIES: dict[str, type[Density]] = {

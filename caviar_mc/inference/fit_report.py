@@ -28,7 +28,7 @@ from caviar_mc.inference.intervals import (
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.restriction_tests import InvertibleTest, LikelihoodRatio, Score, Wald
 from caviar_mc.inference.users import PluginTest
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.processes.tails import tail_sign
 from caviar_mc.runtime.settings import Integer, Probability, Settings
 from caviar_mc.runtime.workers import Workers
@@ -72,7 +72,7 @@ class SeriesBootstrap:
         return coefficient_interval(inputs, statistic, coefficient, values, self.level)
 
     def intervals(self) -> dict[str, Interval]:
-        table, names = self.measure(self.of_coefficients), self.series.fit.model.names
+        table, names = self.measure(self.of_coefficients), self.series.fit.formula.names
         return {name: self.interval(j, table[j]) for j, name in enumerate(names)}
 
     def forecast_interval(self) -> Interval:
@@ -195,7 +195,7 @@ class _Reporter:
             errors = np.sqrt(covariance(fit, wald.density, series.context).diagonal())
         forecast = float(series.path[-1])
         self.report = FitReport(
-            equation=fit.model.equation(series.tau),
+            equation=fit.formula.equation(series.tau),
             tau=series.tau,
             n_obs=series.n_obs,
             loss=fit.loss,
@@ -204,7 +204,7 @@ class _Reporter:
             p_values=self._named(2 * ndtr(-np.abs(fit.params) / errors)),
             density=wald.density.describe(),
             on_bound=fit.on_bound,
-            can_bootstrap=isinstance(fit.model, EquationModel),
+            can_bootstrap=isinstance(fit.formula, Equation),
             forecast=forecast,
             value_at_risk=tail_sign(series.tau) * forecast + 0.0,
             shortfall=_finite(series.next_shortfall),
@@ -212,7 +212,7 @@ class _Reporter:
             in_sample=backtest_fit(fit, self._dq, series.context),
             out_of_sample=series.out_of_sample,
             warnings=self._warnings,
-            restriction=null.describe(fit.model.names) if null else None,
+            restriction=null.describe(fit.formula.names) if null else None,
         )
 
     @contextmanager
@@ -284,7 +284,7 @@ class _Reporter:
     def _add_coefficients(
         self, report: BootstrapReport, drawn: SeriesBootstrap, table: list[Array]
     ) -> None:
-        names = self._series.fit.model.names
+        names = self._series.fit.formula.names
         for j, name in enumerate(names):
             report.intervals[name] = None
             with self.attempting(f"interval for {name}"):
@@ -309,7 +309,7 @@ class _Reporter:
         self.report.tests[name] = RestrictionTest(label, result, len(self._null.rows), density)
 
     def _named(self, values: Array) -> Named:
-        return dict(zip(self._series.fit.model.names, map(_finite, values), strict=True))
+        return dict(zip(self._series.fit.formula.names, map(_finite, values), strict=True))
 
 
 def _finite(value: float) -> float | None:

@@ -23,7 +23,7 @@ from caviar_mc.inference.kernels import expect_kernels
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import Catalogue
 from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.caviar import (
     NO_MULTIPLE,
     Caviar,
@@ -33,7 +33,7 @@ from caviar_mc.models.caviar import (
     shortfall_multiple,
     shortfalls_of,
 )
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import Fit, parse_estimator, searched_lags
 from caviar_mc.models.forecasters import LAG_RANGE
 from caviar_mc.models.forecasts import ForecastSample
@@ -116,7 +116,7 @@ class FittedSeries:
     @classmethod
     def of(cls, data: RealSeries, given: FitSettings, catalogue: Catalogue) -> Self:
         with under("model"):
-            model = parse_model(given.model, given.G)
+            model = parse_formula(given.model, given.G)
         with under("estimator"):
             estimator = parse_estimator(given.estimator)
             estimator.check(model)
@@ -190,18 +190,18 @@ class FittedSeries:
     def forecast_draws(self, name: str = FITTED) -> ForecastBootstrap:
         fit, data = self.fit, self.data
         schedule = Schedule(data.y, self.tau, self.n_obs, 0, x=data.x, seed=Stream.of(fit.seed))
-        return ForecastBootstrap(Caviar(fit.model, fit.estimator, fit.sample.init), schedule)
+        return ForecastBootstrap(Caviar(fit.formula, fit.estimator, fit.sample.init), schedule)
 
     def method(self, kind: type[SomeMethod], settings: Mapping[str, Any]) -> SomeMethod:
         """The method with these settings, which is of that `kind`, if it suits this fit."""
         method = self.catalogue.method(settings)
         assert isinstance(method, kind)
-        method.check(self.fit.model, self.tau, self.n_obs)
+        method.check(self.fit.formula, self.tau, self.n_obs)
         return method
 
     def null(self, restriction: Any) -> Restriction:
         with under("restriction"):
-            return parse_restriction(restriction, self.fit.model.names)
+            return parse_restriction(restriction, self.fit.formula.names)
 
     def inputs(self, null: Restriction | None = None) -> MethodInputs:
         return MethodInputs(self, self.context, null)
@@ -243,8 +243,8 @@ def _of_bound(fit: Fit) -> Iterator[str]:
     if not fit.on_bound:
         return
     text = "The fit is on the bound of the search, where the asymptotics fail."
-    if isinstance(fit.model, EquationModel) and fit.model.has_one_lag:
-        lag = float(fit.model.lag_matrix[0] @ fit.params)
+    if isinstance(fit.formula, Equation) and fit.formula.has_one_lag:
+        lag = float(fit.formula.lag_matrix[0] @ fit.params)
         if abs(lag) > LAG_BOUND - 1e-6:
             text += f" Such a fit can forecast badly; try {_narrow_range()}."
         elif np.isclose(lag, searched_lags(fit.estimator), rtol=0, atol=1e-6).any():
@@ -262,7 +262,7 @@ def _of_sign(series: FittedSeries) -> Iterator[str]:
         f"The quantile has the wrong sign on {wrong.sum():,} of {wrong.size:,} days{also}; such "
         "days have no shortfall."
     )
-    if series.fit.model.has_one_lag:
+    if series.fit.formula.has_one_lag:
         narrowed = searched_lags(series.fit.estimator) != (-LAG_BOUND, LAG_BOUND)
         remedy = f"a narrower {option('lag_range')}" if narrowed else _narrow_range()
         text += f" Try {remedy}."
@@ -271,13 +271,13 @@ def _of_sign(series: FittedSeries) -> Iterator[str]:
 
 def _of_units(fit: Fit) -> Iterator[str]:
     """The adaptive model alone is not the same in all units: G has those of 1/y."""
-    if not isinstance(fit.model, Adaptive):
+    if not isinstance(fit.formula, Adaptive):
         return
     deviation = float(fit.sample.y.std())
     suited = _G_TIMES_DEVIATION / deviation
-    if not 1 / _G_TOLERANCE <= fit.model.G / suited <= _G_TOLERANCE:
+    if not 1 / _G_TOLERANCE <= fit.formula.G / suited <= _G_TOLERANCE:
         yield (
-            f"G = {fit.model.G:g} is too {'small' if suited > fit.model.G else 'large'} for "
+            f"G = {fit.formula.G:g} is too {'small' if suited > fit.formula.G else 'large'} for "
             f"returns with a standard deviation of {deviation:.2g}, so the quantile is unreliable; "
             f"try {by_caller('--G ', 'G=')}{10.0 ** round(math.log10(suited)):g}."
         )

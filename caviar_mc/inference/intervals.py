@@ -228,7 +228,7 @@ def _rough_error(fit: Fit, coefficient: int) -> float:
 
 def _region(fit: Fit, coefficient: int) -> tuple[float, float]:
     """The bounds that the search puts on this coefficient, whatever the others are."""
-    matrix, limits = bounds(check_calibrates(fit.model), searched_lags(fit.estimator))
+    matrix, limits = bounds(check_calibrates(fit.formula), searched_lags(fit.estimator))
     alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
     weights = matrix[alone, coefficient]
     ends = limits[alone] / weights + 0.0

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 
 from caviar_mc.inference import arb, sandwich, score
 from caviar_mc.inference.method import Method
-from caviar_mc.models import equation, formula
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models import equation
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import Estimator, Multistart
-from caviar_mc.models.formula import Model
+from caviar_mc.models.formula import Formula, check_loss
 from caviar_mc.models.solver import nelder_mead, quasi_likelihood, scan, search, vectors
 from caviar_mc.models.solver.profile import least_root_loss
 from caviar_mc.processes import calibrated
@@ -19,29 +19,29 @@ from caviar_mc.runtime.compilation import expect
 
 
 def expect_kernels(
-    model: Model | None,
+    formula: Formula | None,
     estimator: Estimator,
     methods: Iterable[Method] = (),
     cores: int | None = None,
 ) -> None:
     """Of a fit, its standard errors and the `methods`, which may be compiled on so many `cores`."""
-    if model is None:
+    if formula is None:
         return expect((), cores)
     testing = (kernel for method in methods for kernel in _of_method(method))
     errors = sandwich, arb.load, arb.analytic, vectors
-    expect([*_of_fit(model, estimator), *testing, *errors, type(model).path, formula], cores)
+    expect([*_of_fit(formula, estimator), *testing, *errors, type(formula).path, check_loss], cores)
 
 
-def _of_fit(model: Model, estimator: Estimator) -> Iterator[object]:
+def _of_fit(formula: Formula, estimator: Estimator) -> Iterator[object]:
     if isinstance(estimator, Multistart):
         yield nelder_mead
-    elif not isinstance(model, EquationModel):
+    elif not isinstance(formula, Equation):
         yield scan
-    elif len(model.lag_matrix) < len(search.SEARCHES):
-        yield search.SEARCHES[len(model.lag_matrix)]
-        if model.is_root:
+    elif len(formula.lag_matrix) < len(search.SEARCHES):
+        yield search.SEARCHES[len(formula.lag_matrix)]
+        if formula.is_root:
             yield least_root_loss
-    if isinstance(model, EquationModel):
+    if isinstance(formula, Equation):
         yield equation
 
 

@@ -20,7 +20,7 @@ from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.hypothesis import TestResult
 from caviar_mc.models.calibration import check_calibrates
 from caviar_mc.models.estimators import Fit
-from caviar_mc.models.formula import Model
+from caviar_mc.models.formula import Formula
 from caviar_mc.runtime.settings import Choice, Integer, Settings, choose, unknown
 
 Densities = Mapping[str, Choice]
@@ -117,7 +117,7 @@ class Method(Settings):
         """The method with a cell's values of those."""
         return self
 
-    def check(self, model: Model, tau: float, T: int) -> None:
+    def check(self, model: Formula, tau: float, T: int) -> None:
         """Raise an InputError if the settings do not suit this fitted model, τ and T."""
 
     def run(self, inputs: MethodInputs) -> Outcome:
@@ -153,7 +153,7 @@ class BootstrapMethod(Method):
     def is_bootstrapped(self) -> bool:
         return self.bootstrap is not None
 
-    def check(self, model: Model, tau: float, T: int) -> None:
+    def check(self, model: Formula, tau: float, T: int) -> None:
         super().check(model, tau, T)
         if self.bootstrap:
             with under("bootstrap"):
@@ -218,7 +218,7 @@ class DensityMethod(Method):
     def needs_true_params(self) -> bool:
         return self.density.needs_true_params
 
-    def check(self, model: Model, tau: float, T: int) -> None:
+    def check(self, model: Formula, tau: float, T: int) -> None:
         self.density.check(tau, T)
 
     def explain(self, inputs: MethodInputs) -> Iterator[str]:
@@ -235,7 +235,7 @@ class DensityMethod(Method):
         return super().as_dict(defaults=defaults) | self.density.as_dict(defaults=defaults)
 
 
-def describe_params(model: Model, values: Array) -> str:
+def describe_params(model: Formula, values: Array) -> str:
     """`b0 = 0.1, b1 = 0.9`."""
     pairs = zip(model.names, values, strict=True)
     return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
@@ -243,4 +243,4 @@ def describe_params(model: Model, values: Array) -> str:
 
 def describe_fit(fit: Fit) -> str:
     where = " (on the bound)" if fit.on_bound else ""
-    return f"{describe_params(fit.model, fit.params)}; loss {fit.loss:.10g}{where}"
+    return f"{describe_params(fit.formula, fit.params)}; loss {fit.loss:.10g}{where}"

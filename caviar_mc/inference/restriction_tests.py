@@ -29,7 +29,7 @@ from caviar_mc.inference.method import (
 )
 from caviar_mc.inference.score import score_statistic
 from caviar_mc.models.calibration import check_calibrates
-from caviar_mc.models.formula import Model
+from caviar_mc.models.formula import Formula
 from caviar_mc.runtime.settings import Probability
 
 _SEARCH_ERROR = 1e-10  # relative; a loss that is lower by less than this is a tie
@@ -86,7 +86,7 @@ class InvertibleTest(BootstrapMethod):
         """The data's statistic."""
         return self.statistic(inputs.fit_under, inputs.null, inputs.context)
 
-    def check(self, model: Model, tau: float, T: int) -> None:
+    def check(self, model: Formula, tau: float, T: int) -> None:
         super().check(model, tau, T)
         if self.intervals is None:
             return
@@ -131,7 +131,7 @@ class InvertibleTest(BootstrapMethod):
         yield f"restricted fit: {describe_fit(inputs.restricted)}"
         if self.is_bootstrapped:
             truth = shared_bootstrap(inputs.fit).process.params(inputs.fit.sample.tau)
-            yield f"calibrated process: {describe_params(inputs.fit.model, truth)}"
+            yield f"calibrated process: {describe_params(inputs.fit.formula, truth)}"
 
 
 class Score(InvertibleTest, DensityMethod):
@@ -161,7 +161,7 @@ class LikelihoodRatio(InvertibleTest):
     bootstrap: DrawCount = 199
     """The number of simulated series among whose statistics the data's is ranked."""
 
-    def check(self, model: Model, tau: float, T: int) -> None:
+    def check(self, model: Formula, tau: float, T: int) -> None:
         with under("test"):
             check_calibrates(model)
         super().check(model, tau, T)

@@ -63,7 +63,7 @@ class FitView:
     @property
     def names(self) -> tuple[str, ...]:
         """The coefficients' names, in the order of `params`."""
-        return self._fit.model.names
+        return self._fit.formula.names
 
     @property
     def params(self) -> Array:
@@ -96,7 +96,7 @@ class FitView:
 
         wald = Catalogue().method(settings | {"test": "wald", "density": density})
         assert isinstance(wald, Wald)
-        wald.check(self._fit.model, self.tau, self._fit.sample.y.size)
+        wald.check(self._fit.formula, self.tau, self._fit.sample.y.size)
         return covariance(self._fit, wald.density, self._context)
 
     def restricted(self, null: Any) -> "FitView":

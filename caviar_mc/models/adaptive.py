@@ -6,7 +6,7 @@ import numpy as np
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
-from caviar_mc.models.formula import PATH_SIGNATURE, Model, Sample
+from caviar_mc.models.formula import PATH_SIGNATURE, Formula, Sample
 from caviar_mc.runtime.compilation import helper, kernel
 
 SATURATED = 40.0  # beyond ± this, the logistic function is within rounding of its limit
@@ -44,7 +44,7 @@ def _derivative(b1: float, path: Array, past: Array, settings: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Adaptive(Model):
+class Adaptive(Formula):
     """G, in units of 1/y, sets how sharply the smooth hit rises from 0 to 1."""
 
     G: float = 10.0

@@ -20,8 +20,8 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import INTERCEPT, Regressor
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.formula import LAG_BOUND, Model, Sample
+from caviar_mc.models.equation import Equation
+from caviar_mc.models.formula import LAG_BOUND, Formula, Sample
 from caviar_mc.models.solver.quasi_likelihood import fit_location_scale
 from caviar_mc.models.solver.subspace import solutions
 from caviar_mc.processes.calibrated import Process, filtered, regressor_rows
@@ -41,28 +41,28 @@ _HALVINGS = 3
 _PENALTY = 0.25
 
 
-def check_calibrates(model: Model) -> EquationModel:
+def check_calibrates(formula: Formula) -> Equation:
     """The model, if some process has its quantiles."""
-    if not isinstance(model, EquationModel):
+    if not isinstance(formula, Equation):
         raise InputError(
             "the adaptive model cannot be bootstrapped or calibrated: its quantile ignores the "
             "size of returns, so no location–scale process fitted to them has a true b1; use sav, "
             "as, igarch or an equation"
         )
-    return model
+    return formula
 
 
 def calibrate(
-    model: Model, sample: Sample, lag_range: tuple[float, float] = (-LAG_BOUND, LAG_BOUND)
+    formula: Formula, sample: Sample, lag_range: tuple[float, float] = (-LAG_BOUND, LAG_BOUND)
 ) -> Process:
     """Choose φ, and whether location and scale move, by penalised quasi-likelihood.
 
     Σφ lies in `lag_range`, so that a search of that range can find the true β.
     """
-    family = _Family(check_calibrates(model), sample)
+    family = _Family(check_calibrates(formula), sample)
     low, high = np.arctanh(np.clip([0, _MOST_PERSISTENCE], *lag_range))
     grid, step = np.linspace(low, high, _GRID_POINTS, retstep=True)
-    points = dict.fromkeys(grid.tolist()) if len(family.model.lag_matrix) else [low]
+    points = dict.fromkeys(grid.tolist()) if len(family.formula.lag_matrix) else [low]
     with np.errstate(all="ignore"):
         trials = [
             trial
@@ -79,16 +79,16 @@ def calibrate(
     return family.process(best)
 
 
-def free_intercept(model: EquationModel) -> Array | None:
+def free_intercept(formula: Equation) -> Array | None:
     """The change of β that adds 1 to the intercept alone, and so can undo a shift of a regressor.
 
     None where the intercept is missing or tied, and under a root, where it cannot be negative.
     """
-    others = [weights for term, weights in model.terms if term != INTERCEPT]
-    alone = ~np.reshape(others, (-1, len(model.names))).any(axis=0)
-    if model.is_root or not alone.any():
+    others = [weights for term, weights in formula.terms if term != INTERCEPT]
+    alone = ~np.reshape(others, (-1, len(formula.names))).any(axis=0)
+    if formula.is_root or not alone.any():
         return None
-    return alone.astype(float) / dict(model.terms)[INTERCEPT][int(alone.argmax())]
+    return alone.astype(float) / dict(formula.terms)[INTERCEPT][int(alone.argmax())]
 
 
 def is_centred(sample: Sample, regressor: Regressor) -> bool:
@@ -162,20 +162,20 @@ class _Family:
     is the column's anchor. No shift of z, and no change of its sign, then changes the process.
     """
 
-    def __init__(self, model: EquationModel, sample: Sample) -> None:
-        self.model, self.sample, self.squared = model, sample, model.is_root
-        terms = {term: np.array(weights) for term, weights in model.terms if term.source != "f"}
+    def __init__(self, formula: Equation, sample: Sample) -> None:
+        self.formula, self.sample, self.squared = formula, sample, formula.is_root
+        terms = {term: np.array(weights) for term, weights in formula.terms if term.source != "f"}
         # The intercept is always listed, with no weight in a model that lacks it.
-        terms = {INTERCEPT: np.zeros(len(model.names))} | terms
+        terms = {INTERCEPT: np.zeros(len(formula.names))} | terms
         self.regressors, self.term_weights = tuple(terms), np.array(list(terms.values()))
         self.presample = np.array([_presample(sample, term) for term in terms])
         with_next_day = regressor_rows(self.regressors, sample.y, sample.x, self.presample)
         self.rows = np.ascontiguousarray(with_next_day[:, :-1])
-        self.absorbs_shifts = free_intercept(model) is not None
+        self.absorbs_shifts = free_intercept(formula) is not None
         self._not_of_y = np.array([term.source != "y" for term in terms])
         self._fixed_rows = with_next_day[self._not_of_y]  # they are the same in every draw
 
-        directions = solutions(model.lag_matrix, np.zeros(len(model.lag_matrix))).directions
+        directions = solutions(formula.lag_matrix, np.zeros(len(formula.lag_matrix))).directions
         signs = [self._signs(weights) for weights in (self.term_weights @ directions).T]
         self.directions = directions * [-1 if one == {-1} else 1 for one in signs]  # (k, columns)
         self.weights = self.term_weights @ self.directions  # (regressors, columns)
@@ -184,7 +184,7 @@ class _Family:
         self.borrows_intercept = not self.in_scale
         if self.borrows_intercept:  # for a constant scale; `process` cancels it at τ
             self.in_scale = (len(signs),)
-            self.directions = np.column_stack([self.directions, np.zeros(len(model.names))])
+            self.directions = np.column_stack([self.directions, np.zeros(len(formula.names))])
             self.weights = np.column_stack([self.weights, np.eye(len(terms))[0]])
         self.constant = tuple(np.flatnonzero(~self.weights[1:].any(axis=0)).tolist())
         self.columns = self.weights.T @ self.rows
@@ -238,15 +238,15 @@ class _Family:
     @cached_property
     def lag_directions(self) -> list[Array]:
         """Each lag coefficient alone and all in equal parts, such that no φ_i is negative."""
-        lag_matrix, found = self.model.lag_matrix, []
-        for j, unit in enumerate(np.eye(len(self.model.names))):
+        lag_matrix, found = self.formula.lag_matrix, []
+        for j, unit in enumerate(np.eye(len(self.formula.names))):
             one_sign = (lag_matrix[:, j] >= 0).all() != (lag_matrix[:, j] <= 0).all()
             # Under a root, a slope tied to a lag could not follow the innovation's quantile.
             if one_sign and not (self.squared and self.term_weights[:, j].any()):
                 found.append(unit / lag_matrix[:, j].sum())
         if len(found) > 1:
             found.append(np.mean(found, axis=0))
-        return found or [np.zeros(len(self.model.names))]
+        return found or [np.zeros(len(self.formula.names))]
 
     def shapes(self, point: float, is_first: bool) -> list[_Shape]:
         """Simplest first. One that does not move fits alike at every φ, so it is tried once."""
@@ -268,7 +268,7 @@ class _Family:
     def fits(self, direction: Array, point: float, shapes: list[_Shape]) -> list[_Trial]:
         """The criterion is Laplace's quasi-likelihood, or under a root the Gaussian one."""
         y, lag_params = self.sample.y, np.tanh(point) * direction
-        lags = self.model.lag_matrix @ lag_params
+        lags = self.formula.lag_matrix @ lag_params
         columns = filtered(self.columns, lags, self.column_presample)
         target = self.target
         if self.is_tied and (tied := self.term_weights @ lag_params).any():
@@ -340,7 +340,7 @@ class _Family:
             location[constant] -= location @ self.centres / self.weights[0, constant]
             scale[constant] -= scale @ self._chosen_anchors(scale) / self.weights[0, constant]
         return Process(
-            lags=self.model.lag_matrix @ lag_params,
+            lags=self.formula.lag_matrix @ lag_params,
             regressors=self.regressors,
             location=self.weights @ location + self.term_weights @ lag_params,
             scale=self.weights @ scale,

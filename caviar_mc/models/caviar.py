@@ -14,9 +14,9 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.calibration import calibrate
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import Estimator, Fit, searched_lags
-from caviar_mc.models.formula import Init, Model, Sample, check_length, check_regressors
+from caviar_mc.models.formula import Formula, Init, Sample, check_length, check_regressors
 from caviar_mc.models.model import Forecaster, Forecasts, Schedule, SeriesSource
 from caviar_mc.models.truth import nests
 from caviar_mc.processes.calibrated import Simulator
@@ -85,41 +85,43 @@ def multiple_serves(y: Array, quantiles: Array, shortfalls: Array) -> bool:
 
 @dataclass(frozen=True)
 class Caviar(Forecaster):
-    model: Model
+    formula: Formula
     estimator: Estimator
     init: Init = "paper"
 
     def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
         first = schedule.first_fitted(day)
         y, x = schedule.y[first : stop - 1], schedule.x_between(first, stop - 1)
-        check_domains(self.model, x)
-        fit = self.estimator.fit(self.model, self._sample(schedule, day), seed=schedule.seed)
+        check_domains(self.formula, x)
+        fit = self.estimator.fit(self.formula, self._sample(schedule, day), seed=schedule.seed)
         return forecasts_of(fit, y, x)
 
     def describe(self, tau: float | None = None) -> str:
-        return f"f[t] = {self.model.equation(tau)}"
+        return f"f[t] = {self.formula.equation(tau)}"
 
     def check(self, window: int, tau: float) -> None:
-        self.estimator.check(self.model)
-        check_length(window, tau, self.model)
+        self.estimator.check(self.formula)
+        check_length(window, tau, self.formula)
 
     def check_data(self, schedule: Schedule) -> None:
-        self.model.check_domains(schedule.x)
-        check_regressors(self.model, self._sample(schedule, schedule.window))
+        self.formula.check_domains(schedule.x)
+        check_regressors(self.formula, self._sample(schedule, schedule.window))
 
     @property
     def lag_range(self) -> tuple[float, float] | None:
-        return searched_lags(self.estimator) if self.model.has_one_lag else None
+        return searched_lags(self.estimator) if self.formula.has_one_lag else None
 
     @property
     def exogenous_names(self) -> tuple[str, ...]:
-        return self.model.exogenous_names
+        return self.formula.exogenous_names
 
     def identity(self) -> keys.Identity:
-        return keys.caviar(self.model.identity(), self.estimator.as_dict(defaults=False), self.init)
+        return keys.caviar(
+            self.formula.identity(), self.estimator.as_dict(defaults=False), self.init
+        )
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        if not (nested := nests(self.model, dgp, tau)) or not shortfalls:
+        if not (nested := nests(self.formula, dgp, tau)) or not shortfalls:
             return nested
         if not is_built_in(dgp):
             return None
@@ -128,12 +130,12 @@ class Caviar(Forecaster):
 
     @property
     def has_null_process(self) -> bool:
-        return isinstance(self.model, EquationModel)
+        return isinstance(self.formula, Equation)
 
     def null_process(self, schedule: Schedule) -> SeriesSource:
         """The process calibrated to all days. The first window alone shows too little of a tail."""
         sample = Sample.of(schedule.y, schedule.tau, self.init, schedule.x)
-        process = calibrate(self.model, sample, searched_lags(self.estimator))
+        process = calibrate(self.formula, sample, searched_lags(self.estimator))
         simulator = Simulator(process, schedule.y.size, schedule.x)
         return partial(_series, simulator, schedule.tau > 0.5)
 
@@ -157,10 +159,10 @@ def quantile_path(fit: Fit, y: Array, x: Mapping[str, Array]) -> Array:
     return np.where(np.abs(path) < fit.rounding, 0.0, path)
 
 
-def check_domains(model: Model, x: Mapping[str, Array]) -> None:
+def check_domains(formula: Formula, x: Mapping[str, Array]) -> None:
     """A simulated series outside a regressor's domain fails its sample, and not the whole run."""
     try:
-        model.check_domains(x)
+        formula.check_domains(x)
     except InputError:
         raise NumericalError("a regressor is undefined") from None
 

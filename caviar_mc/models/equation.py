@@ -19,7 +19,7 @@ from caviar_mc.equations.coefficients import linear_form
 from caviar_mc.equations.syntax import Expression, names
 from caviar_mc.equations.terms import LOG, Regressor, Terms
 from caviar_mc.errors import InputError, by_caller, suggest
-from caviar_mc.models.formula import LAG_BOUND, Model, Sample
+from caviar_mc.models.formula import LAG_BOUND, Formula, Sample
 from caviar_mc.processes.filters import filter_all, spectral_radius
 from caviar_mc.runtime.compilation import Indices, Matrix, Vector, helper, kernel
 
@@ -94,7 +94,7 @@ def first_dependent_row(inputs: Matrix, rows: Indices, first: int) -> int:
 
 
 @dataclass(frozen=True)
-class EquationModel(Model):
+class Equation(Formula):
     """Each term is a regressor and the weights w for which its coefficient is w·β."""
 
     names: tuple[str, ...]
@@ -121,12 +121,12 @@ class EquationModel(Model):
                     "restriction"
                 )
             terms.append((regressor, tuple(weights)))
-        model = cls(unknowns, tuple(terms), text)
-        for name in set(model.exogenous_names) & set(unknowns):
+        formula = cls(unknowns, tuple(terms), text)
+        for name in set(formula.exogenous_names) & set(unknowns):
             raise InputError(f"'{name}' is both a coefficient and a series; is a [t-1] missing?")
-        if np.linalg.matrix_rank(np.array(list(model.signed_parts().values()))) < len(unknowns):
+        if np.linalg.matrix_rank(np.array(list(formula.signed_parts().values()))) < len(unknowns):
             raise InputError("its regressors are collinear, as abs, pos and neg of one lag are")
-        return model
+        return formula
 
     def __hash__(self) -> int:
         """Caches ask for it many times a fit, so it leaves out the terms."""
@@ -291,22 +291,22 @@ def _state_gradient(params: Array, inputs: Array, lag_matrix: Array, states: Arr
 
 
 @lru_cache(maxsize=1)  # every restricted fit asks again
-def _unidentified(model: EquationModel, sample: Sample) -> str | None:
+def _unidentified(formula: Equation, sample: Sample) -> str | None:
     # The values that stand in before the sample would tell a constant from the intercept.
-    first = min(model._longest_lag, sample.y.size // 2)
-    row = first_dependent_row(_arguments(model, sample)[0], model._slopes, first)
-    return None if row < 0 else model.names[row]
+    first = min(formula._longest_lag, sample.y.size // 2)
+    row = first_dependent_row(_arguments(formula, sample)[0], formula._slopes, first)
+    return None if row < 0 else formula.names[row]
 
 
 @lru_cache(maxsize=1)  # a fit asks for the same sample's several times in a row
-def _arguments(model: EquationModel, sample: Sample) -> tuple[Array, Array]:
-    inputs = np.zeros((len(model.names), sample.y.size))
-    initial = model.initial_state(sample)
+def _arguments(formula: Equation, sample: Sample) -> tuple[Array, Array]:
+    inputs = np.zeros((len(formula.names), sample.y.size))
+    initial = formula.initial_state(sample)
     series = sample.y[None]
-    if model.exogenous_names or not series.flags.c_contiguous:
-        series = np.array([sample.y, *(sample.x[name] for name in model.exogenous_names)])
-    before = np.array([sample.before[name] for name in ("y", *model.exogenous_names)])
-    add_regressors(model._table, series, before, initial, inputs)
+    if formula.exogenous_names or not series.flags.c_contiguous:
+        series = np.array([sample.y, *(sample.x[name] for name in formula.exogenous_names)])
+    before = np.array([sample.before[name] for name in ("y", *formula.exogenous_names)])
+    add_regressors(formula._table, series, before, initial, inputs)
     if sample.pinned:
         inputs[:, 0] = 0
-    return inputs, np.array([initial * sample.pinned, *model.lag_matrix.flat])
+    return inputs, np.array([initial * sample.pinned, *formula.lag_matrix.flat])

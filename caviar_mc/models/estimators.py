@@ -13,9 +13,9 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.formula import LAG_BOUND, Model, Sample, check_loss
-from caviar_mc.models.linear import RootModel
+from caviar_mc.models.equation import Equation
+from caviar_mc.models.formula import LAG_BOUND, Formula, Sample, check_loss
+from caviar_mc.models.linear import RootFormula
 from caviar_mc.models.solver.descent import best_descent
 from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
 from caviar_mc.models.solver.nelder_mead import Objective
@@ -39,7 +39,7 @@ class Estimator(Settings):
     name: str
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
+        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: int | Stream
     ) -> Array:
         raise NotImplementedError
 
@@ -47,27 +47,27 @@ class Estimator(Settings):
         """What `parse_estimator` reads."""
         return {"name": self.name} | self.model_dump(mode="json", exclude_defaults=not defaults)
 
-    def check(self, model: Model) -> None:
-        """Raise an InputError if the settings do not suit `model`."""
+    def check(self, formula: Formula) -> None:
+        """Raise an InputError if the settings do not suit `formula`."""
 
-    def on_bound(self, model: Model, params: Array) -> bool:
+    def on_bound(self, formula: Formula, params: Array) -> bool:
         """Whether `params` lies on the edge of the region searched, or beyond it."""
-        return model.slack(params) < _ON_BOUND
+        return formula.slack(params) < _ON_BOUND
 
     def fit(
         self,
-        model: Model,
+        formula: Formula,
         sample: Sample,
         restriction: Restriction | None = None,
         seed: int | Stream = 0,
     ) -> "Fit":
         with np.errstate(all="ignore"):
-            if model.unidentified(sample):
+            if formula.unidentified(sample):
                 raise NumericalError("unidentified coefficient")
             fit = Fit(
-                model,
+                formula,
                 sample,
-                self.minimise(model, sample, restriction, seed),
+                self.minimise(formula, sample, restriction, seed),
                 restriction,
                 self,
                 seed,
@@ -104,32 +104,32 @@ class ProfileEstimator(Estimator):
     def is_narrowed(self) -> bool:
         return self.lag_range != WHOLE_RANGE
 
-    def check(self, model: Model) -> None:
+    def check(self, formula: Formula) -> None:
         if not self.is_narrowed:
             return
-        if not model.has_one_lag:
+        if not formula.has_one_lag:
             cause = "it needs a model with a coefficient on f[t-1], and no other lag of f"
             raise InputError(cause, ("lag_range",))
-        if isinstance(model, RootModel) and self.lag_range[1] <= 0:
+        if isinstance(formula, RootFormula) and self.lag_range[1] <= 0:
             raise InputError("a square-root model has no negative coefficient", ("lag_range",))
 
-    def on_bound(self, model: Model, params: Array) -> bool:
-        if self.is_narrowed and isinstance(model, EquationModel):
+    def on_bound(self, formula: Formula, params: Array) -> bool:
+        if self.is_narrowed and isinstance(formula, Equation):
             low, high = self.lag_range
-            if not low + _ON_BOUND < model.lag_matrix.dot(params).item() < high - _ON_BOUND:
+            if not low + _ON_BOUND < formula.lag_matrix.dot(params).item() < high - _ON_BOUND:
                 return True
-        return super().on_bound(model, params)
+        return super().on_bound(formula, params)
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
+        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: int | Stream
     ) -> Array:
-        if isinstance(model, Adaptive):
-            return fit_adaptive(model, sample, restriction)
-        assert isinstance(model, EquationModel)
-        split = layout(model, restriction, self.lag_range)
+        if isinstance(formula, Adaptive):
+            return fit_adaptive(formula, sample, restriction)
+        assert isinstance(formula, Equation)
+        split = layout(formula, restriction, self.lag_range)
         if split.is_searchable:
-            return model.cleaned(search(model, sample, split), sample)
-        return model.cleaned(best_descent(model, sample, restriction, split), sample)
+            return formula.cleaned(search(formula, sample, split), sample)
+        return formula.cleaned(best_descent(formula, sample, restriction, split), sample)
 
 
 class Multistart(Estimator):
@@ -147,20 +147,20 @@ class Multistart(Estimator):
     screen: bool = False
     """Score the starts rather than optimise each."""
 
-    def check(self, model: Model) -> None:
+    def check(self, formula: Formula) -> None:
         if self.bounds is None:
             return
-        if len(self.bounds) not in (1, len(model.names)) or any(a > b for a, b in self.bounds):
-            cause = f"give [low, high], or one such pair for each of {', '.join(model.names)}"
+        if len(self.bounds) not in (1, len(formula.names)) or any(a > b for a, b in self.bounds):
+            cause = f"give [low, high], or one such pair for each of {', '.join(formula.names)}"
             raise InputError(cause, ("bounds",))
 
     def minimise(
-        self, model: Model, sample: Sample, restriction: Restriction | None, seed: int | Stream
+        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: int | Stream
     ) -> Array:
-        space = allowed(restriction, len(model.names))
-        objective = Objective(model, sample, space)
-        low, high = np.array(self.bounds or model.start_box()).T
-        points = Stream.of(seed).generator().uniform(low, high, (self.starts, len(model.names)))
+        space = allowed(restriction, len(formula.names))
+        objective = Objective(formula, sample, space)
+        low, high = np.array(self.bounds or formula.start_box()).T
+        points = Stream.of(seed).generator().uniform(low, high, (self.starts, len(formula.names)))
         points, losses = points[:, space.free], np.empty(self.starts)
         if self.screen:
             for first in range(0, self.starts, _STARTS_PER_CALL):
@@ -191,7 +191,7 @@ def parse_estimator(given: Any) -> Estimator:
 class Fit:
     """Estimates, what follows from them, and what it takes to repeat the fit."""
 
-    model: Model
+    formula: Formula
     sample: Sample
     params: Array
     restriction: Restriction | None
@@ -200,7 +200,7 @@ class Fit:
 
     @cached_property
     def quantiles(self) -> Array:
-        return self.model.quantiles(self.params, self.sample)
+        return self.formula.quantiles(self.params, self.sample)
 
     @cached_property
     def residuals(self) -> Array:
@@ -209,7 +209,7 @@ class Fit:
     @cached_property
     def gradient(self) -> Array:
         """∂f_t/∂β of the full model, shape (T, k)."""
-        return self.model.gradient(self.params, self.sample, self.quantiles)
+        return self.formula.gradient(self.params, self.sample, self.quantiles)
 
     @cached_property
     def loss(self) -> float:
@@ -230,18 +230,18 @@ class Fit:
     @property
     def on_bound(self) -> bool:
         """Whether the estimates lie on the edge of the region searched, or beyond it."""
-        return self.estimator.on_bound(self.model, self.params)
+        return self.estimator.on_bound(self.formula, self.params)
 
     def continued(self, y: Array, x: Mapping[str, Array] | None = None) -> Array:
         """The quantiles of a series that begins with the sample, and of the next day: (n + 1,)."""
-        return self.model.quantiles(self.params, self.sample.continued(y, x or {}))
+        return self.formula.quantiles(self.params, self.sample.continued(y, x or {}))
 
     def restricted(self, restriction: Restriction) -> "Fit":
-        return self.estimator.fit(self.model, self.sample, restriction, self.seed)
+        return self.estimator.fit(self.formula, self.sample, restriction, self.seed)
 
     def at_level(self, tau: float) -> "Fit":
         sample = Sample.of(self.sample.y, tau, self.sample.init, self.sample.x)
-        return self.estimator.fit(self.model, sample, self.restriction, self.seed)
+        return self.estimator.fit(self.formula, sample, self.restriction, self.seed)
 
 
 def searched_lags(estimator: Estimator) -> tuple[float, float]:

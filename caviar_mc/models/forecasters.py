@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from caviar_mc.errors import InputError, under
 from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.baselines import HistoricalSimulation, RiskMetrics
-from caviar_mc.models.catalogue import NAMED_MODELS, is_lone_name, parse_model
+from caviar_mc.models.catalogue import FORMULAS, is_lone_name, parse_formula
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Init
@@ -28,7 +28,7 @@ _HISTORICAL = re.compile(r"hs([0-9]{1,9})")
 
 def is_built_in(name: str) -> bool:
     name = name.lower()
-    return name in NAMED or name in NAMED_MODELS or bool(_HISTORICAL.fullmatch(name))
+    return name in NAMED or name in FORMULAS or bool(_HISTORICAL.fullmatch(name))
 
 
 def parse_forecaster(
@@ -46,10 +46,10 @@ def parse_forecaster(
         return HistoricalSimulation(int(days[1]))
     if name in ("hs", "hsn"):
         raise InputError("give historical simulation its number of days, as in hs250", ("model",))
-    if name not in NAMED_MODELS and is_lone_name(name.replace("-", "_")):
-        raise unknown(text.strip(), [*NAMED_MODELS, *NAMED, "hs250", *others], "model")
+    if name not in FORMULAS and is_lone_name(name.replace("-", "_")):
+        raise unknown(text.strip(), [*FORMULAS, *NAMED, "hs250", *others], "model")
     with under("model"):
-        model = parse_model(text, G if name == "adaptive" else None)
+        model = parse_formula(text, G if name == "adaptive" else None)
     if not model.has_one_lag:
         return Caviar(model, ProfileEstimator(), init)
     narrowed = ProfileEstimator.parse({"lag_range": LAG_RANGE if lag_range is None else lag_range})
@@ -58,7 +58,7 @@ def parse_forecaster(
 
 def check_settings_used(forecasters: Iterable[Forecaster], lag_range: object, G: object) -> None:
     """Refuse a setting that none of them has a use for."""
-    models = [one.model for one in forecasters if isinstance(one, Caviar)]
+    models = [one.formula for one in forecasters if isinstance(one, Caviar)]
     if G is not None and not any(isinstance(model, Adaptive) for model in models):
         raise InputError("G is a setting of the adaptive model only")
     if lag_range is not None and not any(model.has_one_lag for model in models):

@@ -96,7 +96,7 @@ def typical_near_zero(y: Array) -> float:
     return float(np.clip(0.0, *np.quantile(y, [0.25, 0.75])))
 
 
-class Model(ABC):
+class Formula(ABC):
     """A recursion for f_t(β). Subclasses are frozen dataclasses, equal when they mean the same."""
 
     names: tuple[str, ...]
@@ -151,9 +151,9 @@ class Model(ABC):
         return type(self).path(params, *self.arguments(sample))
 
 
-def check_length(T: int, tau: float, model: Model) -> None:
+def check_length(T: int, tau: float, formula: Formula) -> None:
     """Refuse a sample too short for the model, or for τ to have an observation beyond it."""
-    least = max(limits.MIN_T, 3 * len(model.names))
+    least = max(limits.MIN_T, 3 * len(formula.names))
     if least > T:
         raise InputError(f"{T} observations are too few: this model needs at least {least}")
     if T * min(tau, 1 - tau) < 1 - 1e-9:
@@ -163,13 +163,13 @@ def check_length(T: int, tau: float, model: Model) -> None:
         )
 
 
-def check_regressors(model: Model, sample: Sample) -> None:
+def check_regressors(formula: Formula, sample: Sample) -> None:
     """Refuse a constant series, and a missing, constant, zero or collinear regressor."""
     y = sample.y
     low, high = y.min(), y.max()
     if high - low <= 1e-10 * max(high, -low):
         raise InputError(f"the series is constant: every return is {y[0]:g}")
-    model.check_regressors(sample)
+    formula.check_regressors(sample)
 
 
 @helper

@@ -27,7 +27,7 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.baselines import normal_tail
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.model import Forecaster, Forecasts, Schedule, SeriesSource
 from caviar_mc.models.solver.garch_search import absolute_power, maximise_likelihood
 from caviar_mc.models.truth import nests
@@ -162,7 +162,7 @@ class GarchForecaster(Forecaster):
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         """The DGP must be a scale that follows the family's equation, times one innovation."""
-        nested = nests(parse_model(FAMILIES[self.family][1]), dgp, _LEVELS[0])
+        nested = nests(parse_formula(FAMILIES[self.family][1]), dgp, _LEVELS[0])
         if not (nested and is_built_in(dgp)):
             return None if nested else nested
         shape = proportions(dgp, _LEVELS)

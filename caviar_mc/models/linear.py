@@ -10,7 +10,7 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import PATH_SIGNATURE, Sample
 from caviar_mc.processes.filters import filter_row
 from caviar_mc.processes.tails import tail_sign
@@ -19,7 +19,7 @@ from caviar_mc.runtime.compilation import Matrix, Vector, kernel, subroutine
 
 @subroutine(allocates=True)
 def states(params: Vector, inputs: Matrix, settings: Vector) -> Vector:
-    """s_t(β), from the `arguments` of an EquationModel."""
+    """s_t(β), from the `arguments` of an Equation."""
     k, T = params.size, inputs.shape[1]
     lags, path = np.empty((settings.size - 1) // k), np.empty(T)
     for i in range(lags.size):
@@ -43,7 +43,7 @@ def _linear_path(params: Array, inputs: Array, settings: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel(EquationModel):
+class LinearFormula(Equation):
     path = staticmethod(_linear_path)
 
     def initial_state(self, sample: Sample) -> float:
@@ -75,7 +75,7 @@ def _root_path(params: Array, inputs: Array, settings: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class RootModel(EquationModel):
+class RootFormula(Equation):
     """The root is negative for τ ≤ 0.5 and positive above. No coefficient is negative."""
 
     path = staticmethod(_root_path)

@@ -7,9 +7,9 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.equations.terms import INTERCEPT
-from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.formula import Model, Sample
-from caviar_mc.models.linear import RootModel
+from caviar_mc.models.equation import Equation
+from caviar_mc.models.formula import Formula, Sample
+from caviar_mc.models.linear import RootFormula
 from caviar_mc.processes.filters import spectral_radius
 from caviar_mc.processes.pilots import surviving_paths
 from caviar_mc.processes.process import Coefficients, Dgp
@@ -20,43 +20,47 @@ _ROUNDING_OF_SLOPE = 1e-14  # by which a quantile function may miss 0 at its med
 
 
 @lru_cache(maxsize=64)
-def true_params(dgp: Dgp, model: Model, tau: float) -> Array | None:
+def true_params(dgp: Dgp, formula: Formula, tau: float) -> Array | None:
     """A β at which the model is the DGP's τ-quantile; None if there is none, or none is known."""
-    if not (isinstance(model, EquationModel) and isinstance(dgp, Recursion)):
+    if not (isinstance(formula, Equation) and isinstance(dgp, Recursion)):
         return None
-    moving = dgp.root_equation(tau) if isinstance(model, RootModel) else dgp.linear_equation(tau)
-    state = _constant_state(dgp, model, tau)
+    moving = (
+        dgp.root_equation(tau) if isinstance(formula, RootFormula) else dgp.linear_equation(tau)
+    )
+    state = _constant_state(dgp, formula, tau)
     equations = [moving, None if state is None else {INTERCEPT: state}]
-    solutions = (_solve(model, equation) for equation in equations if equation is not None)
+    solutions = (_solve(formula, equation) for equation in equations if equation is not None)
     return next((params for params in solutions if params is not None), None)
 
 
-def nests(model: Model, dgp: Dgp, tau: float) -> bool | None:
+def nests(formula: Formula, dgp: Dgp, tau: float) -> bool | None:
     """Whether some β makes the model the DGP's τ-quantile. None for a process of the user's own."""
-    return true_params(dgp, model, tau) is not None if isinstance(dgp, Recursion) else None
+    return true_params(dgp, formula, tau) is not None if isinstance(dgp, Recursion) else None
 
 
-def restriction_holds(restriction: Restriction, dgp: Dgp, model: Model, tau: float) -> bool | None:
+def restriction_holds(
+    restriction: Restriction, dgp: Dgp, formula: Formula, tau: float
+) -> bool | None:
     """Whether some true β satisfies it. None where the model has no true β."""
-    truth = true_params(dgp, model, tau)
+    truth = true_params(dgp, formula, tau)
     if truth is None:
         return None
     if _satisfies(truth, restriction.R, restriction.gamma):
         return True
-    assert isinstance(model, EquationModel)
-    if (state := _constant_state(dgp, model, tau)) is None:
+    assert isinstance(formula, Equation)
+    if (state := _constant_state(dgp, formula, tau)) is None:
         return False
     # A constant s has many true β: any without slopes, in which intercept + s Σφ = s.
-    parts = model.signed_parts()
+    parts = formula.signed_parts()
     intercept = parts.pop(INTERCEPT, np.zeros(truth.size))
     slopes = [weights for part, weights in parts.items() if part.source != "f"]
-    level = intercept + state * model.lag_matrix.sum(axis=0)
+    level = intercept + state * formula.lag_matrix.sum(axis=0)
     matrix = np.vstack([level, *slopes, restriction.R])
     values = np.concatenate([[state], np.zeros(len(slopes)), restriction.gamma])
     # Of those, take one with small φ, which is the likeliest to be stable.
     units = np.where(intercept != 0, 1e3 * max(abs(state), 1), 1.0)
     params = units * np.linalg.lstsq(matrix * units, values)[0]
-    return _satisfies(params, matrix, values) and model.slack(params) > -1e-9
+    return _satisfies(params, matrix, values) and formula.slack(params) > -1e-9
 
 
 def constant_quantile(dgp: Dgp, tau: float) -> float | None:
@@ -73,18 +77,18 @@ def constant_quantile(dgp: Dgp, tau: float) -> float | None:
     return equation.get(INTERCEPT, 0.0) / (1 - lags.sum()) if spectral_radius(lags) < 1 else None
 
 
-def _constant_state(dgp: Dgp, model: EquationModel, tau: float) -> float | None:
+def _constant_state(dgp: Dgp, formula: Equation, tau: float) -> float | None:
     """The constant quantile, or for a square-root model its square."""
     level = constant_quantile(dgp, tau)
-    if level is None or not isinstance(model, RootModel):
+    if level is None or not isinstance(formula, RootFormula):
         return level
     return level**2 if level * tail_sign(tau) >= 0 else None
 
 
-def _solve(model: EquationModel, equation: Coefficients) -> Array | None:
-    wanted, offered = signed_parts(equation), model.signed_parts()
+def _solve(formula: Equation, equation: Coefficients) -> Array | None:
+    wanted, offered = signed_parts(equation), formula.signed_parts()
     parts = list(offered | wanted)
-    weights = np.array([offered.get(part, np.zeros(len(model.names))) for part in parts])
+    weights = np.array([offered.get(part, np.zeros(len(formula.names))) for part in parts])
     target = np.array([wanted.get(part, 0.0) for part in parts])
     params = np.linalg.solve(weights.T @ weights, weights.T @ target)
     if np.abs(weights @ params - target).max() > 1e-12 * np.abs(target).max() + 1e-15:
@@ -98,10 +102,10 @@ def _satisfies(params: Array, R: Array, gamma: Array) -> bool:
 
 
 @lru_cache(maxsize=256)
-def unidentified(dgp: Dgp, model: Model) -> str | None:
+def unidentified(dgp: Dgp, formula: Formula) -> str | None:
     """A coefficient that a pilot path cannot identify. None too if every such path fails."""
     path = next(surviving_paths(dgp), None)
     if path is None:
         return None
     with np.errstate(all="ignore"):
-        return model.unidentified(Sample.of(path.y, 0.5, x=path.x))
+        return formula.unidentified(Sample.of(path.y, 0.5, x=path.x))

@@ -52,7 +52,7 @@ def study_config(
     """`source` names the series. `gamma` is the true R β, for the comment on power."""
     forms = {"test": "{{test: {}, bootstrap: 99}}", "density": "{{test: wald, density: {}}}"}
     own = [one for one in (catalogue.functions if catalogue else ()) if one.kind in forms]
-    sides = ", ".join(study.restriction.sides(study.model.names))
+    sides = ", ".join(study.restriction.sides(study.formula.names))
     samples = {"shock": study.shocks}
     samples |= {f"{name}_shock": fitted.shocks for name, fitted in study.exogenous.items()}
     lag_range = _list(study.estimator.lag_range)
@@ -64,7 +64,7 @@ def study_config(
         T=study.sample.y.size,
         dgp="\n".join(_variance(study) if study.is_variance else _equation(study)),
         exogenous="".join(f"{line}\n" for line in _exogenous(study.exogenous)),
-        model=_quoted(study.model.text),
+        model=_quoted(study.formula.text),
         estimator=estimator if study.estimator.is_narrowed else "",
         null=_comment(f"The null is that {sides} is as in this process, so the rates are size."),
         R=f"[{', '.join(map(_list, study.restriction.rows))}]",

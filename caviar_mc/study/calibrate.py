@@ -10,7 +10,7 @@ from caviar_mc.equations.restriction import Restriction
 from caviar_mc.equations.terms import INTERCEPT, Regressor
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.calibration import calibrate, free_intercept, is_centred
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
 from caviar_mc.processes.calibrated import Process
@@ -64,7 +64,7 @@ class Autoregression:
 class Study:
     """The process is the sum of `terms`, of `noise` · (η(u) − η(τ)), and of δ × `departure`."""
 
-    model: EquationModel
+    formula: Equation
     sample: Sample
     restriction: Restriction
     estimator: ProfileEstimator
@@ -79,11 +79,11 @@ class Study:
 
 
 def plan_study(
-    model: EquationModel, sample: Sample, restriction: Restriction, estimator: ProfileEstimator
+    formula: Equation, sample: Sample, restriction: Restriction, estimator: ProfileEstimator
 ) -> Study:
     """β is rounded before the terms are formed, so that tied coefficients stay tied."""
     try:
-        process = calibrate(model, sample, estimator.lag_range)
+        process = calibrate(formula, sample, estimator.lag_range)
     except NumericalError as error:
         raise InputError(
             f"no process with this model's quantiles resembles the series ({error}); try another "
@@ -91,26 +91,28 @@ def plan_study(
         ) from None
     digits = max(_digits(sample.values(term)) for term in process.regressors)
     base, scale = _rounded(process.base_params, digits), _rounded(process.scale_params, digits)
-    in_model = dict(model.terms).get(INTERCEPT, np.zeros(len(model.names))) @ process.scale_params
+    in_model = (
+        dict(formula.terms).get(INTERCEPT, np.zeros(len(formula.names))) @ process.scale_params
+    )
     noise = 0.0 if math.isclose(process.scale[0], in_model) else process.scale[0] - in_model
-    moved, *changes = _departure(model, sample, process, restriction)
+    moved, *changes = _departure(formula, sample, process, restriction)
     count = max(_SHOCKS, math.ceil(_SHOCKS_IN_TAIL / tail_probability(sample.tau)))
     return Study(
-        model=model,
+        formula=formula,
         sample=sample,
         restriction=restriction,
         estimator=estimator,
         is_variance=process.squared,
-        terms=_terms(model, base, scale),
+        terms=_terms(formula, base, scale),
         noise=float(_rounded(np.array([noise]))[0]),
-        departure=_terms(model, *(_rounded(change, digits) for change in changes)),
-        moved=model.names[moved],
+        departure=_terms(formula, *(_rounded(change, digits) for change in changes)),
+        moved=formula.names[moved],
         shocks=thinned(process.innovations, min(count, _MOST_SHOCKS)),
         exogenous={
             name: fit_autoregression(sample.x[name], bound)
-            for name, bound in _bounds(model, sample, process).items()
+            for name, bound in _bounds(formula, sample, process).items()
         },
-        replications=_replications(model, process, sample.y.size),
+        replications=_replications(formula, process, sample.y.size),
     )
 
 
@@ -138,10 +140,10 @@ def fit_autoregression(x: Array, bound: float | None = None) -> Autoregression:
     return Autoregression(intercept, slope, thinned(shocks, _EXOGENOUS_SHOCKS, _DIGITS + 1), bound)
 
 
-def _bounds(model: EquationModel, sample: Sample, process: Process) -> dict[str, float | None]:
+def _bounds(formula: Equation, sample: Sample, process: Process) -> dict[str, float | None]:
     """For each exogenous series, the value that it must not cross when it is simulated, if any."""
-    series = {name: sample.x[name] for name in model.exogenous_names}
-    if free_intercept(model) is None:  # then only a series of one sign can move the scale
+    series = {name: sample.x[name] for name in formula.exogenous_names}
+    if free_intercept(formula) is None:  # then only a series of one sign can move the scale
         return {name: 0.0 if _has_one_sign(x) else None for name, x in series.items()}
     for margin in _MARGINS:
         bounds = {name: _bound(process, name, x, margin) for name, x in series.items()}
@@ -207,16 +209,16 @@ def _rounded(values: Array, digits: int = _DIGITS) -> Array:
     return np.array([float(f"{value:.{digits}g}") for value in values]) + 0.0
 
 
-def _terms(model: EquationModel, base: Array, scale: Array) -> list[Term]:
+def _terms(formula: Equation, base: Array, scale: Array) -> list[Term]:
     terms = [
         Term(regressor, float(base @ weights), float(scale @ weights))
-        for regressor, weights in model.terms
+        for regressor, weights in formula.terms
     ]
     return [term for term in terms if term.location or term.scale]
 
 
 def _departure(
-    model: EquationModel, sample: Sample, process: Process, restriction: Restriction
+    formula: Equation, sample: Sample, process: Process, restriction: Restriction
 ) -> tuple[int, Array, Array]:
     """A coefficient in the null, and the change in the process's base and scale β at δ = 1.
 
@@ -227,16 +229,16 @@ def _departure(
     weights = restriction.R[0]
     sizes = np.abs(weights * process.params(sample.tau))
     j = int(sizes.argmax() if sizes.any() else np.flatnonzero(weights)[-1])
-    direction, regressor = np.eye(len(weights))[j], model.arguments(sample)[0][j]
-    terms = [term for term, term_weights in model.terms if term_weights[j]]
-    intercept = free_intercept(model)
+    direction, regressor = np.eye(len(weights))[j], formula.arguments(sample)[0][j]
+    terms = [term for term, term_weights in formula.terms if term_weights[j]]
+    intercept = free_intercept(formula)
     if intercept is not None and any(is_centred(sample, term) for term in terms):
         direction = direction - regressor.mean() * intercept
         regressor = regressor - regressor.mean()
     step = _SMALL_EFFECT * (1 - process.lags.sum())
     if sizes.any():
         base, scale = -process.base_params[j], -process.scale_params[j]
-    elif model.lag_matrix[:, j].any():
+    elif formula.lag_matrix[:, j].any():
         base, scale = step, 0.0
     elif process.squared:
         base, scale = 0.0, step * np.mean(sample.y**2) / np.abs(regressor).mean()
@@ -245,7 +247,7 @@ def _departure(
     return j, base * direction, scale * direction
 
 
-def _replications(model: EquationModel, process: Process, T: int) -> int:
+def _replications(formula: Equation, process: Process, T: int) -> int:
     """As many hundreds as take about a minute."""
-    cost = _SLOW_MODEL_COST if process.squared or len(model.lag_matrix) > 1 else 1
+    cost = _SLOW_MODEL_COST if process.squared or len(formula.lag_matrix) > 1 else 1
     return int(np.clip(round(_OBSERVATIONS / cost / T, -2), *_REPLICATIONS))

@@ -10,10 +10,10 @@ from caviar_mc.equations.restriction import Restriction
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.models.caviar import Caviar
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import Estimator
-from caviar_mc.models.formula import Model
-from caviar_mc.models.linear import LinearModel
+from caviar_mc.models.formula import Formula
+from caviar_mc.models.linear import LinearFormula
 from caviar_mc.models.truth import nests, restriction_holds, true_params, unidentified
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, SimulatedPath, draw_path
@@ -34,7 +34,7 @@ class Design:
     T: int
     params: dict[str, float]
     dgp: Dgp
-    model: Model | None
+    model: Formula | None
     restriction: Restriction | None
     estimator: Estimator
     seed: int
@@ -121,10 +121,10 @@ class Design:
         model = self.model
         if model is None or model.exogenous_names or not is_built_in(self.dgp):
             return NUMERICS_VERSION
-        has_new_search = not isinstance(model, EquationModel) or len(model.lag_matrix) == 2
+        has_new_search = not isinstance(model, Equation) or len(model.lag_matrix) == 2
         if has_new_search or not zero_is_typical(self.dgp, self.T):
             return NUMERICS_VERSION
-        is_simple = isinstance(model, LinearModel) and len(model.lag_matrix) <= 1
+        is_simple = isinstance(model, LinearFormula) and len(model.lag_matrix) <= 1
         if is_simple and not unidentified(self.dgp, model):
             return ONE_LAG_NUMERICS_VERSION
         return ZERO_START_NUMERICS_VERSION

@@ -7,8 +7,8 @@ import numpy as np
 
 from caviar_mc.errors import InputError
 from caviar_mc.inference.case import FITTED, TRUTH
-from caviar_mc.models.equation import EquationModel
-from caviar_mc.models.formula import Model
+from caviar_mc.models.equation import Equation
+from caviar_mc.models.formula import Formula
 from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import (
     HARMLESS,
@@ -120,7 +120,7 @@ def _monotonicity(dgp: Dgp) -> Finding:
     return Finding("Monotonicity", text, bool(share))
 
 
-def _model_findings(cell: Design, model: Model) -> Iterator[Finding]:
+def _model_findings(cell: Design, model: Formula) -> Iterator[Finding]:
     truth = cell.truth
     if not isinstance(cell.dgp, Recursion):
         text = (
@@ -135,7 +135,7 @@ def _model_findings(cell: Design, model: Model) -> Iterator[Finding]:
         if cell.estimator.on_bound(model, truth):
             text = "a true coefficient lies outside the range searched, or on its edge"
             yield Finding("Model", text + _narrowing(cell), True)
-        if isinstance(model, EquationModel) and len(model.lag_matrix):
+        if isinstance(model, Equation) and len(model.lag_matrix):
             slopes = [weights for term, weights in model.terms if term.source not in ("1", "f")]
             if not any(np.dot(weights, truth) for weights in slopes):
                 text = "the true quantile is constant, so the lag coefficient is not identified"
@@ -144,7 +144,7 @@ def _model_findings(cell: Design, model: Model) -> Iterator[Finding]:
         yield from _regressor_findings(cell.dgp, model)
 
 
-def _regressor_findings(dgp: Dgp, model: Model) -> Iterator[Finding]:
+def _regressor_findings(dgp: Dgp, model: Formula) -> Iterator[Finding]:
     try:
         model.check_domains({} if isinstance(path := pilot_path(dgp), str) else path.x)
     except InputError as error:

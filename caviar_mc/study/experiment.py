@@ -18,9 +18,9 @@ from caviar_mc.inference.accuracy import Accuracy
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import Catalogue
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import parse_estimator
-from caviar_mc.models.formula import Model, check_length
+from caviar_mc.models.formula import Formula, check_length
 from caviar_mc.processes.parsing import check_defined, parse_dgp
 from caviar_mc.processes.pilots import USUAL
 from caviar_mc.processes.recursion import Recursion
@@ -52,7 +52,7 @@ class Experiment:
         return self.config.title or ""
 
     @property
-    def model(self) -> Model | None:
+    def model(self) -> Formula | None:
         return self.cells[0].model
 
     @property
@@ -119,7 +119,7 @@ class Experiment:
         catalogue = catalogue or Catalogue()
         rows = list(_rows(config, catalogue))
         with under("model"):
-            model = None if config.model is None else parse_model(config.model, config.G)
+            model = None if config.model is None else parse_formula(config.model, config.G)
             for name in model.exogenous_names if model else ():
                 check_defined(name, config.exogenous)
         with under("restriction"):
@@ -170,7 +170,7 @@ def _check_name(name: str) -> None:
 
 
 def _cells(
-    config: Config, catalogue: Catalogue, model: Model | None, null: Null | None
+    config: Config, catalogue: Catalogue, model: Formula | None, null: Null | None
 ) -> tuple[Design, ...]:
     axes = config.tau, config.T or (0,), config.holdouts
     if (count := math.prod(map(len, [*axes, *config.params.values()]))) > limits.CELLS:

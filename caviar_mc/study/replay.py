@@ -111,7 +111,7 @@ def _narrate(
             yield from failed(m, error, "    ")
             continue
         if outcome.std_errors is not None:
-            errors = describe_params(replication.fit.model, outcome.std_errors)
+            errors = describe_params(replication.fit.formula, outcome.std_errors)
             yield f"    standard errors: {errors}"
         result = outcome.result
         if outcome.measures is None:
@@ -138,5 +138,5 @@ def _describe_sample(replication: Replication, fits_model: bool) -> Iterator[str
         return
     yield f"  start: f[0] = {fit.sample.initial:.6g}"
     if design.truth is not None:
-        yield f"  true: {describe_params(fit.model, design.truth)}"
+        yield f"  true: {describe_params(fit.formula, design.truth)}"
     yield f"  fit: {describe_fit(fit)}"

@@ -7,7 +7,7 @@ from typing import Any
 from caviar_mc.inference.densities import DENSITIES
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import TESTS
-from caviar_mc.models.catalogue import NAMED_MODELS
+from caviar_mc.models.catalogue import FORMULAS
 from caviar_mc.models.estimators import ESTIMATORS
 from caviar_mc.models.forecasters import NAMED
 from caviar_mc.processes.parsing import GarchEquations
@@ -27,7 +27,7 @@ def config_schema() -> Schema:
     keys["dgp"]["anyOf"] = processes = [*built_in, _of_plugin("process", ())]
     as_if = _of(AsIfForecaster)
     as_if["properties"]["dgp"]["anyOf"] = built_in
-    own = _of_plugin("model", [*NAMED_MODELS, *NAMED])
+    own = _of_plugin("model", [*FORMULAS, *NAMED])
     keys["forecasters"]["additionalProperties"] = {
         "anyOf": [words, _of(ModelForecaster), as_if, own]
     }

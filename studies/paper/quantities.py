@@ -18,7 +18,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.inference.densities import AdaptiveRandomBandwidth, DensityInputs
 from caviar_mc.inference.dq import dq_in_sample, dq_out_of_sample
 from caviar_mc.inference.hypothesis import TestResult, chi_squared, covariance
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import Fit, ProfileEstimator
 from caviar_mc.models.formula import Init, Sample
 from caviar_mc.processes.tails import Hits, exceedances, tail_probability
@@ -57,7 +57,7 @@ class ShortDerivativeFit(Fit):
 
     @cached_property
     def gradient(self) -> Array:
-        gradient = self.model.gradient(self.params, self.sample, self.quantiles)
+        gradient = self.formula.gradient(self.params, self.sample, self.quantiles)
         gradient[1:, 2] = self.sample.y[:-1] ** 2 / (2 * self.quantiles[1:])
         return gradient
 
@@ -75,7 +75,7 @@ def misaligned_dq(hits: Hits, gradient: Array, density: Array, p: float) -> Test
 def quantities(y: Array, model: str, tau: float, holdout: int) -> list[list[Quantity]]:
     """A group for each coefficient, one for RQ and the exceedances, and one for the DQ tests."""
     fitted = y[:-holdout]
-    fit = ProfileEstimator().fit(parse_model(model), Sample.of(fitted, tau, _INIT))
+    fit = ProfileEstimator().fit(parse_formula(model), Sample.of(fitted, tau, _INIT))
     errors = {
         "as in the text": _std_errors(fit, _AS_IN_THE_TEXT),
         "one update": _std_errors(fit, _ONE_UPDATE),
@@ -83,7 +83,7 @@ def quantities(y: Array, model: str, tau: float, holdout: int) -> list[list[Quan
     as_published = fit
     if model == "igarch":
         as_published = ShortDerivativeFit(
-            fit.model, fit.sample, fit.params, None, fit.estimator, fit.seed
+            fit.formula, fit.sample, fit.params, None, fit.estimator, fit.seed
         )
         errors["one update, short derivative"] = _std_errors(as_published, _ONE_UPDATE)
     groups = [list(_coefficient(fit, j, errors)) for j in range(fit.params.size)]
@@ -99,7 +99,7 @@ def _std_errors(fit: Fit, density: AdaptiveRandomBandwidth) -> Array:
 
 
 def _coefficient(fit: Fit, j: int, errors: dict[str, Array]) -> Iterator[Quantity]:
-    name, estimate = fit.model.names[j], fit.params[j]
+    name, estimate = fit.formula.names[j], fit.params[j]
     yield Quantity.of(name, "", estimate)
     for reading, error in errors.items():
         yield Quantity.of(f"s.e. {name}", reading, error[j])

@@ -11,7 +11,7 @@ from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.equations.syntax import parse
 from caviar_mc.equations.terms import expand
 from caviar_mc.errors import InputError
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.processes.parsing import parse_dgp
 
 NAMES = ("b0", "b1", "b2", "b3")
@@ -69,12 +69,12 @@ def test_any_nesting_equals_its_direct_evaluation_or_is_useless(nesting):
 
 
 def test_text_pasted_from_a_paper_means_the_same():
-    pasted = parse_model("b₀ + b₁ × f_{t−1} − b₂ · |y[t−1]| + b₃ * y[t-2]²")
-    assert pasted == parse_model("b0 + b1*f[t-1] - b2*abs(y[t-1]) + b3*y[t-2]**2")
+    pasted = parse_formula("b₀ + b₁ × f_{t−1} − b₂ · |y[t−1]| + b₃ * y[t-2]²")
+    assert pasted == parse_formula("b0 + b1*f[t-1] - b2*abs(y[t-1]) + b3*y[t-2]**2")
 
 
 def test_coefficients_follow_their_first_appearance():
-    assert parse_model("z * y[t-2] + a + m * f[t-1] + z * y[t-1]").names == ("z", "a", "m")
+    assert parse_formula("z * y[t-2] + a + m * f[t-1] + z * y[t-1]").names == ("z", "a", "m")
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_a_malformed_dgp_is_explained(text, cause):
 )
 def test_a_malformed_model_is_explained(text, cause):
     with pytest.raises(InputError, match=cause):
-        parse_model(text)
+        parse_formula(text)
 
 
 PIECES = "u b0 b1 y[t-1] f[t-2] 0 0.5 1e308 2 + - * / ^ ( ) ( ) , if else < <= = abs( neg( sqrt( "
@@ -147,7 +147,7 @@ def test_any_text_gives_a_usable_result_or_a_clear_error(text):
     with suppress(InputError):
         assert np.isfinite(np.vstack(parse_dgp(text).coefficients(np.array([0.001])))).all()
     with suppress(InputError):
-        assert np.isfinite([weights for _, weights in parse_model(text).terms]).all()
+        assert np.isfinite([weights for _, weights in parse_formula(text).terms]).all()
     with suppress(InputError):
         assert np.isfinite(parse_restriction(f"{text} = b2", NAMES).R).all()
 

@@ -5,7 +5,7 @@ from scipy import optimize
 import caviar_mc as cm
 from caviar_mc.equations.terms import INTERCEPT
 from caviar_mc.models.calibration import calibrate
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.solver.quasi_likelihood import fit_location_scale
 from caviar_mc.processes.calibrated import Simulator
@@ -39,7 +39,7 @@ def simulated(process, size, x=None, seed=0):
 @pytest.mark.parametrize("tau", [0.05, 0.9])
 @pytest.mark.parametrize("text", MODELS)
 def test_the_model_at_the_true_coefficients_is_the_quantile_of_the_process(text, tau):
-    model = parse_model(text)
+    model = parse_formula(text)
     x = {name: X[name] for name in model.exogenous_names}
     process = calibrate(model, Sample.of(Y, tau, x=x))
     series = simulated(process, Y.size, x)
@@ -56,7 +56,7 @@ def test_the_model_at_the_true_coefficients_is_the_quantile_of_the_process(text,
 
 @pytest.mark.parametrize("text", ["as", "igjr", MODELS[6]])
 def test_the_simulation_is_the_plain_recursion(text):
-    process = calibrate(parse_model(text), Sample.of(Y, 0.05))
+    process = calibrate(parse_formula(text), Sample.of(Y, 0.05))
     shocks = np.quantile(process.innovations, np.random.default_rng(0).random(250))
     weights = np.array([process.location, process.scale])
     states = [weights @ process.presample / (1 - process.lags.sum())] * process.lags.size
@@ -98,12 +98,12 @@ def test_the_alternation_is_that_of_scipys_solvers():
 )
 def test_a_long_series_gives_back_its_own_process(dgp, model, truth):
     sample = Sample.of(cm.simulate(dgp, 60_000, seed=1), 0.05)
-    found = calibrate(parse_model(model), sample).params(0.05)
+    found = calibrate(parse_formula(model), sample).params(0.05)
     assert found == pytest.approx(truth, rel=0.05, abs=0.04)
 
 
 def test_an_independent_series_gives_a_process_in_which_nothing_moves():
-    process = calibrate(parse_model("as"), Sample.of(cm.simulate("norm(u)", 3000, seed=2), 0.05))
+    process = calibrate(parse_formula("as"), Sample.of(cm.simulate("norm(u)", 3000, seed=2), 0.05))
     assert process.regressors[0] == INTERCEPT
     assert not np.any([*process.lags, *process.location[1:], *process.scale[1:]])
 
@@ -113,11 +113,11 @@ def test_an_independent_series_gives_a_process_in_which_nothing_moves():
 def test_an_explosive_series_gives_a_stable_process(text, signs):
     y = (signs + 0.3 * Y[:600]) * 1.03 ** np.arange(600)
     tau = 0.95
-    process = calibrate(parse_model(text), Sample.of(y, tau))
+    process = calibrate(parse_formula(text), Sample.of(y, tau))
     assert np.abs(simulated(process, 50_000).y).max() < 1e4 * np.abs(y).max()
 
 
 @pytest.mark.parametrize("lag_range", [(0.0, 0.5), (0.99, 0.995), (-0.6, -0.2)])
 def test_the_true_lag_coefficient_lies_in_the_range_searched(lag_range):
-    (lag,) = calibrate(parse_model("sav"), Sample.of(Y, 0.05), lag_range).lags
+    (lag,) = calibrate(parse_formula("sav"), Sample.of(Y, 0.05), lag_range).lags
     assert lag_range[0] - 1e-12 <= lag <= lag_range[1] + 1e-12

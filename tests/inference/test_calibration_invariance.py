@@ -5,7 +5,7 @@ import pytest
 
 import caviar_mc as cm
 from caviar_mc.models.calibration import calibrate
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
 from caviar_mc.processes.calibrated import Simulator
 from tests.volatility_index import driven_by_index
@@ -18,7 +18,7 @@ LOG, ROOT = (LINEAR.replace("x[t-1]", f"{name}(x[t-1])") for name in ("log", "sq
 
 
 def process_of(model, y, x=None, tau=0.05):
-    return calibrate(parse_model(model), Sample.of(y, tau, x=x))
+    return calibrate(parse_formula(model), Sample.of(y, tau, x=x))
 
 
 def draw(model, y, x=None, tau=0.05):

@@ -8,7 +8,7 @@ import caviar_mc as cm
 from caviar_mc.inference import arb
 from caviar_mc.inference.densities import DensityInputs, hall_sheather
 from caviar_mc.inference.registry import parse_method
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
 from caviar_mc.runtime.streams import Stream
@@ -16,7 +16,7 @@ from tests.reference import DAILY, R1, arb_all_pairs
 
 
 def fitted(T=600, tau=0.3):
-    return ProfileEstimator().fit(parse_model("as"), Sample.of(cm.simulate(R1, T, seed=1), tau))
+    return ProfileEstimator().fit(parse_formula("as"), Sample.of(cm.simulate(R1, T, seed=1), tau))
 
 
 def estimate(fit, **settings):
@@ -69,7 +69,7 @@ def test_loadings_use_numpys_cholesky_factor(k):
 
 def test_kept_draws_serve_only_their_own_seed_number_and_model():
     samples = [Sample.of(cm.simulate(R1, 300, seed=1), 0.3)] * 2
-    fits = list(map(ProfileEstimator().fit, map(parse_model, ["as", "sav"]), samples))
+    fits = list(map(ProfileEstimator().fit, map(parse_formula, ["as", "sav"]), samples))
     for fit, seed, n in 2 * list(product(fits, (1, Stream(1, (2,))), (50, 60))):
         G, residuals = fit.gradient, fit.residuals.copy()
         residuals[np.argsort(np.abs(residuals))[: G.shape[1]]] = 0

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import Multistart, ProfileEstimator
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
@@ -25,7 +25,7 @@ from tests.reference import (
     quantile_path,
 )
 
-PROFILE, AS = ProfileEstimator(), parse_model("as")
+PROFILE, AS = ProfileEstimator(), parse_formula("as")
 
 
 def sample(dgp, tau, T, seed):
@@ -36,7 +36,7 @@ def sample(dgp, tau, T, seed):
 def test_the_fit_is_as_good_as_a_dense_search(design):
     dgp, model, tau, T = design
     for seed in range(12):
-        data, parsed = sample(dgp, tau, T, seed), parse_model(model)
+        data, parsed = sample(dgp, tau, T, seed), parse_formula(model)
         assert PROFILE.fit(parsed, data).loss <= dense_search(parsed, data, points=401) * (1 + 1e-9)
 
 
@@ -55,7 +55,7 @@ def test_the_fit_is_as_good_as_a_dense_search(design):
     ],
 )
 def test_every_kind_of_model_is_as_good_as_a_dense_search(model, tau, restriction):
-    model = parse_model(model)
+    model = parse_formula(model)
     restriction = restriction and parse_restriction(restriction, model.names)
     for seed in range(3):
         data = sample(DAILY, tau, 600, seed)
@@ -100,7 +100,7 @@ def test_the_profile_equals_linprog(T):
     ],
 )
 def test_the_profiles_slopes_equal_finite_differences(model, restriction, position):
-    model, data = parse_model(model), sample(DAILY, 0.1, 501, seed=1)
+    model, data = parse_formula(model), sample(DAILY, 0.1, 501, seed=1)
     split = layout(model, restriction and parse_restriction(restriction, model.names), WHOLE_RANGE)
     steps = 1e-7 * np.eye(len(position))
     above, below = (profile(model, data, split, position + step).losses for step in (steps, -steps))
@@ -110,7 +110,7 @@ def test_the_profiles_slopes_equal_finite_differences(model, restriction, positi
 
 @pytest.mark.parametrize(("shift", "scale"), [(0, 1), (-1000, 1), (0, 0.01)])
 def test_the_scan_follows_the_model_in_either_precision(shift, scale):
-    model, values = parse_model("adaptive"), scale * np.linspace(-0.5, 0, 21)
+    model, values = parse_formula("adaptive"), scale * np.linspace(-0.5, 0, 21)
     data = Sample.of(shift + scale * cm.simulate(DAILY, 5000, seed=1), 0.05)
     losses = [loss(data.y - model.quantiles(b, data), 0.05) for b in values[:, None]]
     np.testing.assert_allclose(scan(model, data, values)[0], losses, rtol=1e-10)
@@ -119,7 +119,7 @@ def test_the_scan_follows_the_model_in_either_precision(shift, scale):
 
 @pytest.mark.parametrize("init", ["paper", "engle-manganelli"])
 def test_the_scan_equals_the_adaptive_recursion(init):
-    y, model, values = cm.simulate(DAILY, 400, seed=1), parse_model("adaptive"), [-0.5, -0.1, 0.0]
+    y, model, values = cm.simulate(DAILY, 400, seed=1), parse_formula("adaptive"), [-0.5, -0.1, 0.0]
     losses, slopes = scan(model, Sample.of(y, 0.05, init), np.array(values))
 
     def slow(b):
@@ -144,14 +144,14 @@ def test_a_fit_with_an_exogenous_regressor_equals_a_dense_search_with_linprog():
     grid = np.linspace(-0.999, 0.999, 81)
     start = grid[np.argmin(list(map(at, grid)))]
     least = minimize_scalar(at, bounds=(start - 0.03, start + 0.03), options={"xatol": 1e-9}).fun
-    fit = PROFILE.fit(parse_model("b0 + b1 * f[t-1] + b2 * x[t-1]"), data)
+    fit = PROFILE.fit(parse_formula("b0 + b1 * f[t-1] + b2 * x[t-1]"), data)
     assert fit.loss == pytest.approx(least, rel=1e-8)
 
 
 @pytest.mark.parametrize("model", ["as", "igarch"])
 @pytest.mark.parametrize("ends", [(0.0, 0.5), (0.95, 0.97)])
 def test_a_lag_range_bounds_the_search(model, ends):
-    model, data = parse_model(model), sample(DAILY, 0.05, 3000, seed=1)
+    model, data = parse_formula(model), sample(DAILY, 0.05, 3000, seed=1)
     fit = ProfileEstimator(lag_range=ends).fit(model, data)
     assert ends[0] <= fit.params[1] <= ends[1]
     assert fit.on_bound
@@ -165,13 +165,13 @@ def test_a_lag_range_bounds_the_search(model, ends):
 def test_a_coefficient_that_the_sample_cannot_identify_fails_the_fit(model, estimator):
     never_negative = sample("exponential(u) + 5 + 0.3 * abs(y[t-1])", 0.5, 300, seed=1)
     with pytest.raises(cm.NumericalError, match="unidentified coefficient"):
-        estimator.fit(parse_model(model), never_negative)
+        estimator.fit(parse_formula(model), never_negative)
 
 
 @pytest.mark.parametrize("model", ["as", "igjr", "adaptive"])
 @pytest.mark.parametrize("init", ["paper", "engle-manganelli"])
 def test_the_upper_tail_mirrors_the_lower(model, init):
-    y, model = cm.simulate(DAILY, 800, seed=2), parse_model(model)
+    y, model = cm.simulate(DAILY, 800, seed=2), parse_formula(model)
     lower = PROFILE.fit(model, Sample.of(y, 0.025, init))
     upper = PROFILE.fit(model, Sample.of(-y, 0.975, init))
     np.testing.assert_allclose(upper.quantiles, -lower.quantiles, atol=1e-6)
@@ -197,7 +197,7 @@ def test_the_upper_tail_mirrors_the_lower(model, init):
 def test_profile_is_never_worse_than_multistart_inside_the_stable_region(
     dgp, model, tau, restriction
 ):
-    model = parse_model(model)
+    model = parse_formula(model)
     restriction = restriction and parse_restriction(restriction, model.names)
     compared = 0
     for seed in range(6):
@@ -220,7 +220,7 @@ def test_multistart_reaches_the_optimum_of_an_easy_sample(screen):
 
 def test_nelder_mead_ends_where_scipys_does():
     data, start = sample(R1, 0.5, 200, seed=2), np.array([0.1, 0.3, 0.2])
-    ours, point = Objective(parse_model("sav"), data, allowed(None, 3)).minimise(start)
+    ours, point = Objective(parse_formula("sav"), data, allowed(None, 3)).minimise(start)
     theirs = minimize(
         lambda b: loss(data.y - quantile_path("sav", b, data.y, 0.5), 0.5),
         start,
@@ -260,7 +260,9 @@ def test_a_restricted_fit_satisfies_its_restriction_at_the_least_loss(text):
 def test_symmetry_imposed_is_the_symmetric_model():
     data = sample(R1, 0.05, 1000, seed=5)
     restricted = PROFILE.fit(AS, data, parse_restriction("b2 = b3", AS.names))
-    np.testing.assert_allclose(restricted.params[:3], PROFILE.fit(parse_model("sav"), data).params)
+    np.testing.assert_allclose(
+        restricted.params[:3], PROFILE.fit(parse_formula("sav"), data).params
+    )
 
 
 @pytest.mark.parametrize("model", ["as", "igarch", TWO_LAGS])
@@ -288,7 +290,7 @@ def test_a_fit_that_wants_an_explosive_lag_stops_on_the_bound():
 
 @pytest.mark.parametrize("restriction", ["b2 = b3", "b2 = b3, b1 = 0.8"])
 def test_a_restriction_that_makes_two_bounds_one_gives_the_smaller_models_fit(restriction):
-    igjr, igarch = parse_model("igjr"), parse_model("igarch")
+    igjr, igarch = parse_formula("igjr"), parse_formula("igarch")
     rest = parse_restriction("b1 = 0.8", igarch.names) if "b1" in restriction else None
     for seed in range(15):
         data = sample(DAILY, 0.05, 400, seed)

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import caviar_mc as cm
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
 from caviar_mc.processes.filters import filter_rows
 from tests.reference import DAILY, RECURSIONS, ROOT_TWO_LAGS, quantile_path
@@ -21,7 +21,7 @@ CASES = pytest.mark.parametrize(
 
 
 def prepare(text, tau, init):
-    model, y = parse_model(text), cm.simulate(DAILY, 403, seed=3)
+    model, y = parse_formula(text), cm.simulate(DAILY, 403, seed=3)
     params = np.array(PARAMS.get(text, [-0.2, 0.6, 0.15, -0.3, 0.1][: len(model.names)]))
     return model, params, Sample.of(y, tau, init)
 
@@ -72,7 +72,7 @@ def test_a_decaying_state_never_becomes_subnormal():
 )
 def test_the_compiled_regressors_equal_numpys(regressor, lag, function):
     y, x = np.random.default_rng(0).normal(size=(2, 50))
-    model = parse_model(f"a + b * {regressor}")
+    model = parse_formula(f"a + b * {regressor}")
     (term,) = (term for term, _ in model.terms if term.is_exogenous)
     sample = Sample.of(y, 0.1, x={"x": x, "v": np.exp(x)})
     series = sample.x[term.source]
@@ -95,8 +95,8 @@ def test_the_compiled_regressors_equal_numpys(regressor, lag, function):
 )
 def test_an_equation_outside_the_grammar_is_refused_with_its_cause(text, cause):
     with pytest.raises(cm.InputError, match=cause):
-        parse_model(text)
+        parse_formula(text)
 
 
 def test_the_named_square_root_model_is_its_equation():
-    assert parse_model("igarch") == parse_model("(b0 + b1 * f[t-1]² + b2 * abs(y[t-1])^2)^0.5")
+    assert parse_formula("igarch") == parse_formula("(b0 + b1 * f[t-1]² + b2 * abs(y[t-1])^2)^0.5")

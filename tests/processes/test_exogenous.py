@@ -8,7 +8,7 @@ from scipy import stats
 
 import caviar_mc as cm
 from caviar_mc.errors import InputError
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.truth import true_params
 from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.process import draw_path
@@ -65,10 +65,10 @@ def test_the_truth_with_x():
     path = draw_path(dgp, 100, 200, seed=1, holdout=30_000)
     hits = np.sum(path.held_out < path.held_out_quantiles(0.05))
     assert stats.binomtest(hits, 30_000, 0.05).pvalue > 1e-3
-    model = parse_model("a + b * f[t-1] + c * y[t-1] + d * x[t-1] + e * abs(x[t-2])")
+    model = parse_formula("a + b * f[t-1] + c * y[t-1] + d * x[t-1] + e * abs(x[t-2])")
     z = stats.norm.ppf(0.05)
     np.testing.assert_allclose(true_params(dgp, model, 0.05), [z, 0.3, 0.2, 0.5, 0.2 * z])
-    assert true_params(dgp, parse_model("as"), 0.05) is None
+    assert true_params(dgp, parse_formula("as"), 0.05) is None
 
 
 def test_each_series_has_draws_of_its_own():

@@ -4,7 +4,7 @@ from scipy import integrate, special, stats
 
 from caviar_mc.equations.coefficients import FUNCTIONS
 from caviar_mc.errors import InputError
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.truth import true_params
 from caviar_mc.processes.parsing import parse_dgp
@@ -90,7 +90,7 @@ def test_the_true_quantiles_and_density():
     ],
 )
 def test_the_model_at_the_true_coefficients_is_the_true_quantile(variance, model, tau):
-    process, parsed = garch(variance, SKEWED, exogenous={"x": "norm(u)"}), parse_model(model)
+    process, parsed = garch(variance, SKEWED, exogenous={"x": "norm(u)"}), parse_formula(model)
     path = draw_path(process, 600, 200, seed=1)
     fitted = parsed.quantiles(true_params(process, parsed, tau), Sample.of(path.y, tau, x=path.x))
     np.testing.assert_allclose(fitted[400:], path.quantiles(tau)[400:], rtol=1e-9)
@@ -98,7 +98,7 @@ def test_the_model_at_the_true_coefficients_is_the_true_quantile(variance, model
 
 def test_nesting():
     def truth(process, model, tau):
-        return true_params(process, parse_model(model), tau)
+        return true_params(process, parse_formula(model), tau)
 
     square = stats.norm.ppf(0.05) ** 2
     np.testing.assert_allclose(

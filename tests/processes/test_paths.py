@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from caviar_mc.errors import NumericalError
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.truth import true_params
 from caviar_mc.processes.draws import by_shared_filters, by_stored_history
 from caviar_mc.processes.parsing import parse_dgp
@@ -104,7 +104,7 @@ def test_there_is_no_density_at_a_jump():
 
 def test_true_parameters_exist_only_where_the_model_nests_the_dgp():
     def truth(dgp, model, tau):
-        return true_params(parse_dgp(dgp), parse_model(model), tau)
+        return true_params(parse_dgp(dgp), parse_formula(model), tau)
 
     np.testing.assert_allclose(truth(R2, "as", 0.5), [0, 0.2, 0.3, -0.3])
     np.testing.assert_allclose(truth(R3, SQRT, 0.05), [stats.norm.ppf(0.05), 0.2, 0.3, 0.3])

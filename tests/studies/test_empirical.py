@@ -9,7 +9,7 @@ import yaml
 
 import caviar_mc as cm
 from caviar_mc.inference.dq import dq_in_sample
-from caviar_mc.models.catalogue import parse_model
+from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
 from studies.paper.empirical import write_tables
@@ -97,8 +97,8 @@ def test_the_tables_set_the_public_fit_beside_the_published_one(expected):
 
 def test_the_short_derivative_is_the_true_one_less_its_recursion():
     sample = Sample.of(cm.simulate(DAILY, 500), 0.05, "engle-manganelli")
-    fit = ProfileEstimator().fit(parse_model("igarch"), sample)
-    short = ShortDerivativeFit(fit.model, sample, fit.params, None, fit.estimator, 0).gradient
+    fit = ProfileEstimator().fit(parse_formula("igarch"), sample)
+    short = ShortDerivativeFit(fit.formula, sample, fit.params, None, fit.estimator, 0).gradient
     f, true = fit.quantiles, fit.gradient
     recursion = fit.params[1] * f[:-1] * true[:-1, 2] / f[1:]
     np.testing.assert_allclose(short[1:, 2] + recursion, true[1:, 2])

@@ -18,7 +18,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import LAG_BOUND, Sample
 from caviar_mc.models.solver.layout import Layout
 from caviar_mc.models.solver.nelder_mead import Objective
@@ -44,20 +44,20 @@ class _Candidate(NamedTuple):
 
 
 def best_descent(
-    model: EquationModel, sample: Sample, restriction: Restriction | None, layout: Layout
+    formula: Equation, sample: Sample, restriction: Restriction | None, layout: Layout
 ) -> Array:
     """Descend from the most promising starts, and return the best β in the model's region."""
-    space = allowed(restriction, len(model.names))
-    objective = Objective(model, sample, space)
+    space = allowed(restriction, len(formula.names))
+    objective = Objective(formula, sample, space)
 
     def candidate(params: Array) -> _Candidate:
         rounded = np.where(np.abs(params) < _ROUNDED_ZERO, 0.0, params)
-        inside = model.slack(rounded) > -_ROUNDED_SLACK
+        inside = formula.slack(rounded) > -_ROUNDED_SLACK
         return _Candidate(objective.loss(params[space.free]) if inside else math.inf, params)
 
     def descend(present: _Candidate) -> _Candidate:
         for _ in range(_MOST_STEPS):
-            step = _linearised_optimum(model, sample, space, present.params) - present.params
+            step = _linearised_optimum(formula, sample, space, present.params) - present.params
             trials = (candidate(present.params + share * step) for share in _STEP_SHARES)
             lower = next((trial for trial in trials if trial.loss < present.loss), present)
             if present.loss - lower.loss <= _TOLERANCE * lower.loss:
@@ -71,8 +71,8 @@ def best_descent(
         moved = candidate(space.point(point))
         return descend(moved if moved.loss < present.loss else present)
 
-    positions = _stable_positions(model, layout)
-    starts = profile(model, sample, layout, positions)
+    positions = _stable_positions(formula, layout)
+    starts = profile(formula, sample, layout, positions)
     valleys = (candidate(starts.params[i]) for i in _valleys(positions, starts.losses))
     admissible = (start for start in valleys if start.loss < math.inf)
     descents = max(_FEWEST_DESCENTS, len(positions) // _STARTS_PER_DESCENT)
@@ -83,9 +83,9 @@ def best_descent(
     return min(map(polish, ends[:_POLISHED]), key=lambda end: end.loss).params
 
 
-def _stable_positions(model: EquationModel, layout: Layout) -> Array:
+def _stable_positions(formula: Equation, layout: Layout) -> Array:
     """The λ nearest to each of the model's starts, where that is stable."""
-    wanted = model.lag_matrix @ (model.starts() - layout.origin).T
+    wanted = formula.lag_matrix @ (formula.starts() - layout.origin).T
     positions = np.linalg.lstsq(layout.lag_directions, wanted)[0].T
     lags = layout.lag_origin + positions @ layout.lag_directions.T
     return positions[[spectral_radius(row) <= LAG_BOUND for row in lags]]
@@ -100,13 +100,11 @@ def _valleys(places: Array, losses: Array) -> Iterator[int]:
             yield int(i)
 
 
-def _linearised_optimum(
-    model: EquationModel, sample: Sample, space: Subspace, params: Array
-) -> Array:
+def _linearised_optimum(formula: Equation, sample: Sample, space: Subspace, params: Array) -> Array:
     """The best β if f were linear in it, holding to each bound that the step would cross."""
-    gradient = model.gradient(params, sample) @ space.directions
-    residuals = sample.y - model.quantiles(params, sample)
-    matrix, limits = model.bounds()
+    gradient = formula.gradient(params, sample) @ space.directions
+    residuals = sample.y - formula.quantiles(params, sample)
+    matrix, limits = formula.bounds()
     room, matrix = limits - matrix @ params, matrix @ space.directions
     held: list[int] = []
     while True:

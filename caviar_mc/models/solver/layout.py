@@ -9,7 +9,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import LAG_BOUND
 from caviar_mc.models.solver.subspace import ROUNDING, Rows, allowed, eliminated, solutions
 from caviar_mc.runtime.compilation import Matrix, Vector
@@ -43,14 +43,14 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def layout(model: EquationModel, restriction: Restriction | None, lag_range: LagRange) -> Layout:
-    origin, lag_matrix = allowed(restriction, len(model.names)).origin, model.lag_matrix
-    inner, outer = _directions(model, restriction.rows if restriction else ())
+def layout(formula: Equation, restriction: Restriction | None, lag_range: LagRange) -> Layout:
+    origin, lag_matrix = allowed(restriction, len(formula.names)).origin, formula.lag_matrix
+    inner, outer = _directions(formula, restriction.rows if restriction else ())
     is_searched = bool(outer.size) and len(lag_matrix) <= 2
     if is_searched:
         origin, outer = _standardised(lag_matrix, origin, outer)
 
-    matrix, values = bounds(model, lag_range)
+    matrix, values = bounds(formula, lag_range)
     width, moved = inner.shape[1], _rounded(matrix @ np.concatenate([inner, outer], axis=1))
     rows = np.concatenate([moved, (values - matrix @ origin)[:, None]], axis=1)
     is_inner = moved[:, :width].any(axis=1)
@@ -68,24 +68,24 @@ def layout(model: EquationModel, restriction: Restriction | None, lag_range: Lag
 
 
 @lru_cache(maxsize=16)
-def _directions(model: EquationModel, rows: Rows) -> tuple[Array, Array]:
+def _directions(formula: Equation, rows: Rows) -> tuple[Array, Array]:
     """The directions that R leaves free: those that keep φ, and the others."""
-    directions = eliminated(rows, len(model.names)).directions
-    effect = _rounded(model.lag_matrix @ directions)
+    directions = eliminated(rows, len(formula.names)).directions
+    effect = _rounded(formula.lag_matrix @ directions)
     still = solutions(effect, np.zeros(len(effect)))
     outer = np.delete(directions, still.free, axis=1)
     if 0 < outer.shape[1] == len(effect) <= 2:
-        outer = outer @ np.linalg.inv(model.lag_matrix @ outer)
+        outer = outer @ np.linalg.inv(formula.lag_matrix @ outer)
     return directions @ still.directions, outer
 
 
 @lru_cache(maxsize=16)
-def bounds(model: EquationModel, lag_range: LagRange) -> tuple[Array, Array]:
+def bounds(formula: Equation, lag_range: LagRange) -> tuple[Array, Array]:
     """The region that is searched, as matrix β ≤ values."""
-    matrix, values = model.bounds()
+    matrix, values = formula.bounds()
     if lag_range == WHOLE_RANGE:
         return matrix, values
-    narrowed = np.vstack([matrix, -model.lag_matrix, model.lag_matrix])
+    narrowed = np.vstack([matrix, -formula.lag_matrix, formula.lag_matrix])
     return narrowed, np.append(values, [-lag_range[0], lag_range[1]])
 
 

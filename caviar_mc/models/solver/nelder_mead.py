@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 
 from caviar_mc.arrays import Array
-from caviar_mc.models.formula import Model, Sample, check_loss
+from caviar_mc.models.formula import Formula, Sample, check_loss
 from caviar_mc.models.solver.subspace import Subspace
 from caviar_mc.models.solver.vectors import clear, copy
 from caviar_mc.runtime.compilation import allocating_helper, as_argument, helper, kernel
@@ -111,10 +111,10 @@ def _minimise(path: Recursion, data: LossData, point: Array) -> float:
 class Objective:
     """RQ as a function of the free coordinates η of the allowed β; infinite where f is not."""
 
-    def __init__(self, model: Model, sample: Sample, space: Subspace) -> None:
-        data = (*model.arguments(sample), sample.y, sample.tau, space.origin, space.directions)
-        self._arguments = (as_argument(type(model).path), data)
-        self._model, self._sample, self._space = model, sample, space
+    def __init__(self, formula: Formula, sample: Sample, space: Subspace) -> None:
+        data = (*formula.arguments(sample), sample.y, sample.tau, space.origin, space.directions)
+        self._arguments = (as_argument(type(formula).path), data)
+        self._model, self._sample, self._space = formula, sample, space
 
     def loss(self, point: Array) -> float:
         """For a single point, handing the recursion to a kernel would cost more than the work."""

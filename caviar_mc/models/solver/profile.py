@@ -17,7 +17,7 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import Sample, total_loss
 from caviar_mc.models.solver.layout import Layout
 from caviar_mc.models.solver.regression import (
@@ -151,27 +151,27 @@ class Profile(NamedTuple):
     slopes: Array
 
 
-def profile(model: EquationModel, sample: Sample, layout: Layout, positions: Array) -> Profile:
+def profile(formula: Equation, sample: Sample, layout: Layout, positions: Array) -> Profile:
     """The profile at each row of `positions`, each solved from the one before."""
     positions = np.ascontiguousarray(positions)
     losses, slopes = np.empty(len(positions)), np.empty_like(positions)
     inner = np.empty((len(positions), layout.inner.shape[1]))
-    _along(fit_data(model, sample, layout), positions, losses, inner, slopes)
+    _along(fit_data(formula, sample, layout), positions, losses, inner, slopes)
     if np.isnan(losses).any():
         raise NumericalError("fit failed")
     params = layout.origin + positions @ layout.outer.T + inner @ layout.inner.T
     return Profile(losses, params, slopes)
 
 
-def fit_data(model: EquationModel, sample: Sample, layout: Layout) -> FitData:
+def fit_data(formula: Equation, sample: Sample, layout: Layout) -> FitData:
     """What a kernel needs to `prepare` for `evaluate`."""
-    inputs, settings = model.arguments(sample)
+    inputs, settings = formula.arguments(sample)
     y, tau = sample.y, sample.tau
-    if model.is_root:
+    if formula.is_root:
         load_subroutine(least_root_loss)
         if tau <= 0.5:
             y, tau = -y, 1 - tau
-    return FitData(y, tau, model.is_root, inputs, settings[0], sample.initial, layout)
+    return FitData(y, tau, formula.is_root, inputs, settings[0], sample.initial, layout)
 
 
 @subroutine()

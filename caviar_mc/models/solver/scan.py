@@ -53,13 +53,13 @@ _DAYS_PER_SUM = 256  # after which a sum is added to one in double precision
 _VALUE, _LOSS, _SLOPE, _IS_ROUGH = range(4)  # the rows of a matrix with a column for each point
 
 
-def fit_adaptive(model: Adaptive, sample: Sample, restriction: Restriction | None) -> Array:
+def fit_adaptive(formula: Adaptive, sample: Sample, restriction: Restriction | None) -> Array:
     if restriction is not None:
         return allowed(restriction, 1).origin.copy()
-    values = model.lowest * _GRID
-    losses, slopes = scan(model, sample, values, np.float32)
+    values = formula.lowest * _GRID
+    losses, slopes = scan(formula, sample, values, np.float32)
     points = np.array([values, (1 - _GRID_MARGIN) * losses, slopes, np.ones(values.size)])
-    arguments, trials = _arguments(model, sample, np.float64), np.empty(_MOST_TRIALS)
+    arguments, trials = _arguments(formula, sample, np.float64), np.empty(_MOST_TRIALS)
     for _ in range(_MOST_ROUNDS):
         values = np.sort(trials[: _next_trials(points, trials)])
         if not values.size:
@@ -167,17 +167,17 @@ def _minimum(left_slope: float, secant: float, right_slope: float) -> float:
 
 
 def scan(
-    model: Adaptive, sample: Sample, values: Array, precision: type[np.floating] = np.float64
+    formula: Adaptive, sample: Sample, values: Array, precision: type[np.floating] = np.float64
 ) -> tuple[Array, Array]:
     """The loss at each of the `values` of b1, and its slope in b1."""
-    return _scan(values, *_arguments(model, sample, precision))
+    return _scan(values, *_arguments(formula, sample, precision))
 
 
-def _arguments(model: Adaptive, sample: Sample, precision: type[np.floating]) -> tuple[Any, Any]:
+def _arguments(formula: Adaptive, sample: Sample, precision: type[np.floating]) -> tuple[Any, Any]:
     """The `y` and `numbers` of `_run`. The model is the same for y − f_0, which has more digits."""
     y = np.concatenate([[sample.before["y"]], sample.y]) - sample.initial
     scale = 2.0**-_SQUARINGS
-    settings = sample.tau, model.G, model.G * scale, SATURATED * scale, not sample.pinned
+    settings = sample.tau, formula.G, formula.G * scale, SATURATED * scale, not sample.pinned
     return y.astype(precision), np.array([*settings, *_SERIES], precision)
 
 

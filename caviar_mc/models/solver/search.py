@@ -15,7 +15,7 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
-from caviar_mc.models.equation import EquationModel
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.solver.branch_and_bound import (
     MOST_POINTS,
@@ -48,12 +48,12 @@ _EDGE = 1 - 1e-15  # the greatest λ with a finite s
 _RESTARTS = (-0.9, -0.4, 0.6, 3.0)  # changes of a coefficient, as shares of it, that keep its sign
 
 
-def search(model: EquationModel, sample: Sample, layout: Layout) -> Array:
+def search(formula: Equation, sample: Sample, layout: Layout) -> Array:
     """The β of least loss in a `layout` that is searchable."""
     free = layout.outer.shape[1]
     best = np.empty(free + layout.inner.shape[1])  # λ, then η
     noise = _relative_noise(sample.tau, sample.y.size)
-    if not SEARCHES[free](fit_data(model, sample, layout), noise, best) < np.inf:
+    if not SEARCHES[free](fit_data(formula, sample, layout), noise, best) < np.inf:
         raise NumericalError("fit failed")
     return layout.origin + (layout.outer.dot(best[:free]) + layout.inner.dot(best[free:]))
 
