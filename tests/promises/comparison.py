@@ -7,14 +7,13 @@ to it, as in `python_fit/params/0`.
 
 import json
 from fnmatch import fnmatchcase
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-from tests.promises import program_1_0, program_1_1
-
 HERE = Path(__file__).resolve().parent
-PROGRAMS = {"1_0": program_1_0.USES, "1_1": program_1_1.USES}
+RELEASES = ("1_0", "1_1", "1_2")
 
 # A linear model with one lag of f has an exact optimum.
 LOSS = {"rel": 1e-9}
@@ -23,52 +22,71 @@ OTHER_NUMBERS = {"rel": 1e-4, "abs": 1e-7}  # what `replay` calls rounding
 SEARCHED_LOSS = {"rel": 1e-6}
 SEARCHED_NUMBERS = {"rel": 5e-3, "abs": 1e-7}
 
-# Each reason, with the values of 1.1.0 that it moves. A name also stands for all below it.
+# Each reason, with the values that it moves in each release. A name also stands for all below it.
 # `corrected.json` holds what they are now, so a corrected value cannot move again unnoticed.
 CORRECTIONS = {
-    "Before the sample, y and x take typical values; 0 made the first row an outlier": [
-        "python_exogenous/loss",
-        "python_exogenous/params",
-        "python_far_from_zero",
-        "command_fit_exogenous/loss",
-        "command_run_processes/exogenous",
-        "command_run_processes/far_from_zero",
-    ],
-    "The default burn-in grows until a slow DGP has forgotten its start": [
-        "python_simulate/slow",
-        "command_run_processes/slow",
-    ],
-    "Size-adjusted power counts a share of the ties at the critical value, for a size of α": [
-        "command_run_bootstrap/power.csv/size_adjusted",
-    ],
-    "The shortfall's multiple is a ratio of sums; one quantile near 0 ruled a mean of ratios": [
-        "python_bootstrap/shortfall",
-        "python_bootstrap/to_dict/shortfall",
-        "python_bootstrap/to_dict/*/fz0_loss",
-        "python_bootstrap/to_dict/*/shortfall_p_value",
-        "python_forecast/shortfalls/sav",
-        "python_forecast/*/sav/shortfall*",
-        "python_forecast/*/sav/fz0_loss",
-        "python_forecast/to_dict/comparisons/[13]",  # those of sav's FZ0 loss
-        "command_fit_bootstrap/*/shortfall",
-        "command_fit_bootstrap/*/fz0_loss",
-        "command_forecast_and_backtest/*/as/shortfall*",
-        "command_forecast_and_backtest/*/as/fz0_loss",
-        "command_forecast_and_backtest/rolling/comparisons/1",  # that of the FZ0 loss
-        "command_forecast_and_backtest/out/shortfall",
-    ],
-    "The exact test of independence takes the number of exceedances as given": [
-        "*/exact_p_values/independence",
-        "command_run_backtests/independence/replications.csv/p_value",
-    ],
-    "The next day's interval has equal tails; a symmetric one could cross zero": [
-        "*/forecast_interval",
-        "command_run_intervals/coverage.csv/median_width/[49]",  # the rows of the forecast
-    ],
-    "Calibration measures an exogenous series from its bound, so that it can move the scale": [
-        "command_calibrate/exogenous/path",
-    ],
+    "Before the sample, y and x take typical values; 0 made the first row an outlier": {
+        "1_1": [
+            "python_exogenous/loss",
+            "python_exogenous/params",
+            "python_far_from_zero",
+            "command_fit_exogenous/loss",
+            "command_run_processes/exogenous",
+            "command_run_processes/far_from_zero",
+        ],
+    },
+    "The default burn-in grows until a slow DGP has forgotten its start": {
+        "1_1": [
+            "python_simulate/slow",
+            "command_run_processes/slow",
+        ],
+    },
+    "Size-adjusted power counts a share of the ties at the critical value, for a size of α": {
+        "1_1": [
+            "command_run_bootstrap/power.csv/size_adjusted",
+        ],
+    },
+    "The shortfall's multiple is a ratio of sums; one quantile near 0 ruled a mean of ratios": {
+        "1_1": [
+            "python_bootstrap/shortfall",
+            "python_bootstrap/to_dict/shortfall",
+            "python_bootstrap/to_dict/*/fz0_loss",
+            "python_bootstrap/to_dict/*/shortfall_p_value",
+            "python_forecast/shortfalls/sav",
+            "python_forecast/*/sav/shortfall*",
+            "python_forecast/*/sav/fz0_loss",
+            "python_forecast/to_dict/comparisons/[13]",  # those of sav's FZ0 loss
+            "command_fit_bootstrap/*/shortfall",
+            "command_fit_bootstrap/*/fz0_loss",
+            "command_forecast_and_backtest/*/as/shortfall*",
+            "command_forecast_and_backtest/*/as/fz0_loss",
+            "command_forecast_and_backtest/rolling/comparisons/1",  # that of the FZ0 loss
+            "command_forecast_and_backtest/out/shortfall",
+        ],
+    },
+    "The exact test of independence takes the number of exceedances as given": {
+        "1_1": [
+            "*/exact_p_values/independence",
+            "command_run_backtests/independence/replications.csv/p_value",
+        ],
+    },
+    "The next day's interval has equal tails; a symmetric one could cross zero": {
+        "1_1": [
+            "*/forecast_interval",
+            "command_run_intervals/coverage.csv/median_width/[49]",  # the rows of the forecast
+        ],
+    },
+    "Calibration measures an exogenous series from its bound, so that it can move the scale": {
+        "1_1": [
+            "command_calibrate/exogenous/path",
+        ],
+    },
 }
+
+
+def uses(release):
+    """Imported on demand, since a release cannot import the program of a later one."""
+    return import_module(f"tests.promises.program_{release}").USES
 
 
 def read(name):
@@ -92,7 +110,7 @@ def values(old, new, name):
 
 def today(release, use):
     """Run a use of a release's program, and give `values` of what the release recorded."""
-    seen = json.loads(json.dumps(PROGRAMS[release][use]()))
+    seen = json.loads(json.dumps(uses(release)[use]()))
     return list(values(read(f"recorded_{release}")[use], seen, use))
 
 
@@ -105,7 +123,11 @@ def agree(name, old, new):
     return new == pytest.approx(old, **(LOSS if "loss" in keys else OTHER_NUMBERS))
 
 
-def corrections_of(name):
-    """The entries of CORRECTIONS that stand for this value."""
-    entries = (entry for listed in CORRECTIONS.values() for entry in listed)
-    return {entry for entry in entries if fnmatchcase(f"{name}/", f"{entry}/*")}
+def entries_of(release):
+    """All that CORRECTIONS lists for a release."""
+    return {entry for moved in CORRECTIONS.values() for entry in moved.get(release, ())}
+
+
+def corrections_of(release, name):
+    """The entries of CORRECTIONS that stand for this value of a release."""
+    return {entry for entry in entries_of(release) if fnmatchcase(f"{name}/", f"{entry}/*")}

@@ -2,13 +2,22 @@
 
 import pytest
 
-from tests.promises.comparison import CORRECTIONS, PROGRAMS, agree, corrections_of, read, today
+from tests.promises.comparison import (
+    CORRECTIONS,
+    RELEASES,
+    agree,
+    corrections_of,
+    entries_of,
+    read,
+    today,
+    uses,
+)
 
-CORRECTED = {"1_0": {}, "1_1": read("corrected")}
+CORRECTED = read("corrected")
 
 
 @pytest.mark.parametrize(
-    ("release", "use"), [(release, use) for release, uses in PROGRAMS.items() for use in uses]
+    ("release", "use"), [(release, use) for release in RELEASES for use in uses(release)]
 )
 def test_a_use_gives_the_results_of_its_release_or_their_corrections(release, use, request):
     if use != "command_run":
@@ -18,15 +27,17 @@ def test_a_use_gives_the_results_of_its_release_or_their_corrections(release, us
     assert [value for value in expected if not agree(*value)] == []
 
 
-@pytest.mark.parametrize("release", PROGRAMS)
+@pytest.mark.parametrize("release", RELEASES)
 def test_every_use_is_recorded(release):
-    assert list(PROGRAMS[release]) == list(read(f"recorded_{release}"))
+    assert list(uses(release)) == list(read(f"recorded_{release}"))
 
 
-def test_every_corrected_value_has_a_reason_and_every_reason_its_values():
-    reasons = {name: corrections_of(name) for name in CORRECTED["1_1"]}
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_corrected_value_has_a_reason_and_every_reason_its_values(release):
+    reasons = {name: corrections_of(release, name) for name in CORRECTED[release]}
     assert [name for name, entries in reasons.items() if not entries] == []
-    assert set().union(*reasons.values()) == set().union(*CORRECTIONS.values())
+    assert set().union(*reasons.values()) == entries_of(release)
+    assert set().union(*CORRECTIONS.values()) <= set(RELEASES)
 
 
 def test_a_config_that_names_a_forecaster_as_its_model_is_refused(cli, config):
