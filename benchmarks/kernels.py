@@ -8,7 +8,6 @@ import numpy as np
 
 from benchmarks.series import TWO_LAGS
 from caviar_mc.inference import arb
-from caviar_mc.inference.densities import DensityInputs
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import Estimator, Fit, Multistart, ProfileEstimator
@@ -16,6 +15,7 @@ from caviar_mc.models.formula import Sample
 from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.process import draw_path
 from caviar_mc.reports.tables import Table
+from caviar_mc.runtime.streams import NO_SEED
 from tests.reference import DAILY, R1, arb_all_pairs
 
 Work = Callable[[int], object]  # of one sample's number
@@ -62,8 +62,8 @@ def _simulating(dgp: str, size: int) -> Work:
 def _estimating(settings: Mapping[str, object], size: int) -> Work:
     density, dgp = Wald.of(settings).density, parse_dgp(R1)
     fits = list(map(_fitting(ProfileEstimator(), size), range(SAMPLES)))
-    contexts = [DensityInputs(0, draw_path(dgp, size, 200, seed)) for seed in range(SAMPLES)]
-    return lambda i: density.estimate(fits[i], contexts[i])
+    paths = [draw_path(dgp, size, 200, seed) for seed in range(SAMPLES)]
+    return lambda i: density.estimate(fits[i], paths[i], NO_SEED)
 
 
 def _against_peers() -> list[list[str]]:

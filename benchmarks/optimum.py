@@ -13,8 +13,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import ProfileEstimator
-from caviar_mc.models.formula import Sample
-from caviar_mc.models.solver.layout import WHOLE_RANGE, LagRange
+from caviar_mc.models.formula import WHOLE_RANGE, LagRange, Sample
 from caviar_mc.reports.tables import Table
 from caviar_mc.runtime.workers import run_locally
 from tests.reference import DAILY, OPTIMUM_DESIGNS, dense_search

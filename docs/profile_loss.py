@@ -7,9 +7,9 @@ import numpy as np
 
 import caviar_mc as cm
 from caviar_mc.models.catalogue import parse_formula
-from caviar_mc.models.formula import Sample
+from caviar_mc.models.formula import WHOLE_RANGE, Sample
 from caviar_mc.models.solver import search
-from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
+from caviar_mc.models.solver.layout import layout
 from caviar_mc.models.solver.profile import profile
 from caviar_mc.reports.canvas import COLOURS, canvas, save
 

@@ -11,31 +11,30 @@ import numpy as np
 from caviar_mc.models.solver.nelder_mead import Objective
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.reports.tables import Table
-from caviar_mc.study.cell import Design
+from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import load_experiment
-from caviar_mc.study.replication import Replication
 from studies.record import record
 
 FAR = 0.5  # a b1 below it is far from the true 0.9
 
 
-def _both_fits(design: Design, index: int) -> tuple[float, float, bool]:
+def _both_fits(cell: Cell, index: int) -> tuple[float, float, bool]:
     """Our b1, that of Nelder–Mead from the true coefficients, and whether our loss is lower."""
-    fit = Replication(design, index).fit
-    assert design.truth is not None
+    fit = cell.case(index).fit()
+    assert cell.truth is not None
     objective = Objective(fit.formula, fit.sample, allowed(None, fit.params.size))
-    loss, local = objective.minimise(design.truth)
+    loss, local = objective.minimise(cell.truth)
     return fit.params[1], local[1], fit.loss < loss * (1 - 1e-6)
 
 
 def measure() -> Table:
     experiment, rows = load_experiment(Path("configs/garch.yaml")), []
     indices = range(1, experiment.config.replications + 1)
-    for design in experiment.cells:
-        ours, local, lower = np.array([_both_fits(design, index) for index in indices]).T
+    for cell in experiment.cells:
+        ours, local, lower = np.array([_both_fits(cell, index) for index in indices]).T
         near = ours[ours >= FAR]
         numbers = ours.std(), local.std(), lower.mean(), 1 - near.size / ours.size, near.std()
-        rows.append([design.label, *(f"{number:.3f}" for number in numbers)])
+        rows.append([cell.label, *(f"{number:.3f}" for number in numbers)])
     header = ["design", "sd", "sd from the truth", "share lower", "share far", "sd without far"]
     return Table("The spread of b1 in configs/garch.yaml", header, [rows])
 

@@ -5,11 +5,11 @@ from scipy.ndimage import minimum_filter
 from scipy.optimize import linprog, minimize, minimize_scalar
 from scipy.special import expit
 
-from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
+from caviar_mc.models.adaptive import Adaptive, scan
+from caviar_mc.models.formula import WHOLE_RANGE
+from caviar_mc.models.solver.layout import layout
 from caviar_mc.models.solver.nelder_mead import Objective
 from caviar_mc.models.solver.profile import profile
-from caviar_mc.models.solver.scan import scan
 from caviar_mc.models.solver.subspace import allowed
 
 R1 = "norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1])"

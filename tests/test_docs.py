@@ -10,7 +10,7 @@ import yaml
 
 import caviar_mc as cm
 from caviar_mc.inference import densities
-from caviar_mc.models import baselines, forecasters
+from caviar_mc.models import baselines, catalogue
 from caviar_mc.study.experiment import load_experiment
 from caviar_mc.study.manifest import Manifest
 
@@ -66,7 +66,7 @@ def example_class(name, module):
 
 
 def test_the_example_forecaster_works_once_listed(monkeypatch):
-    monkeypatch.setitem(forecasters.NAMED, "flat", example_class("Unconditional", baselines)())
+    monkeypatch.setitem(catalogue.MODELS, "flat", example_class("Unconditional", baselines)())
     y = cm.simulate("norm(u)", 300)
     quantiles = cm.forecast(y, "flat", window=100, refit=50, jobs=1).quantiles["flat"]
     assert quantiles[50:100].tolist() == [np.quantile(y[50:150], 0.05)] * 50

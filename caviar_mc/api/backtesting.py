@@ -1,7 +1,6 @@
 """`backtest`: the backtests of anyone's forecasts."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,15 @@ from caviar_mc.data.index import dates_of, times_of
 from caviar_mc.data.record import GivenForecast, Record
 from caviar_mc.errors import InputError
 from caviar_mc.inference.battery import Backtest, Battery
-from caviar_mc.inference.evaluation import Evaluated, Evaluation, compare, comparison_warnings
-from caviar_mc.inference.fitted import RealSeries
-from caviar_mc.inference.registry import Catalogue, Plugins
+from caviar_mc.inference.case import Case
+from caviar_mc.inference.evaluation import Evaluation, evaluate
+from caviar_mc.inference.registry import Plugins, Registry
+from caviar_mc.processes.process import Series
 from caviar_mc.runtime.settings import Probability, Settings
+from caviar_mc.runtime.streams import Stream
 
-_SEED = 2021  # `forecast`'s default, so that a plug-in that draws gives the same p-value in both
+# `forecast`'s default, so that a plug-in that draws gives the same p-value in both.
+_SEED = Stream(2021)
 
 
 class Level(Settings):
@@ -66,29 +68,23 @@ def backtest(
     record = Record(
         returns, {"quantiles": GivenForecast(forecasts, means, tau)}, dates, warnings=found
     )
-    evaluation = evaluate(record.complete(), battery_of(plugins))
+    evaluation = evaluate_record(record.complete(), plugins)
     for warning in evaluation.warnings:
         warnings.warn(warning, stacklevel=2)
-    return evaluation.models["quantiles"].backtest
+    return evaluation.backtests["quantiles"]
 
 
-def evaluate(record: Record, battery: Battery) -> Evaluation:
-    series, (samples, found) = RealSeries(record.y, dates=record.dates), record.samples()
-    models = {
-        name: Evaluated(
-            sample,
-            replace(battery.backtest(sample), dropped=record.dropped),
-            record.forecasts[name].description,
-        )
-        for name, sample in samples.items()
-    }
-    found = [*record.warnings, *series.warnings, *found, *battery.warnings]
-    once = list(dict.fromkeys([*found, *comparison_warnings(samples)]))
-    return Evaluation(models, compare(samples), series.days, once, record.source).dated()
-
-
-def battery_of(plugins: Plugins) -> Battery:
-    return Battery(Catalogue.load(plugins).backtests, _SEED)
+def evaluate_record(record: Record, plugins: Plugins) -> Evaluation:
+    battery, (samples, found) = (
+        Battery(Registry.load(plugins).own("backtest"), _SEED),
+        record.samples(),
+    )
+    source, doubts = tuple(record.source), tuple(record.warnings)
+    case = Case.of_forecasts(
+        Series(record.y, dates=record.dates, source=source, doubts=doubts), samples
+    )
+    descriptions = {name: one.description for name, one in record.forecasts.items()}
+    return evaluate(case, descriptions, battery, found, dropped=record.dropped)
 
 
 def _has_index(given: object) -> bool:

@@ -9,9 +9,9 @@ from caviar_mc.api.inputs import as_series
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.errors import InputError, under
-from caviar_mc.inference.registry import Catalogue
-from caviar_mc.models.calibration import check_calibrates
+from caviar_mc.inference.registry import Registry
 from caviar_mc.models.catalogue import parse_formula
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Formula, Sample, check_length, check_regressors
 from caviar_mc.reports.study_config import study_config
@@ -27,7 +27,7 @@ class _Arguments(Settings):
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class WrittenStudy:
     """A study as the text of a YAML file."""
 
     config: str
@@ -43,8 +43,8 @@ def calibrated_config(
     tau: float | str,
     test: Sequence[str] | None,
     lag_range: str | None,
-    catalogue: Catalogue | None = None,
-) -> Calibrated:
+    registry: Registry | None = None,
+) -> WrittenStudy:
     """The config of a Monte Carlo study whose DGP resembles the series `y`.
 
     `x` holds the exogenous series by name, each as long as `y`, and `source` is what the title
@@ -61,7 +61,9 @@ def calibrated_config(
     """
     level = _Arguments.parse({"tau": tau}).tau
     with under("model"):
-        parsed = check_calibrates(parse_formula(model))
+        parsed = parse_formula(model)
+        if not isinstance(parsed, Equation):
+            raise InputError(str(parsed.why_no_null_process))
     with under("test"):
         restriction = parse_restriction(test or _usual_test(parsed), parsed.names)
     estimator = ProfileEstimator.parse({} if lag_range is None else {"lag_range": lag_range})
@@ -76,7 +78,7 @@ def calibrated_config(
     null = experiment.cells[0].restriction
     assert null is not None
     warnings = [finding.text for finding in check(experiment) if finding.is_warning]
-    return Calibrated(study_config(study, source, null.values, catalogue), warnings)
+    return WrittenStudy(study_config(study, source, null.values, registry), warnings)
 
 
 def _usual_test(model: Formula) -> str:

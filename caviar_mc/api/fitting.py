@@ -2,26 +2,49 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from caviar_mc.api.inputs import as_real_series, pandas
 from caviar_mc.arrays import Array
-from caviar_mc.errors import InputError
-from caviar_mc.inference.backtests import DynamicQuantileInSample
-from caviar_mc.inference.battery import Backtest, backtest_fit
-from caviar_mc.inference.fit_report import FitReport, SeriesBootstrap, fit_report, inverted_test
-from caviar_mc.inference.fitted import FitSettings, FittedSeries
+from caviar_mc.equations.restriction import Restriction, parse_restriction
+from caviar_mc.errors import InputError, under
+from caviar_mc.inference.backtests import InSampleDQ, fitted_hits
+from caviar_mc.inference.battery import Backtest, Battery, backtest_fit
+from caviar_mc.inference.case import FITTED, Case
+from caviar_mc.inference.fit_report import (
+    FitReport,
+    SomeMethod,
+    fit_report,
+    inverted_test,
+    suited_method,
+)
 from caviar_mc.inference.hypothesis import TestResult, covariance
+from caviar_mc.inference.intervals import (
+    ForecastError,
+    coefficient_interval,
+    coefficient_measures,
+    forecast_interval,
+)
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.registry import Catalogue, Plugins
+from caviar_mc.inference.needs import expect_kernels
+from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.inference.users import FitView
-from caviar_mc.models.formula import Init
+from caviar_mc.models.catalogue import ModelSettings
+from caviar_mc.models.caviar import quantile_path
+from caviar_mc.models.forecasts import Forecasts
+from caviar_mc.models.formula import Init, check_regressors
+from caviar_mc.models.model import Schedule
+from caviar_mc.processes.process import Series
 from caviar_mc.reports.series_summary import fit_html, fit_summary
+from caviar_mc.runtime.settings import Integer, Probability, Seed
+from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.workers import Workers, worker_count
 
 Named = str | Callable[..., Any]  # a built-in name, or a function of the user's own
@@ -52,12 +75,12 @@ class FitResult(FitView):
     CAViaR fit at τ = 0.05 to 1000 returns
     """
 
-    def __init__(self, series: FittedSeries) -> None:
-        super().__init__(series.fit, series.context)
-        self._series = series
+    def __init__(self, case: Case, registry: Registry) -> None:
+        super().__init__(case.fit(), case.series, case.seeds[FITTED])
+        self._case, self._registry = case, registry
 
     def _repr_html_(self) -> str:
-        return fit_html(fit_report(self._series, {}, Workers()))
+        return fit_html(self._report({}, Workers()))
 
     @property
     def n_obs(self) -> int:
@@ -72,32 +95,32 @@ class FitResult(FitView):
     @property
     def holdout_quantiles(self) -> Array:
         """The one-step forecast for each held-out return."""
-        return self._series.path[self.n_obs : -1].copy()
+        return self._ahead.quantiles[:-1].copy()
 
     @property
     def forecast(self) -> float:
         """The quantile for the day after the data ends."""
-        return float(self._series.path[-1])
+        return self._ahead.next_quantile
 
     @property
     def shortfall(self) -> float:
         """The expected shortfall for that day; NaN if the forecast has the wrong sign."""
-        return self._series.next_shortfall
+        return self._ahead.next_shortfall
 
     @property
     def in_sample(self) -> Backtest:
         """The backtests of the fitted returns."""
-        return backtest_fit(self._fit, DynamicQuantileInSample.of({}), self._series.context)
+        return backtest_fit(self._case, InSampleDQ.of({}), self._seed)
 
     @property
     def out_of_sample(self) -> Backtest | None:
         """The backtests of the held-out returns, if there are any."""
-        return self._series.out_of_sample
+        return self._held_out
 
     def covariance(self, density: Named | None = None, **settings: Any) -> Array:
         """The covariance of the estimates, D⁻¹ A D⁻¹ / T."""
-        wald = self._series.method(Wald, settings | {"test": "wald", "density": density})
-        return covariance(self._fit, wald.density, self._series.context)
+        wald = self._method(Wald, settings | {"test": "wald", "density": density})
+        return covariance(self._fit, wald.density, self._series, self._seed)
 
     def std_errors(self, density: Named | None = None, **settings: Any) -> Array:
         """The square roots of that covariance's diagonal."""
@@ -114,13 +137,14 @@ class FitResult(FitView):
         With `bootstrap=999`, and always for `lr`, the p-value is a rank among simulated series,
         and the result also counts its `draws` and `failed_draws`.
         """
-        method = self._series.method(Method, settings | {"test": test, "density": density})
+        method = self._method(
+            Method, settings | {"test": test, "density": density}, restriction is not None
+        )
         if restriction is not None and not method.takes_restriction:
             raise InputError(
                 f"'{method.test}' is a backtest; give None as its restriction", ("test",)
             )
-        null = None if restriction is None else self._series.null(restriction)
-        return method.run(self._series.inputs(null)).result
+        return method.run(self._case.afresh(), self._null(restriction), self._seed).result
 
     def intervals(
         self,
@@ -136,14 +160,21 @@ class FitResult(FitView):
         rely on the series being near a location–scale process, but its intervals can be very wide.
         An end can be infinite. The summary says where an interval has holes or meets a bound.
         """
-        test = inverted_test(self._series, invert, settings, bootstrap, level)
-        intervals = SeriesBootstrap(self._series, test, Workers()).intervals()
-        return {name: (interval.low, interval.high) for name, interval in intervals.items()}
+        case, asked = self._case, {"invert": invert, "bootstrap": bootstrap, "level": level}
+        test, count, level = inverted_test(case, self._registry, settings, **asked)
+        table = case.draws().table(coefficient_measures(test, case), count, Workers())
+        found = {
+            name: coefficient_interval(test, case, self._seed, j, table[j], level)
+            for j, name in enumerate(self.names)
+        }
+        return {name: (interval.low, interval.high) for name, interval in found.items()}
 
     def forecast_interval(self, level: float = 0.95, bootstrap: int = 999) -> tuple[float, float]:
         """A bootstrap interval for the true quantile of the day after the data ends."""
-        test = inverted_test(self._series, "lr", {}, bootstrap, level)
-        interval = SeriesBootstrap(self._series, test, Workers()).forecast_interval()
+        case, asked = self._case, {"invert": "lr", "bootstrap": bootstrap, "level": level}
+        _, count, level = inverted_test(case, self._registry, {}, **asked)
+        (errors,) = case.draws().table([ForecastError.of(case)], count, Workers())
+        interval = forecast_interval(case, errors, level)
         return interval.low, interval.high
 
     def summary(
@@ -163,8 +194,8 @@ class FitResult(FitView):
             and bootstrap p-values of the coefficients, the tests and the backtests.
         jobs: the number of processes that share the draws; None for one on each core.
         """
-        chosen = settings | {"density": density}
-        return fit_summary(self._report(chosen, jobs, restriction, bootstrap, level, invert))
+        chosen, workers = settings | {"density": density}, Workers(worker_count(jobs))
+        return fit_summary(self._report(chosen, workers, restriction, bootstrap, level, invert))
 
     def to_dict(
         self,
@@ -178,30 +209,76 @@ class FitResult(FitView):
         **settings: Any,
     ) -> dict[str, Any]:
         """The summary as JSON's types. What cannot be computed is None, and `warnings` says why."""
-        chosen = settings | {"density": density}
-        return self._report(chosen, jobs, restriction, bootstrap, level, invert).to_dict()
+        chosen, workers = settings | {"density": density}, Workers(worker_count(jobs))
+        return self._report(chosen, workers, restriction, bootstrap, level, invert).to_dict()
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of the columns that `caviar-mc fit --out` writes."""
-        return pandas().DataFrame(self._series.columns())
-
-    def _report(self, density: dict[str, Any], jobs: int | None, *asked: object) -> FitReport:
-        return fit_report(self._series, density, Workers(worker_count(jobs)), *asked)
+        return pandas().DataFrame(self._columns())
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the returns, the quantile and the exceedances into a PNG, PDF, SVG or JPEG file."""
         from caviar_mc.reports.series_plot import plot_series  # matplotlib is slow to import
 
-        series = self._series
+        series, columns = self._series, self._columns()
         plot_series(
             Path(file),
             f"f[t] = {self._fit.formula.equation(self.tau)}",
-            series.data.y,
-            {self.tau: series.path[:-1]},
-            dates=series.data.dates,
-            hits=series.hits,
-            holdout=series.holdout,
+            series.y,
+            {self.tau: columns["quantile"]},
+            dates=series.dates,
+            hits=columns["exceedance"] == 1,
+            holdout=self._case.holdout,
         )
+
+    @property
+    def _ahead(self) -> Forecasts:
+        """For the held-out days and the next."""
+        made = self._case.forecasts(FITTED).made
+        assert made is not None
+        return made
+
+    @cached_property
+    def _held_out(self) -> Backtest | None:
+        battery = Battery(self._registry.own("backtest"), self._seed)
+        return battery.backtest(self._case, FITTED) if self._case.holdout else None
+
+    def _method(
+        self, kind: type[SomeMethod], settings: Mapping[str, Any], has_null: bool = True
+    ) -> SomeMethod:
+        return suited_method(self._case, self._registry, kind, settings, has_restriction=has_null)
+
+    def _null(self, restriction: Any) -> Restriction | None:
+        with under("restriction"):
+            return None if restriction is None else parse_restriction(restriction, self.names)
+
+    def _report(
+        self, density: dict[str, Any], workers: Workers, restriction: Any = None, *asked: object
+    ) -> FitReport:
+        null = self._null(restriction)
+        return fit_report(self._case, self._registry, density, workers, null, *asked)
+
+    def _columns(self) -> dict[str, Any]:
+        """Those of `caviar-mc fit --out`."""
+        series = self._series
+        held_out = [self._case.forecasts(FITTED).hits] if self._case.holdout else []
+        return {
+            "t" if series.dates is None else "date": series.written_days,
+            "return": series.y,
+            "quantile": quantile_path(self._fit, series.y, series.x)[:-1],
+            "exceedance": np.concatenate([fitted_hits(self._fit), *held_out]).astype(int),
+            "sample": np.where(np.arange(series.y.size) < self.n_obs, "in", "out"),
+        }
+
+
+class FitSettings(ModelSettings):
+    """The arguments of `fit` other than the series."""
+
+    model: Any
+    estimator: Any
+    tau: Probability
+    holdout: Integer = Field(ge=0)
+    seed: Seed
 
 
 def fit(
@@ -239,4 +316,22 @@ def fit(
     data = as_real_series(y, x)
     given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
-    return FitResult(FittedSeries.of(data, settings, Catalogue.load(plugins)))
+    return fit_series(data, settings, Registry.load(plugins))
+
+
+def fit_series(data: Series, given: FitSettings, registry: Registry) -> FitResult:
+    model, T = given.caviar(given.model, given.estimator), data.y.size - given.holdout
+    if given.holdout and T <= 0:
+        cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"
+        raise InputError(cause, ("holdout",))
+    model.check(T, given.tau)
+    model.formula.check_domains(data.x)
+    expect_kernels(model)
+    seeds = {FITTED: Stream(given.seed)}
+    case = Case(data, given.tau, T, {FITTED: Schedule(model, T)}, seeds, is_real=True)
+    check_regressors(model.formula, case.sample)
+    for name in data.x:
+        if name not in model.exogenous_names:
+            remedy = f"add a term such as c * {name}[t-1], or leave the series out"
+            raise InputError(f"the model does not use the series '{name}'; {remedy}")
+    return FitResult(case, registry)

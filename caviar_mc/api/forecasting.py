@@ -1,7 +1,8 @@
 """`forecast`: one-day-ahead forecasts over a moving window, and their result."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,16 +14,17 @@ from pydantic import BeforeValidator, Field
 from caviar_mc import limits
 from caviar_mc.api.inputs import as_real_series, pandas
 from caviar_mc.arrays import Array, Dates
-from caviar_mc.errors import InputError, under
+from caviar_mc.errors import InputError, NumericalError, PluginError, under
 from caviar_mc.inference.battery import Backtest, Battery
-from caviar_mc.inference.evaluation import Evaluation, RollingForecasts
-from caviar_mc.inference.fitted import RealSeries
+from caviar_mc.inference.case import Case
+from caviar_mc.inference.evaluation import Evaluation, evaluate, model_warnings
 from caviar_mc.inference.method import DrawCount
-from caviar_mc.inference.registry import Catalogue, Plugins
-from caviar_mc.models.forecasters import check_settings_used
-from caviar_mc.models.formula import Init
-from caviar_mc.models.model import Forecaster, Schedule
+from caviar_mc.inference.registry import Plugins, Registry
+from caviar_mc.models.catalogue import ModelSettings
+from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.models.model import Model, Schedule
 from caviar_mc.models.users import PluginForecaster
+from caviar_mc.processes.process import Series
 from caviar_mc.reports.series_summary import (
     forecast_html,
     forecast_page,
@@ -30,20 +32,47 @@ from caviar_mc.reports.series_summary import (
     forecast_summary,
 )
 from caviar_mc.runtime import files
-from caviar_mc.runtime.settings import Integer, Number, Probability, Seed, Settings, as_list
+from caviar_mc.runtime.settings import Integer, Probability, Seed, as_list
 from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.workers import Workers, worker_count
 
 
 class ForecastResult:
     """Each model's forecasts, under the name that it was given. Made by `caviar_mc.forecast`."""
 
-    def __init__(self, made: RollingForecasts) -> None:
-        self._made, self._schedule = made, made.schedule
+    def __init__(self, case: Case, battery: Battery, draws: int | None, workers: Workers) -> None:
+        self._case, self._battery, self._draws = case, battery, draws
+        self._samples = {name: _forecasts(case, name, workers) for name in case.schedules}
+        self._bootstrapped: dict[str, int] = {}
+        self._warnings: list[str] = []
+        for name in case.schedules:
+            found = [*model_warnings(case, name), *self._draw(name, workers)]
+            self._warnings += [f"{name}: {text}" for text in found]
+
+    def _draw(self, name: str, workers: Workers) -> Iterator[str]:
+        """Make a forecaster's bootstrap draws, if any are asked for, and say what failed."""
+        if not self._draws:
+            return
+        try:
+            if cause := self._case.schedules[name].model.why_no_null_process:
+                raise NumericalError(cause)
+            with single_threaded():
+                self._case.draws(name)
+        except NumericalError as error:
+            yield f"no bootstrap: {error}."
+            return
+        self._bootstrapped[name] = self._draws
+        if failed := self._battery.draw(
+            self._case, name, self._draws, workers, f"{name}, bootstrap"
+        ):
+            yield f"{failed} of {self._draws} bootstrap draws failed, and were left out."
 
     def __repr__(self) -> str:
-        models, days = list(self._made.forecasts), self._schedule.returns.size
-        return f"ForecastResult(models={models}, tau={self._schedule.tau:g}, n_obs={days})"
+        case = self._case
+        return (
+            f"ForecastResult(models={list(self._samples)}, tau={case.tau:g}, n_obs={case.holdout})"
+        )
 
     def _repr_html_(self) -> str:
         return forecast_html(self._evaluation)
@@ -51,32 +80,32 @@ class ForecastResult:
     @property
     def returns(self) -> Array:
         """The returns that were forecast: all after the first window."""
-        return self._schedule.returns.copy()
+        return self._case.series.y[self._case.T :].copy()
 
     @property
     def dates(self) -> Dates | None:
         """The dates of those returns, if the series had any."""
-        dates = self._made.data.dates
-        return None if dates is None else dates[self._schedule.window :].copy()
+        dates = self._case.series.dates
+        return None if dates is None else dates[self._case.T :].copy()
 
     @property
     def quantiles(self) -> dict[str, Array]:
         """The forecast of the quantile of each of those returns."""
-        return {name: one.quantiles[:-1].copy() for name, one in self._made.forecasts.items()}
+        return {name: one.quantiles.copy() for name, one in self._samples.items()}
 
     @property
     def shortfalls(self) -> dict[str, Array]:
         """Likewise of the shortfall; NaN where there is none, as beside a wrong sign."""
-        none = np.full(self._schedule.returns.size + 1, np.nan)
+        none = np.full(self._case.holdout, np.nan)
         return {
-            name: (none if one.shortfalls is None else one.shortfalls)[:-1].copy()
-            for name, one in self._made.forecasts.items()
+            name: (none if one.shortfalls is None else one.shortfalls).copy()
+            for name, one in self._samples.items()
         }
 
     @property
     def backtests(self) -> dict[str, Backtest]:
         """The backtests and average losses of each model."""
-        return {name: model.backtest for name, model in self._evaluation.models.items()}
+        return dict(self._evaluation.backtests)
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as JSON's types. What cannot be computed is None."""
@@ -102,26 +131,29 @@ class ForecastResult:
 
     @cached_property
     def _evaluation(self) -> Evaluation:
-        return self._made.evaluate().dated()
+        case = self._case
+        described = {name: one.model.describe(case.tau) for name, one in case.schedules.items()}
+        evaluation = evaluate(case, described, self._battery, self._warnings, self._bootstrapped)
+        return replace(evaluation, draws=self._draws)
 
     def _columns(self) -> dict[str, Any]:
         """One model's days, then the next one's."""
-        days = self._made.data.written_days[self._schedule.window :]
-        models = self._evaluation.models
+        days = self._case.series.written_days[self._case.T :]
+        models = self._samples
         return {
             "t" if self.dates is None else "date": np.tile(days, len(models)),
             "model": np.repeat(list(models), days.size).tolist(),
             "return": np.tile(self.returns, len(models)),
             "quantile": np.concatenate(list(self.quantiles.values())),
             "shortfall": np.concatenate(list(self.shortfalls.values())),
-            "exceedance": np.concatenate([one.sample.hits for one in models.values()]).astype(int),
+            "exceedance": np.concatenate([one.hits for one in models.values()]).astype(int),
         }
 
 
-Model = str | Callable[..., Any]
+NameOrFunction = str | Callable[..., Any]
 
 
-class ForecastSettings(Settings):
+class ForecastSettings(ModelSettings):
     """The arguments of `forecast` that decide its numbers, other than the series."""
 
     models: Annotated[list[Any], BeforeValidator(as_list)]
@@ -129,16 +161,13 @@ class ForecastSettings(Settings):
     window: Integer = Field(ge=1)
     refit: Integer = Field(ge=0)
     expanding: bool
-    lag_range: Any
-    init: Init
-    G: Number | None
     bootstrap: DrawCount | None
     seed: Seed
 
 
 def forecast(
     y: ArrayLike,
-    models: Model | Sequence[Model] = "as",
+    models: NameOrFunction | Sequence[NameOrFunction] = "as",
     tau: float | str = 0.05,
     *,
     window: int,
@@ -186,43 +215,63 @@ def forecast(
         | {"bootstrap": bootstrap, "seed": seed}
     )
     workers = Workers(worker_count(jobs), progress)
-    return forecast_series(as_real_series(y, x), settings, Catalogue.load(plugins), workers)
+    return forecast_series(as_real_series(y, x), settings, Registry.load(plugins), workers)
 
 
 def forecast_series(
-    data: RealSeries, given: ForecastSettings, catalogue: Catalogue, workers: Workers
+    data: Series, given: ForecastSettings, registry: Registry, workers: Workers
 ) -> ForecastResult:
-    forecasters = _forecasters(given, catalogue)
-    schedule = Schedule(
-        data.y, given.tau, given.window, given.refit, given.expanding, data.x, Stream(given.seed)
-    )
-    battery = Battery(catalogue.backtests, given.seed)
-    return ForecastResult(
-        RollingForecasts.make(data, schedule, forecasters, battery, given.bootstrap, workers)
-    )
+    """Every model is checked before any is fitted."""
+    models, seed, window = _forecasters(given, registry), Stream(given.seed), given.window
+    if window >= data.y.size:
+        cause = f"{window} leaves none of the {data.y.size} returns to forecast"
+        raise InputError(cause, ("window",))
+    for name, model in models.items():
+        with under(f"model '{name}'"):
+            model.check(window, given.tau)
+            model.check_data(data, window, given.tau, seed)
+    for name in data.x:
+        if not any(name in model.exogenous_names for model in models.values()):
+            raise InputError(
+                f"no model uses the series '{name}'; give an equation with {name}[t-1], or leave "
+                "the series out"
+            )
+    timing = window, given.refit, given.expanding
+    schedules = {name: Schedule(model, *timing) for name, model in models.items()}
+    case = Case(data, given.tau, window, schedules, dict.fromkeys(models, seed), is_real=True)
+    return ForecastResult(case, Battery(registry.own("backtest"), seed), given.bootstrap, workers)
 
 
-def _forecasters(given: ForecastSettings, catalogue: Catalogue) -> dict[str, Forecaster]:
+def _forecasts(case: Case, name: str, workers: Workers) -> ForecastSample:
+    try:
+        return case.forecasts(name, workers)
+    except PluginError:
+        raise
+    except NumericalError as error:
+        raise NumericalError(f"model '{name}': {error}") from None
+
+
+def _forecasters(given: ForecastSettings, registry: Registry) -> dict[str, Model]:
     """`lag_range` and `G` go to the models that have a use for them; some model must."""
     if not 1 <= len(given.models) <= limits.METHODS:
         raise InputError(f"give from 1 to {limits.METHODS} models, not {len(given.models)}")
-    forecasters: dict[str, Forecaster] = {}
+    forecasters: dict[str, Model] = {}
     for model in given.models:
         if isinstance(model, str):
             name = model.strip()
-            forecaster = catalogue.forecaster(name, given.lag_range, given.init, given.G)
+            forecaster = registry.forecaster(name, given)
         elif callable(model):
             function, settings = (
                 (model.func, model.keywords) if isinstance(model, partial) else (model, {})
             )
             with under("models"):
-                catalogue, name = catalogue.adopting(function, "forecaster")
-                call = catalogue.of_kind("forecaster")[name].call(settings)
+                registry, name = registry.adopting(function, "forecaster")
+                call = registry.of_kind("forecaster")[name].call(settings)
             name, forecaster = call.describe(), PluginForecaster(call)
         else:
             raise InputError("each must be a name, an equation or a function", ("models",))
         if name in forecasters:
             raise InputError(f"the model '{name}' is given twice")
         forecasters[name] = forecaster
-    check_settings_used(forecasters.values(), given.lag_range, given.G)
+    given.check_used(forecasters.values())
     return forecasters

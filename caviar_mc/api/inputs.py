@@ -9,26 +9,33 @@ from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.data.index import dates_of, looks_like_prices, times_of
 from caviar_mc.errors import InputError
-from caviar_mc.inference.fitted import RealSeries
+from caviar_mc.processes.process import Series
 
 if TYPE_CHECKING:
     from caviar_mc.data.reader import FileSeries
 
 
-def of_file(series: "FileSeries") -> RealSeries:
+def of_file(series: "FileSeries") -> Series:
     """What the reader found, with what it said of the file."""
     returns, exogenous = as_series(series.returns), as_exogenous(series.x, series.returns)
     source = tuple(series.description.splitlines())
-    return RealSeries(returns, exogenous, series.dates, series.warnings, source, series.utc)
+    return Series(
+        returns,
+        exogenous,
+        dates=series.dates,
+        utc=series.utc,
+        source=source,
+        doubts=series.warnings,
+    )
 
 
-def as_real_series(y: object, x: Any = None) -> RealSeries:
+def as_real_series(y: object, x: Any = None) -> Series:
     """The returns and exogenous series of a call. It warns that call's caller of prices."""
     (dates, utc), returns, exogenous = times_of(y), as_series(y), as_exogenous(x, y)
     found = price_warnings(returns)
     for warning in found:
         warnings.warn(warning, stacklevel=3)
-    return RealSeries(returns, exogenous, dates, tuple(found), utc=utc)
+    return Series(returns, exogenous, dates=dates, utc=utc, doubts=tuple(found))
 
 
 def price_warnings(y: Array) -> list[str]:

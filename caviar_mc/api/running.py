@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from caviar_mc.api.inputs import pandas
 from caviar_mc.errors import CaviarError, InputError, suggest
-from caviar_mc.inference.kernels import expect_kernels
-from caviar_mc.inference.registry import Catalogue, Plugins
+from caviar_mc.inference.needs import expect_kernels
+from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.folder import check_usable, claim, correct_versions, locked, write_outputs
 from caviar_mc.reports.layouts import main_tables
@@ -45,7 +45,7 @@ class RunResult:
         tables = main_tables(summary)
         return cls(
             folder,
-            not any(cell.n_missing for cell in summary.cells),
+            summary.is_complete,
             [dict(zip(header, row, strict=True)) for row in rows],
             "\n".join(map(as_text, tables)),
             "".join(map(as_html, tables)),
@@ -104,7 +104,7 @@ def run(
     """
     overrides = {"replications": replications, "T": T, "tau": tau, "seed": seed}
     source = config if isinstance(config, Mapping) else Path(config)
-    experiment = load_experiment(source, overrides, Catalogue.load(plugins))
+    experiment = load_experiment(source, overrides, Registry.load(plugins))
     folder = default_folder(experiment) if out is None else Path(out)
     return execute(experiment, folder, jobs=jobs, quiet=quiet, shard=shard, scheduler=scheduler)
 
@@ -125,8 +125,7 @@ def execute(
     share = Shard() if shard is None else Shard.parse(shard)
     workers = worker_count(jobs)
     check_usable(folder)
-    first = experiment.cells[0]
-    expect_kernels(first.model, first.estimator, experiment.methods.values(), workers)
+    expect_kernels(experiment.model, experiment.methods.values(), workers)
     for finding in check(experiment):
         if finding.is_warning:
             warn(f"{experiment.name}: {finding.text}")
@@ -186,17 +185,17 @@ def rebuild(folder: Path) -> RunResult:
     return RunResult._of(folder, summary)
 
 
-def with_plugins(stored: Experiment, catalogue: Catalogue) -> Experiment:
+def with_plugins(stored: Experiment, registry: Registry) -> Experiment:
     """A folder's experiment, with the functions that its manifest only describes."""
     if not stored.plugins:
         return stored
     for recorded in stored.plugins:
-        loaded = catalogue.of_kind(recorded.kind).get(recorded.name)
+        loaded = registry.of_kind(recorded.kind).get(recorded.name)
         if loaded is None:
             raise InputError(f"{recorded.name} is a plug-in; give --plugin {recorded.path}")
         if loaded.digest != recorded.digest:
             warn(f"the code of {recorded.name} is not that which made the stored results")
-    return Experiment.of(stored.config, catalogue)
+    return Experiment.of(stored.config, registry)
 
 
 def warn(message: str) -> None:

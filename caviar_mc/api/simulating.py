@@ -7,8 +7,8 @@ from pydantic import Field
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
-from caviar_mc.inference.registry import Catalogue, Plugins
-from caviar_mc.processes.parsing import Distributions, Exogenous, Written, parse_dgp
+from caviar_mc.inference.registry import Plugins, Registry
+from caviar_mc.processes.parsing import Distributions, ExogenousEquations, Written, parse_dgp
 from caviar_mc.processes.pilots import USUAL, burn_in_parts
 from caviar_mc.processes.process import draw_path
 from caviar_mc.runtime.settings import Integer, Number, Seed, Settings
@@ -28,7 +28,7 @@ class _Arguments(Settings):
     burn_in: Integer | None = Field(ge=0, le=limits.MAX_T)
     params: dict[str, Number]
     distributions: Distributions
-    exogenous: Exogenous
+    exogenous: ExogenousEquations
 
 
 @overload
@@ -84,7 +84,7 @@ def simulate(
     >>> cm.simulate("norm(u) + rho * y[t-1]", 500, params={"rho": 0.5}).shape
     (500,)
     """
-    catalogue, arguments = Catalogue.load(plugins).naming(
+    registry, arguments = Registry.load(plugins).naming(
         {
             "dgp": dgp,
             "T": T,
@@ -97,8 +97,8 @@ def simulate(
     )
     given = _Arguments.parse(arguments)
     process = parse_dgp(
-        given.dgp, given.params, given.distributions, given.exogenous, catalogue.processes
+        given.dgp, given.params, given.distributions, given.exogenous, registry.processes
     )
     steps, lead_in = burn_in_parts(process, given.burn_in)
     path = draw_path(process, given.T, steps, given.seed, lead_in=lead_in)
-    return path.y if exogenous is None else (path.y, path.x)
+    return path.y if exogenous is None else (path.y, dict(path.x))

@@ -67,7 +67,7 @@ def backtest(
     Prints exceedances, exact p-values, Basel's traffic light and average losses, and compares the
     forecasts of each level.
     """
-    from caviar_mc.api.backtesting import Level, battery_of, evaluate
+    from caviar_mc.api.backtesting import Level, evaluate_record
     from caviar_mc.data.forecast_reader import read_forecasts
     from caviar_mc.reports.series_summary import forecast_page, forecast_picture, forecast_summary
 
@@ -81,12 +81,12 @@ def backtest(
 
     record, data = read_forecasts(reading, wanted, Conventions(losses, align, units))
     print(*record.source, sep="\n", end="\n\n", file=sys.stderr if as_json else sys.stdout)
-    evaluation = evaluate(record, battery_of(plugin))
+    evaluation = evaluate_record(record, plugin)
     if as_json:
         content = evaluation.to_dict()
-        if len(evaluation.models) == 1:
-            (only,) = evaluation.models.values()
-            content = asdict(only.backtest) | {key: content[key] for key in ("tau", "warnings")}
+        if len(evaluation.backtests) == 1:
+            (only,) = evaluation.backtests.values()
+            content = asdict(only) | {key: content[key] for key in ("tau", "warnings")}
         print(json.dumps(content | {"data": data}, indent=2))
     else:
         print(forecast_summary(evaluation), end="")

@@ -46,7 +46,7 @@ def calibrate(
     from caviar_mc.api.calibrating import calibrated_config
     from caviar_mc.api.running import warn
     from caviar_mc.data.reader import read
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
 
     to_file = None if str(out) == "-" else out
     check_outputs(source=reading.file, out=to_file)
@@ -63,7 +63,7 @@ def calibrate(
         tau=tau,
         test=test,
         lag_range=lag_range,
-        catalogue=Catalogue.load(plugin),
+        registry=Registry.load(plugin),
     )
     for warning in calibrated.warnings:
         warn(f"in the study, {warning}")

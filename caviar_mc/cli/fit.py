@@ -93,12 +93,10 @@ def fit(
 
     Says what it read, and prints coefficients, backtests and the next day's value at risk.
     """
-    from caviar_mc.api.fitting import FitResult
+    from caviar_mc.api.fitting import FitSettings, fit_series
     from caviar_mc.api.inputs import of_file
     from caviar_mc.data.reader import read
-    from caviar_mc.inference.fit_report import fit_report
-    from caviar_mc.inference.fitted import FitSettings, FittedSeries
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
     from caviar_mc.reports.series_summary import fit_summary
     from caviar_mc.runtime.workers import Workers, worker_count
 
@@ -106,13 +104,13 @@ def fit(
         raise InputError("--level and --invert are for bootstrap intervals; add --bootstrap 999")
     check_outputs(out=out, plot=plot, source=reading.file)
     workers = Workers(worker_count(jobs), show_progress=not quiet)
-    catalogue, series = Catalogue.load(plugin), read(reading)
+    registry, series = Registry.load(plugin), read(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
     estimator = "profile" if lag_range is None else {"name": "profile", "lag_range": lag_range}
     given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
-    fitted = FittedSeries.of(of_file(series), settings, catalogue)
+    fitted = fit_series(of_file(series), settings, registry)
 
     flags = {
         "draws": draws,
@@ -124,14 +122,12 @@ def fit(
         "clip": clip or None,
     }
     chosen = {"density": density, **{key: flag for key, flag in flags.items() if flag is not None}}
-    report = fit_report(
-        fitted, chosen, workers, test or None, bootstrap, level or 0.95, invert or "lr"
-    )
+    report = fitted._report(chosen, workers, test or None, bootstrap, level or 0.95, invert or "lr")
     if as_json:
         print(json.dumps(report.to_dict() | {"data": series.to_dict()}, indent=2))
     else:
         print(fit_summary(report), end="")
     if out:
-        write_columns(out, fitted.columns())
+        write_columns(out, fitted._columns())
     if plot:
-        FitResult(fitted).plot(plot)
+        fitted.plot(plot)

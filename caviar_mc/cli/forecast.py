@@ -65,7 +65,7 @@ def forecast(
     from caviar_mc.api.forecasting import ForecastSettings, forecast_series
     from caviar_mc.api.inputs import of_file
     from caviar_mc.data.reader import read
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
     from caviar_mc.runtime.workers import Workers, worker_count
 
     check_outputs(source=reading.file, out=out, plot=plot, report=report)
@@ -75,9 +75,9 @@ def forecast(
         | {"bootstrap": bootstrap, "seed": seed}
     )
     workers = Workers(worker_count(jobs), show_progress=not quiet)
-    catalogue, series = Catalogue.load(plugin), read(reading)
+    registry, series = Registry.load(plugin), read(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
-    result = forecast_series(of_file(series), settings, catalogue, workers)
+    result = forecast_series(of_file(series), settings, registry, workers)
     if as_json:
         print(json.dumps(result.to_dict() | {"data": series.to_dict()}, indent=2))
     else:

@@ -19,7 +19,7 @@ from caviar_mc.errors import InputError
 
 if TYPE_CHECKING:
     from caviar_mc.arrays import Array
-    from caviar_mc.study.cell import Design
+    from caviar_mc.study.cell import Cell
 
 _WHICH = Group("Which path")
 _CHANGES = Group("In place of the config's")
@@ -41,13 +41,13 @@ def replay(
 ) -> None:
     """Recompute one replication and show every step."""
     from caviar_mc.api.running import warn, with_plugins
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
     from caviar_mc.study.manifest import Manifest
     from caviar_mc.study.replay import replay as retell
     from caviar_mc.study.store import Store
 
     manifest = Manifest.read(folder)
-    experiment = with_plugins(manifest.experiment, Catalogue.load(plugin))
+    experiment = with_plugins(manifest.experiment, Registry.load(plugin))
     if not 1 <= replication <= (count := experiment.config.replications):
         raise InputError(f"--replication must be from 1 to {count}, not {replication}")
     cells = _select(experiment.cells, param, T=T, tau=tau, holdout=holdout)
@@ -86,18 +86,18 @@ def simulate(
     The path is that of the first T, holdout and params, with a quantile for each tau and any
     exogenous series. Any holdout follows the first T rows.
     """
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
     from caviar_mc.study.experiment import load_experiment
 
     overrides = {"T": listed(T), "tau": listed(tau), "seed": seed}
-    experiment = load_experiment(config, overrides, Catalogue.load(plugin))
+    experiment = load_experiment(config, overrides, Registry.load(plugin))
     check_outputs(out=out, plot=plot, source=config)
     _write_path(_same_path(_select(experiment.cells, param)), replication, out, plot)
 
 
 def _select(
-    cells: Sequence["Design"], params: list[str] | None, **wanted: float | None
-) -> list["Design"]:
+    cells: Sequence["Cell"], params: list[str] | None, **wanted: float | None
+) -> list["Cell"]:
     for text in params or []:
         name, _, value = text.partition("=")
         try:
@@ -114,21 +114,19 @@ def _select(
     return chosen
 
 
-def _same_path(cells: list["Design"]) -> list["Design"]:
+def _same_path(cells: list["Cell"]) -> list["Cell"]:
     """The first cell, and those that differ from it in τ alone."""
     return [cell for cell in cells if cell.coordinates[1:] == cells[0].coordinates[1:]]
 
 
-def _write_path(
-    cells: list["Design"], replication: int, out: Path | None, plot: Path | None
-) -> None:
+def _write_path(cells: list["Cell"], replication: int, out: Path | None, plot: Path | None) -> None:
     path = cells[0].path(replication)
-    y = path.extended_y
+    y = path.y
     known = cells if path.truth.knows_quantiles else []
-    quantiles = {cell.tau: path.extended_quantiles(cell.tau) for cell in known}
+    quantiles = {cell.tau: path.true_quantiles(cell.tau)[:-1] for cell in known}
     columns: dict[str, Sequence[float] | Array] = {"t": range(1, y.size + 1), "y": y}
     columns |= {f"quantile_{tau:g}": values for tau, values in quantiles.items()}
-    write_columns(out, columns | path.extended_x)
+    write_columns(out, columns | dict(path.x))
     if plot:
         from caviar_mc.reports.series_plot import plot_series
 

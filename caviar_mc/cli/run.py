@@ -45,12 +45,12 @@ def run(
     With several configs, --out gets a folder for each.
     """
     from caviar_mc.api.running import default_folder, execute
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
     from caviar_mc.study.experiment import load_experiment
 
     overrides = {"replications": replications, "T": listed(T), "tau": listed(tau), "seed": seed}
-    catalogue = Catalogue.load(plugin)
-    experiments = [load_experiment(path, overrides, catalogue) for path in dict.fromkeys(configs)]
+    registry = Registry.load(plugin)
+    experiments = [load_experiment(path, overrides, registry) for path in dict.fromkeys(configs)]
     if len({experiment.name for experiment in experiments}) < len(experiments):
         raise InputError("two configs have the same name, and would share a folder; rename one")
     sound = True
@@ -102,14 +102,14 @@ def check(config: Config, plugin: PluginFiles = None) -> None:
     Says whether the DGP is stable and monotone in u, the model correctly specified and the null
     true, tries any plug-ins, and estimates the run's time.
     """
-    from caviar_mc.inference.registry import Catalogue
+    from caviar_mc.inference.registry import Registry
     from caviar_mc.runtime.workers import worker_count
     from caviar_mc.study import checks
     from caviar_mc.study.experiment import load_experiment
     from caviar_mc.study.runner import expected_seconds
     from caviar_mc.study.trial import try_plugins
 
-    experiment = load_experiment(config, catalogue=Catalogue.load(plugin))
+    experiment = load_experiment(config, registry=Registry.load(plugin))
     try_plugins(experiment.cells, experiment.steps)
     print(
         f"{config} is valid: {len(experiment.cells):,} cell(s) × "

@@ -32,6 +32,14 @@ class Restriction:
     def gamma(self) -> Array:
         return np.array(self.values)
 
+    def through(self, params: Array) -> "Restriction":
+        """The same left-hand side, with the values that it has at `params`."""
+        return Restriction(self.rows, tuple((self.R @ params).tolist()))
+
+    def holds_at(self, params: Array) -> bool:
+        """But for rounding."""
+        return solves(params, self.R, self.gamma)
+
     def sides(self, names: Sequence[str]) -> list[str]:
         """Each row of R β in words, such as `b2 - b3`."""
         sides = []
@@ -120,3 +128,8 @@ def _from_words(text: str, names: tuple[str, ...]) -> tuple[Array, Array]:
             rows.append(np.subtract(left, right))
             values.append(right_constant - left_constant)
     return np.array(rows), np.array(values)
+
+
+def solves(params: Array, R: Array, gamma: Array) -> bool:
+    slack = 1e-9 * np.abs(R) @ np.abs(params) + 1e-14 * np.abs(R).max(axis=1)
+    return bool((np.abs(R @ params - gamma) <= slack).all())

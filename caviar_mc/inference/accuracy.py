@@ -1,42 +1,42 @@
 """How near a forecaster comes to the returns and to the truth. It is stored as a method is."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.inference.case import TRUTH, MethodInputs
-from caviar_mc.inference.hypothesis import TestResult
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.inference.case import TRUTH, Case
 from caviar_mc.inference.method import Method, Outcome
 from caviar_mc.models.forecasts import average
+from caviar_mc.runtime.streams import Stream
 
 # Each is a mean over the held-out days that have it. The last two are |forecast − truth|.
 MEASURES = ("exceedance_rate", "tick_loss", "fz0_loss", "quantile_mae", "shortfall_mae")
-_NO_TEST = TestResult(np.nan, 0, np.nan)
 
 
 class Accuracy(Method):
+    """A method that tests nothing: its named numbers are the MEASURES. What is not known is NaN."""
+
     test: Literal["accuracy"] = "accuracy"
     forecasts: str
 
-    @property
-    def forecasters(self) -> tuple[str, ...]:
-        return (self.forecasts,)
+    takes = ("forecasts",)
 
-    def run(self, inputs: MethodInputs) -> Outcome:
-        """What cannot be known is NaN."""
-        measures, is_known = (
-            np.full(len(MEASURES), np.nan),
-            inputs.context.truth.truth.knows_quantiles,
-        )
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        measures, is_known = np.full(len(MEASURES), np.nan), case.series.truth.knows_quantiles
         if self.forecasts == TRUTH and not is_known:
-            return Outcome(_NO_TEST, measures=measures)
-        sample = inputs.subject.forecasts(self.forecasts)
+            return Outcome(measures=measures)
+        sample = case.forecasts(self.forecasts)
         days: list[Array] = [sample.hits.astype(float), sample.losses("tick"), sample.losses("fz0")]
         if is_known:
-            truth = inputs.subject.forecasts(TRUTH)
+            truth = case.forecasts(TRUTH)
             days.append(np.abs(sample.quantiles - truth.quantiles))
             if sample.shortfalls is not None and truth.shortfalls is not None:
                 days.append(np.abs(sample.shortfalls - truth.shortfalls))
         measures[: len(days)] = np.array([average(values) for values in days], dtype=float)
-        return Outcome(_NO_TEST, measures=measures)
+        return Outcome(measures=measures)
+
+    def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
+        yield from ()

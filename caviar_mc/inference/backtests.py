@@ -1,21 +1,25 @@
-"""The table of backtests. Experiments, `fit`, `forecast` and `backtest` all take theirs from it."""
+"""The backtests, as methods. Studies, `fit`, `forecast` and `backtest` all use these.
+
+A backtest's null is that the forecasts are right. With `bootstrap`, it allows for their having
+been fitted.
+"""
 
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import stdtr
 
 from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.inference.bootstrap import Draw, shared_bootstrap
-from caviar_mc.inference.case import FITTED, TRUTH, MethodInputs
-from caviar_mc.inference.densities import DensityInputs
+from caviar_mc.inference.case import FITTED, Case
+from caviar_mc.inference.densities import Density, Need
 from caviar_mc.inference.dq import dq_in_sample, dq_out_of_sample
 from caviar_mc.inference.exceedances import christoffersen, duration, independence, kupiec
 from caviar_mc.inference.hypothesis import TestResult
-from caviar_mc.inference.method import BootstrapMethod, DensityMethod, Method, Outcome
+from caviar_mc.inference.method import BOOTSTRAP, Method, Outcome, whose
 from caviar_mc.inference.shortfall import (
     mcneil_frey,
     mcneil_frey_statistic,
@@ -23,174 +27,96 @@ from caviar_mc.inference.shortfall import (
     shortfall_test,
 )
 from caviar_mc.models.estimators import Fit
-from caviar_mc.models.forecasts import ForecastDraw, ForecastSample, Loss, average
+from caviar_mc.models.forecasts import Loss, average
 from caviar_mc.processes.tails import Hits, exceedances, tail_probability
 from caviar_mc.runtime.streams import Stream
 
 NEWEY_WEST_LAGS = 20
 
-
-class BacktestMethod(BootstrapMethod):
-    """A test that forecasts are right. With `bootstrap`, it allows for their having been fitted."""
-
-    forecasts: str = FITTED
-    """Whose forecasts are tested: fitted, truth, or one of the forecasters; or a list of them."""
-    title: ClassVar[str]
-
-    @property
-    def forecasters(self) -> tuple[str, ...]:
-        return (self.forecasts,)
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        """The test, as if the forecasts had not been fitted."""
-        raise NotImplementedError
-
-    def observed(self, sample: ForecastSample, seed: int | Stream) -> tuple[float, int]:
-        """The statistic that a bootstrap ranks, and its degrees of freedom."""
-        result = self.apply(sample, seed)
-        return result.statistic, result.df
-
-    def of_draw(self, draw: ForecastDraw) -> float:
-        return self.observed(draw.sample, draw.seed)[0]
-
-    def run(self, inputs: MethodInputs) -> Outcome:
-        sample, seed = inputs.subject.forecasts(self.forecasts), inputs.context.seed
-        if self.bootstrap is None:
-            return Outcome(self.apply(sample, seed))
-        observed = self.observed(sample, seed)
-        draws = inputs.subject.forecast_draws(self.forecasts)
-        return self._ranked(inputs, draws, self.of_draw, *observed)
-
-    def explain(self, inputs: MethodInputs) -> Iterator[str]:
-        hits = inputs.subject.forecasts(self.forecasts).hits
-        yield f"exceedances: {hits.sum()} in {hits.size} held-out days"
-
-    def describe(self) -> str:
-        return f"{self.title} test of {whose(self.forecasts)}{self._describe_draws()}"
+EXCEEDANCE_TESTS = {
+    "dq": "DQ",
+    "kupiec": "Kupiec",
+    "independence": "Christoffersen independence",
+    "christoffersen": "Christoffersen conditional coverage",
+    "duration": "Weibull duration",
+}
+SHORTFALL_TESTS = {
+    "shortfall": "one-sided shortfall",
+    "nolde_ziegel": "Nolde–Ziegel",
+    "mcneil_frey": "McNeil–Frey",
+}
+_OF_HITS = {"kupiec": kupiec, "independence": independence, "christoffersen": christoffersen}
 
 
-def whose(name: str) -> str:
-    """The forecasts of that name, in words."""
-    known = {FITTED: "the fitted forecasts", TRUTH: "the true forecasts"}
-    return known.get(name, f"the forecasts of {name}")
+class ExceedanceTest(Method):
+    """A backtest of the quantiles: of the exceedances' rate, their independence, or both."""
 
-
-class ExceedanceTest(BacktestMethod):
-    """A backtest of the quantiles, with a χ² p-value or an exact one."""
-
+    test: Literal["dq", "kupiec", "independence", "christoffersen", "duration"]
     exact: bool = False
     """Whether the p-value is exact for true forecasts, rather than from χ²."""
+
+    takes = (*BOOTSTRAP, "forecasts")
 
     def model_post_init(self, _: Any) -> None:
         super().model_post_init(_)
         if self.exact and self.bootstrap:
             raise InputError("a p-value is exact or from a bootstrap; leave one out", ("exact",))
 
-    def describe(self) -> str:
+    @property
+    def title(self) -> str:
         source = "" if self.bootstrap else ", exact" if self.exact else ", χ²"
-        return super().describe() + source
-
-
-class DynamicQuantile(ExceedanceTest):
-    """Engle & Manganelli's test that neither past exceedances nor the forecast predict one."""
-
-    test: Literal["dq"] = "dq"
-    title = "DQ"
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return dq_out_of_sample(sample.hits, sample.quantiles, sample.p, exact=self.exact)
-
-
-class Kupiec(ExceedanceTest):
-    """Kupiec's test of the rate of exceedances."""
-
-    test: Literal["kupiec"] = "kupiec"
-    title = "Kupiec"
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return kupiec(sample.hits, sample.p, exact=self.exact)
-
-
-class Independence(ExceedanceTest):
-    """Christoffersen's test that one day's exceedance does not predict the next day's."""
-
-    test: Literal["independence"] = "independence"
-    title = "Christoffersen independence"
+        return f"{EXCEEDANCE_TESTS[self.test]} test of {whose(self.forecasts)}{source}"
 
     @property
-    def revision(self) -> str:
-        return "given the number of exceedances" if self.exact else ""
+    def corrected(self) -> str:
+        return "given the number of exceedances" if self._is_conditional else ""
 
     @property
     def has_one_null_distribution(self) -> bool:
-        return not (self.exact or self.bootstrap)
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return independence(sample.hits, sample.p, exact=self.exact)
-
-
-class Christoffersen(ExceedanceTest):
-    """Christoffersen's test of the rate and independence together."""
-
-    test: Literal["christoffersen"] = "christoffersen"
-    title = "Christoffersen conditional coverage"
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return christoffersen(sample.hits, sample.p, exact=self.exact)
-
-
-class Duration(ExceedanceTest):
-    """Christoffersen & Pelletier's Weibull test of the waits between exceedances."""
-
-    test: Literal["duration"] = "duration"
-    title = "Weibull duration"
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return duration(sample.hits, sample.p, exact=self.exact)
-
-
-class ShortfallMethod(BacktestMethod):
-    """A backtest that needs shortfalls."""
+        return not (self.bootstrap or self._is_conditional)
 
     @property
-    def needs_shortfalls(self) -> bool:
-        return True
+    def _is_conditional(self) -> bool:
+        return self.exact and self.test == "independence"
+
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        sample, exact = case.forecasts(self.forecasts), self.exact
+        if self.test == "dq":
+            return Outcome(dq_out_of_sample(sample.hits, sample.quantiles, sample.p, exact=exact))
+        if self.test == "duration":
+            return Outcome(duration(sample.hits, sample.p, exact=exact))
+        return Outcome(_OF_HITS[self.test](sample.hits, sample.p, exact=exact))
 
 
-class Shortfall(ShortfallMethod):
-    """The one-sided t test that the shortfall is not too small, which `forecast` prints."""
+class ShortfallTest(Method):
+    """A backtest of the shortfall: one-sided, Nolde & Ziegel's, or McNeil & Frey's."""
 
-    test: Literal["shortfall"] = "shortfall"
-    title = "one-sided shortfall"
+    test: Literal["shortfall", "nolde_ziegel", "mcneil_frey"]
 
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return shortfall_test(sample)
+    takes = (*BOOTSTRAP, "forecasts")
 
+    @property
+    def title(self) -> str:
+        return f"{SHORTFALL_TESTS[self.test]} test of {whose(self.forecasts)}"
 
-class NoldeZiegel(ShortfallMethod):
-    """Nolde & Ziegel's simple conditional calibration test of quantile and shortfall."""
-
-    test: Literal["nolde_ziegel"] = "nolde_ziegel"
-    title = "Nolde–Ziegel"
-
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return nolde_ziegel(sample)
-
-
-class McNeilFrey(ShortfallMethod):
-    """McNeil & Frey's two-sided test of the exceedances' distances from their shortfall."""
-
-    test: Literal["mcneil_frey"] = "mcneil_frey"
-    title = "McNeil–Frey"
+    @property
+    def needs(self) -> Need:
+        return Need.SHORTFALLS
 
     @property
     def has_one_null_distribution(self) -> bool:
-        return False
+        return not self.bootstrap and self.test != "mcneil_frey"
 
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return mcneil_frey(sample, Stream.of(seed).generator())
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        sample = case.forecasts(self.forecasts)
+        if self.test == "mcneil_frey":
+            return Outcome(mcneil_frey(sample, seed.generator()))
+        return Outcome(shortfall_test(sample) if self.test == "shortfall" else nolde_ziegel(sample))
 
-    def observed(self, sample: ForecastSample, seed: int | Stream) -> tuple[float, int]:
+    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
+        if self.test != "mcneil_frey":
+            return super().statistic(case, null, seed)
+        sample = case.forecasts(self.forecasts)  # without the resamples of its own p-value
         return mcneil_frey_statistic(sample), int(sample.hits.sum()) - 1
 
 
@@ -205,75 +131,52 @@ class DieboldMariano(Method):
     loss: Loss = "tick"
     """tick, of the quantile; or fz0, of quantile and shortfall."""
 
-    @property
-    def forecasters(self) -> tuple[str, ...]:
-        return self.forecasts, self.against
+    takes = ("forecasts", "against")
 
     @property
-    def needs_shortfalls(self) -> bool:
-        return self.loss == "fz0"
+    def title(self) -> str:
+        pair = f"{whose(self.forecasts)} against {whose(self.against)}"
+        return f"Diebold–Mariano test of {pair}, by {self.loss} loss"
+
+    @property
+    def needs(self) -> Need:
+        return Need.SHORTFALLS if self.loss == "fz0" else Need.NOTHING
 
     @property
     def has_one_null_distribution(self) -> bool:
         return False  # the statistic has a sign
 
-    def run(self, inputs: MethodInputs) -> Outcome:
-        first, second = map(inputs.subject.forecasts, self.forecasters)
-        return Outcome(diebold_mariano(first.losses(self.loss), second.losses(self.loss)))
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        first, second = (case.forecasts(name).losses(self.loss) for name in self.forecasters)
+        return Outcome(diebold_mariano(first, second))
 
-    def explain(self, inputs: MethodInputs) -> Iterator[str]:
+    def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         for name in self.forecasters:
-            mean = average(inputs.subject.forecasts(name).losses(self.loss))
+            mean = average(case.forecasts(name).losses(self.loss))
             yield f"mean loss of {name}: {'none' if mean is None else format(mean, '.6g')}"
 
-    def describe(self) -> str:
-        pair = f"{whose(self.forecasts)} against {whose(self.against)}"
-        return f"Diebold–Mariano test of {pair}, by {self.loss} loss"
 
-
-class DynamicQuantileInSample(BootstrapMethod, DensityMethod):
+class InSampleDQ(Method):
     """The DQ test of the fitted days, which needs a density to allow for the fitting."""
 
     test: Literal["dq_in_sample"] = "dq_in_sample"
+    density: Density
 
-    def apply(self, fit: Fit, context: DensityInputs) -> TestResult:
-        density, p = self.density.estimate(fit, context), tail_probability(fit.sample.tau)
-        return dq_in_sample(fitted_hits(fit), fit.gradient, density, p)
+    takes = (*BOOTSTRAP, "density")
 
-    def of_draw(self, draw: Draw) -> float:
-        return self.apply(draw.fit_under(None), draw.context).statistic
+    @property
+    def title(self) -> str:
+        return "in-sample DQ test"
 
-    def run(self, inputs: MethodInputs) -> Outcome:
-        result = self.apply(inputs.fit, inputs.context)
-        if self.bootstrap is None:
-            return Outcome(result)
-        draws = shared_bootstrap(inputs.fit)
-        return self._ranked(inputs, draws, self.of_draw, result.statistic, result.df)
-
-    def describe(self) -> str:
-        return f"in-sample DQ test, density {self.density.describe()}{self._describe_draws()}"
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        fit, p = case.fit(), tail_probability(case.tau)
+        density = self.density.estimate(fit, case.series, seed)
+        return Outcome(dq_in_sample(fitted_hits(fit), fit.gradient, density, p))
 
 
 def fitted_hits(fit: Fit) -> Hits:
     """The fit passes through a few returns; rounding does not make exceedances of them."""
     return exceedances(fit.sample.y, fit.quantiles, fit.sample.tau, fit.rounding)
-
-
-EXCEEDANCE_TESTS: dict[str, type[ExceedanceTest]] = {
-    "dq": DynamicQuantile,
-    "kupiec": Kupiec,
-    "independence": Independence,
-    "christoffersen": Christoffersen,
-    "duration": Duration,
-}
-BACKTESTS: dict[str, type[Method]] = {
-    **EXCEEDANCE_TESTS,
-    "shortfall": Shortfall,
-    "nolde_ziegel": NoldeZiegel,
-    "mcneil_frey": McNeilFrey,
-    "diebold_mariano": DieboldMariano,
-    "dq_in_sample": DynamicQuantileInSample,
-}
 
 
 def diebold_mariano(first: Array, second: Array) -> TestResult:

@@ -1,22 +1,21 @@
 """The backtests that are printed for a real series, and the `Backtest` that holds their results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from html import escape
 
-from caviar_mc.arrays import Array
+import numpy as np
+
 from caviar_mc.errors import NumericalError, PluginError, PluginMisuse, StatisticAlone
 from caviar_mc.inference.backtests import (
     EXCEEDANCE_TESTS,
-    BacktestMethod,
-    DynamicQuantileInSample,
-    Shortfall,
+    ExceedanceTest,
+    InSampleDQ,
+    ShortfallTest,
     fitted_hits,
 )
-from caviar_mc.inference.bootstrap import rank_test
-from caviar_mc.inference.densities import DensityInputs
+from caviar_mc.inference.case import Case
 from caviar_mc.inference.exceedances import (
     Light,
     christoffersen,
@@ -24,11 +23,12 @@ from caviar_mc.inference.exceedances import (
     kupiec,
     traffic_light,
 )
-from caviar_mc.inference.hypothesis import TestResult
+from caviar_mc.inference.method import Method
 from caviar_mc.models.caviar import shortfall_multiple, shortfalls_of
-from caviar_mc.models.estimators import Fit
-from caviar_mc.models.forecasts import ForecastDraw, ForecastSample, average
+from caviar_mc.models.forecasts import ForecastSample, average
 from caviar_mc.processes.tails import Hits
+from caviar_mc.runtime.streams import NO_SEED, Stream
+from caviar_mc.runtime.workers import Workers
 
 PValues = dict[str, float | None]
 
@@ -103,82 +103,72 @@ class Battery:
     `warnings` gains a sentence for each of the user's that fails.
     """
 
-    own: Sequence[BacktestMethod] = ()
-    seed: int = 0
+    own: Sequence[Method] = ()
+    seed: Stream = NO_SEED
     warnings: list[str] = field(default_factory=list)
 
-    @property
-    def methods(self) -> list[BacktestMethod]:
-        """Those whose statistics a bootstrap ranks."""
-        return [*(test.of({}) for test in EXCEEDANCE_TESTS.values()), Shortfall(), *self.own]
-
-    @property
-    def measures(self) -> list[Callable[[ForecastDraw], float]]:
-        return [method.of_draw for method in self.methods]
-
-    def backtest(self, sample: ForecastSample) -> Backtest:
-        """Of forecasts that were made before their days, taken as given."""
-
-        def p_value(method: BacktestMethod) -> float | None:
-            return self._p_value(method, partial(method.apply, sample, self.seed))
-
-        exact = {name: test.of({"exact": True}) for name, test in EXCEEDANCE_TESTS.items()}
+    def backtest(self, case: Case, name: str) -> Backtest:
+        """Of the forecasts of that name, taken as given."""
+        sample, own = case.forecasts(name), [one.test for one in self.own]
+        found = self._p_values(case, self._methods(name))
+        exact = [ExceedanceTest.of({"test": test, "exact": True}) for test in EXCEEDANCE_TESTS]
         last_year = sample.hits[-BASEL_DAYS:] if sample.y.size >= BASEL_DAYS else None
         return replace(
             _described(sample, sample.hits),
-            dq_p_value=p_value(EXCEEDANCE_TESTS["dq"].of({})),
-            duration_p_value=p_value(EXCEEDANCE_TESTS["duration"].of({})),
-            shortfall_p_value=p_value(Shortfall()),
-            exact_p_values={name: p_value(method) for name, method in exact.items()},
-            plugin_p_values={method.test: p_value(method) for method in self.own} or None,
+            dq_p_value=found["dq"],
+            duration_p_value=found["duration"],
+            shortfall_p_value=found["shortfall"],
+            exact_p_values=self._p_values(case, [one.having(forecasts=name) for one in exact]),
+            plugin_p_values={test: found[test] for test in own} or None,
             traffic_light=traffic_light(sample.hits, sample.p),
             traffic_light_250=None if last_year is None else traffic_light(last_year, sample.p),
             hits_250=None if last_year is None else int(last_year.sum()),
         )
 
-    def with_bootstrap(self, backtest: Backtest, sample: ForecastSample, table: Array) -> Backtest:
-        """`table` has a row for each of the `measures`, with its value in each draw."""
+    def draw(self, case: Case, name: str, count: int, workers: Workers, label: str) -> int:
+        """Make the draws for `with_bootstrap`, once for all tests. Returns how many failed."""
+        measures = [method.measure(case, None) for method in self._methods(name, count)]
+        return int(np.isnan(case.draws(name).table(measures, count, workers, label)).all(0).sum())
 
-        def rank(method: BacktestMethod, values: Array) -> TestResult:
-            return rank_test(*method.observed(sample, self.seed), values)
-
-        ranks = {
-            method.test: self._p_value(method, partial(rank, method, values))
-            for method, values in zip(self.methods, table, strict=True)
-        }
+    def with_bootstrap(self, backtest: Backtest, case: Case, name: str, count: int) -> Backtest:
+        ranks = self._p_values(case, self._methods(name, count))
         return replace(
             backtest,
-            bootstrap_p_values={name: ranks[name] for name in EXCEEDANCE_TESTS},
+            bootstrap_p_values={test: ranks[test] for test in EXCEEDANCE_TESTS},
             shortfall_bootstrap_p_value=ranks["shortfall"],
             plugin_bootstrap_p_values={one.test: ranks[one.test] for one in self.own} or None,
         )
 
-    def _p_value(self, method: BacktestMethod, test: Callable[[], TestResult]) -> float | None:
-        try:
-            return test().p_value
-        except StatisticAlone:
-            return None
-        except PluginMisuse:
-            raise
-        except NumericalError as error:
-            warning = f"The backtest {method.test} failed: {error}."
-            if isinstance(error, PluginError) and warning not in self.warnings:
-                self.warnings.append(warning)
-            return None
+    def _methods(self, name: str, draws: int | None = None) -> list[Method]:
+        ours = [ExceedanceTest.of({"test": test}) for test in EXCEEDANCE_TESTS]
+        methods = [*ours, ShortfallTest(test="shortfall"), *self.own]
+        return [method.having(forecasts=name, bootstrap=draws) for method in methods]
+
+    def _p_values(self, case: Case, methods: Sequence[Method]) -> PValues:
+        found: PValues = dict.fromkeys(method.test for method in methods)
+        for method in methods:
+            try:
+                found[method.test] = method.run(case, None, self.seed).result.p_value
+            except StatisticAlone:
+                pass
+            except PluginMisuse:
+                raise
+            except NumericalError as error:
+                warning = f"The backtest {method.test} failed: {error}."
+                if isinstance(error, PluginError) and warning not in self.warnings:
+                    self.warnings.append(warning)
+        return found
 
 
-def backtest_fit(
-    fit: Fit, dq: DynamicQuantileInSample, context: DensityInputs, draws: Array | None = None
-) -> Backtest:
-    """Of the fitted days. Only `dq` allows for the fitting; `draws` holds its bootstrap values."""
-    y, tau = fit.sample.y, fit.sample.tau
+def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream) -> Backtest:
+    """Of the fitted days. Only `dq` allows for the fitting, and it may have a bootstrap."""
+    fit, y, tau = case.fit(), case.sample.y, case.tau
     shortfalls = shortfalls_of(fit.quantiles, shortfall_multiple(y, fit.quantiles, tau), tau)
     backtest = _described(ForecastSample(y, fit.quantiles, shortfalls, tau), fitted_hits(fit))
     with suppress(NumericalError):
-        result = dq.apply(fit, context)
-        backtest = replace(backtest, dq_p_value=result.p_value)
-        if draws is not None:
-            rank = rank_test(result.statistic, result.df, draws)
+        backtest = replace(backtest, dq_p_value=dq.apply(case, None, seed).result.p_value)
+        if dq.bootstrap:
+            rank = dq.run(case, None, seed).result
             backtest = replace(backtest, bootstrap_p_values={"dq": rank.p_value})
     return backtest
 

@@ -3,14 +3,14 @@
 To add one, subclass `Density` and list it in `DENSITIES`.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from enum import Flag, auto
 from functools import lru_cache
 from statistics import NormalDist
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
@@ -18,64 +18,57 @@ from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.inference import arb
 from caviar_mc.inference.sandwich import sandwich
 from caviar_mc.models.estimators import Fit
-from caviar_mc.models.truth import true_params
-from caviar_mc.processes.process import SimulatedPath
+from caviar_mc.processes.process import Series
 from caviar_mc.runtime.settings import Integer, Number, Settings, described
 from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.user_function import Call
 
 _NORMAL = NormalDist()
 _MOST_NUMBERS_KEPT = 250_000  # of one set of ARB's draws
 
 
-@dataclass(frozen=True)
-class DensityInputs:
-    """What a density may use besides the fit: a seed for its draws, and a simulation's truth."""
+class Need(Flag):
+    """What a method or a density needs. `needs.check_method` holds it against what is there."""
 
-    seed: int | Stream = 0
-    path: SimulatedPath | None = None
-
-    @property
-    def truth(self) -> SimulatedPath:
-        if self.path is None:
-            raise InputError("the true density is known only in a simulation; try arb or kernel")
-        return self.path
+    NOTHING = 0
+    RESTRICTION = auto()
+    SHORTFALLS = auto()
+    TRUE_DENSITY = auto()
+    TRUE_PARAMS = auto()
 
 
 class Density(Settings):
     """The fields of a subclass are the settings that users give it."""
 
     density: str
-    needs_true_density: ClassVar[bool] = False
-    needs_true_params: ClassVar[bool] = False
+    call: SkipJsonSchema[InstanceOf[Call] | None] = Field(
+        default=None, exclude=True
+    )  # of the user's own
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
-        """h_t, shape (T,)."""
+    needs: ClassVar[Need] = Need.NOTHING
+
+    @classmethod
+    def setting_names(cls) -> list[str]:
+        return [name for name in cls.model_fields if name != "call"]
+
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
+        """h_t, shape (T,), for a fit to the first T days of the series."""
         raise NotImplementedError
 
-    def gradient(self, fit: Fit, context: DensityInputs) -> Array:
+    def gradient(self, fit: Fit, series: Series) -> Array:
         """The ∇f_t that goes with this density, shape (T, k)."""
         return fit.gradient
 
     def check(self, tau: float, T: int) -> None:
         """Raise an InputError if the settings do not suit this τ and T."""
 
-    @property
-    def revision(self) -> str:
-        """This, `param_names` and `at` are as those of a method."""
-        return ""
-
-    @property
-    def param_names(self) -> set[str]:
-        return set()
-
-    def at(self, params: Mapping[str, float]) -> Self:
-        return self
-
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
-        return {"density": self.density} | self.model_dump(exclude_defaults=not defaults)
+        own = self.call.as_dict() if self.call else self.model_dump(exclude_defaults=not defaults)
+        return {"density": self.density} | own
 
     def describe(self) -> str:
-        return described(self.density, self.model_dump(exclude={"density"}, exclude_none=True))
+        settings = {key: one for key, one in self.as_dict().items() if one is not None}
+        return described(settings.pop("density"), settings)
 
 
 @lru_cache(maxsize=16)
@@ -113,8 +106,8 @@ def _none(value: Any) -> Any:
     return None if value in ("none", "None") else value
 
 
-def _normal_draws(seed: int | Stream, k: int, number: int) -> arb.SortedDraws:
-    return arb.sort_draws(Stream.of(seed).generator().standard_normal((k, number)))
+def _normal_draws(seed: Stream, k: int, number: int) -> arb.SortedDraws:
+    return arb.sort_draws(seed.generator().standard_normal((k, number)))
 
 
 _kept_draws = lru_cache(maxsize=4)(_normal_draws)  # cells that differ in τ alone draw the same
@@ -133,14 +126,14 @@ class AdaptiveRandomBandwidth(Density):
     start: Literal["scaled", "identity"] = "scaled"
     """The first V_d: one that follows the units of y, or the paper's identity matrix."""
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
         (T, k), tau = fit.gradient.shape, fit.sample.tau
         residuals = np.where(np.abs(fit.residuals) > fit.rounding, fit.residuals, 0.0)
         residuals[fit.interpolated] = 0
         rows, loadings = np.ascontiguousarray(fit.gradient.T), np.empty((k, T))
         if self.draws:
             draw = _kept_draws if k * self.draws <= _MOST_NUMBERS_KEPT else _normal_draws
-            draws = draw(context.seed, k, self.draws)
+            draws = draw(seed, k, self.draws)
 
         def one_pass(covariance: Array) -> Array:
             if not arb.load(covariance, rows, loadings):
@@ -164,7 +157,7 @@ class Kernel(Density):
 
     density: Literal["kernel"] = "kernel"
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
         tau = fit.sample.tau
         step = hall_sheather(tau, fit.sample.y.size)
         width = _deviation(fit) * (_NORMAL.inv_cdf(tau + step) - _NORMAL.inv_cdf(tau - step))
@@ -182,7 +175,7 @@ class NearestNeighbours(Density):
         if self.neighbours and self.neighbours > T:
             raise InputError(f"{self.neighbours} is more than T = {T}", ("neighbours",))
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
         sizes = np.abs(fit.residuals)
         usual = 60 if 0.01 < fit.sample.tau < 0.99 else 40
         rank = (self.neighbours or min(usual, sizes.size // 2)) - 1
@@ -215,7 +208,7 @@ class FiniteDifference(Density):
             cause = f"τ ± {step:g} leaves (0, 1) at τ = {tau:g}, T = {T}; take a smaller step"
             raise InputError(cause, ("step" if self.step else "step_times_T",))
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
         tau = fit.sample.tau
         step = self._step(tau, fit.sample.y.size)
         gap = fit.at_level(tau + step).quantiles - fit.at_level(tau - step).quantiles
@@ -227,24 +220,23 @@ class TrueDensity(Density):
     """The DGP's own density, 1 / (∂f_t/∂u at τ)."""
 
     density: Literal["true_density"] = "true_density"
-    needs_true_density = True
+    needs = Need.TRUE_DENSITY
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
-        return context.truth.density(fit.sample.tau)
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
+        return series.true_densities(fit.sample.tau)[: fit.sample.y.size]
 
 
 class TrueAll(Density):
     """The DGP's own density, with the gradient at the true parameters."""
 
     density: Literal["true_all"] = "true_all"
-    needs_true_density = True
-    needs_true_params = True
+    needs = Need.TRUE_DENSITY | Need.TRUE_PARAMS
 
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
-        return context.truth.density(fit.sample.tau)
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
+        return series.true_densities(fit.sample.tau)[: fit.sample.y.size]
 
-    def gradient(self, fit: Fit, context: DensityInputs) -> Array:
-        params = true_params(context.truth.dgp, fit.formula, fit.sample.tau)
+    def gradient(self, fit: Fit, series: Series) -> Array:
+        params = fit.formula.true_params(series.dgp, fit.sample.tau) if series.dgp else None
         if params is None:
             raise InputError("true_all needs a model that nests the DGP")
         return fit.formula.gradient(params, fit.sample)

@@ -1,27 +1,22 @@
-"""Several forecasts of one series, set against the returns and against each other."""
+"""All that `forecast` and `backtest` report: forecasts against the returns, and each other."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from dataclasses import asdict, dataclass, replace
 from itertools import combinations, product
-from typing import Any, Self, get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from caviar_mc.arrays import Array
-from caviar_mc.errors import InputError, NumericalError, PluginError, option, under
-from caviar_mc.inference.backtests import NEWEY_WEST_LAGS, diebold_mariano
+from caviar_mc.errors import NumericalError, option
+from caviar_mc.inference.backtests import NEWEY_WEST_LAGS, DieboldMariano
 from caviar_mc.inference.battery import Backtest, Battery
-from caviar_mc.inference.bootstrap import ForecastBootstrap
-from caviar_mc.inference.fitted import RealSeries
-from caviar_mc.models.caviar import NO_MULTIPLE, Caviar, multiple_serves
+from caviar_mc.inference.case import Case
 from caviar_mc.models.forecasts import ForecastSample, Loss
-from caviar_mc.models.model import Forecaster, Forecasts, Schedule
-from caviar_mc.processes.tails import FAR_TAIL, tail_probability, wrong_sign
-from caviar_mc.runtime.threads import single_threaded
-from caviar_mc.runtime.workers import Workers
+from caviar_mc.models.model import Schedule
+from caviar_mc.processes.tails import FAR_TAIL, Hits, tail_probability, wrong_sign
+from caviar_mc.runtime.streams import NO_SEED
 
 # With fewer expected exceedances, configs/backtesting/comparison_sizes.yaml finds up to thrice the
 # nominal size.
@@ -40,71 +35,41 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluated:
-    """One forecaster's record. `made` is None for forecasts that were made elsewhere."""
-
-    sample: ForecastSample
-    backtest: Backtest
-    description: str = ""
-    made: Forecasts | None = None
-    lag_range: tuple[float, float] | None = None
-
-    @property
-    def next_quantile(self) -> float | None:
-        return None if self.made is None else float(self.made.quantiles[-1])
-
-    @property
-    def next_shortfall(self) -> float | None:
-        if self.made is None or self.made.shortfalls is None:
-            return None
-        return None if math.isnan(self.made.shortfalls[-1]) else float(self.made.shortfalls[-1])
-
-    def to_dict(self) -> dict[str, Any]:
-        counts = ("fits", "failed_fits", "fits_on_bound")
-        return asdict(self.backtest) | {
-            "tau": self.sample.tau,
-            "forecast": self.next_quantile,
-            "shortfall": self.next_shortfall,
-            "description": self.description,
-            "lag_range": self.lag_range and list(self.lag_range),
-            **{name: getattr(self.made, name, 0) for name in counts},
-            "wrong_sign": int(wrong_sign(self.sample.quantiles, self.sample.tau).sum()),
-        }
-
-
-@dataclass(frozen=True, eq=False)
 class Evaluation:
-    """What `forecast` and `backtest` report. `days` are the returns' dates, or their numbers."""
+    """The mappings are by the forecaster's name. `draws` are those of a bootstrap."""
 
-    models: Mapping[str, Evaluated]
+    case: Case
+    backtests: Mapping[str, Backtest]
+    descriptions: Mapping[str, str]
     comparisons: Sequence[Comparison]
-    days: NDArray[Any]
     warnings: Sequence[str]
-    source: Sequence[str] = ()  # lines on the file that was read
-    schedule: Schedule | None = None
-    forecast_after: str | None = None  # the date after which the next day comes
-    draws: int | None = None  # of a bootstrap
-    can_bootstrap: bool = False
+    draws: int | None = None
+
+    @property
+    def samples(self) -> dict[str, ForecastSample]:
+        return {name: self.case.forecasts(name) for name in self.backtests}
+
+    @property
+    def days(self) -> NDArray[Any]:
+        """The dates of the returns that were forecast, or their numbers."""
+        return self.case.series.days[self.case.T :]
 
     @property
     def levels(self) -> list[float]:
         """Each τ, once."""
-        return list(dict.fromkeys(model.sample.tau for model in self.models.values()))
+        return list(dict.fromkeys(sample.tau for sample in self.samples.values()))
 
-    def dated(self) -> Self:
-        """With the dates in each backtest, if the days are dates."""
-        if self.days.dtype.kind != "M":
-            return self
-        is_daily = (self.days == self.days.astype("datetime64[D]")).all()
-        dates = np.datetime_as_string(self.days, "D" if is_daily else "s")
+    @property
+    def schedule(self) -> Schedule | None:
+        """The first model's, whose days all share. None for forecasts that were made elsewhere."""
+        return next(iter(self.case.schedules.values()), None)
 
-        def with_dates(model: Evaluated) -> Evaluated:
-            first, last = dates[[0, -1]].tolist()
-            hits = dates[model.sample.hits].tolist()
-            backtest = replace(model.backtest, first_date=first, last_date=last, hit_dates=hits)
-            return replace(model, backtest=backtest)
+    @property
+    def can_bootstrap(self) -> bool:
+        return any(not one.model.why_no_null_process for one in self.case.schedules.values())
 
-        return replace(self, models={name: with_dates(one) for name, one in self.models.items()})
+    def lag_range(self, name: str) -> tuple[float, float] | None:
+        return self.case.schedules[name].model.lag_range if self.schedule else None
 
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types. What cannot be computed is None."""
@@ -113,34 +78,73 @@ class Evaluation:
             "tau": self.levels[0] if len(self.levels) == 1 else None,
             **{name: getattr(self.schedule, name) for name in settings},
             "n_obs": self.days.size,
-            "forecast_after": self.forecast_after,
+            "forecast_after": self.case.series.last_date if self.schedule else None,
             "bootstrap": self.draws and {"draws": self.draws},
-            "models": {name: model.to_dict() for name, model in self.models.items()},
+            "models": {name: self._as_dict(name, one) for name, one in self.samples.items()},
             "comparisons": [asdict(pair) for pair in self.comparisons],
             "newey_west_lags": NEWEY_WEST_LAGS,
             "warnings": list(self.warnings),
         }
 
-
-def compare(samples: Mapping[str, ForecastSample]) -> list[Comparison]:
-    """Every pair of forecasts of one level, by both losses."""
-    comparisons = []
-    for (first, second), loss in product(_pairs(samples), get_args(Loss)):
-        try:
-            result = diebold_mariano(samples[first].losses(loss), samples[second].losses(loss))
-        except NumericalError:
-            comparisons.append(Comparison(first, second, loss, None, None))
-        else:
-            comparisons.append(Comparison(first, second, loss, result.statistic, result.p_value))
-    return comparisons
-
-
-def _pairs(samples: Mapping[str, ForecastSample]) -> list[tuple[str, str]]:
-    return [(a, b) for a, b in combinations(samples, 2) if samples[a].tau == samples[b].tau]
+    def _as_dict(self, name: str, sample: ForecastSample) -> dict[str, Any]:
+        made, lag_range = sample.made, self.lag_range(name)
+        return asdict(self.backtests[name]) | {
+            "tau": sample.tau,
+            "forecast": made and made.next_quantile,
+            "shortfall": made and finite_or_none(made.next_shortfall),
+            "description": self.descriptions[name],
+            "lag_range": lag_range and list(lag_range),
+            **{key: getattr(made, key, 0) for key in ("fits", "failed_fits", "fits_on_bound")},
+            "wrong_sign": int(wrong_sign(sample.quantiles, sample.tau).sum()),
+        }
 
 
-def comparison_warnings(samples: Mapping[str, ForecastSample]) -> Iterator[str]:
-    compared = [samples[first] for first, _ in _pairs(samples)]
+def finite_or_none(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def evaluate(
+    case: Case,
+    descriptions: Mapping[str, str],
+    battery: Battery,
+    warnings: Sequence[str],
+    draws: Mapping[str, int] | None = None,
+    dropped: int = 0,
+) -> Evaluation:
+    """Of the forecasters in `descriptions`. Those in `draws` are bootstrapped, so many times."""
+    backtests, days = {}, case.series.days[case.T :]
+    for name in descriptions:
+        backtest = replace(battery.backtest(case, name), dropped=dropped)
+        if draws and name in draws:
+            backtest = battery.with_bootstrap(backtest, case, name, draws[name])
+        backtests[name] = _dated(backtest, days, case.forecasts(name).hits)
+    samples = {name: case.forecasts(name) for name in descriptions}
+    pairs = [(a, b) for a, b in combinations(samples, 2) if samples[a].tau == samples[b].tau]
+    comparisons = [_compared(case, a, b, loss) for (a, b), loss in product(pairs, get_args(Loss))]
+    compared = _comparison_warnings([samples[first] for first, _ in pairs])
+    once = dict.fromkeys([*case.series.warnings, *warnings, *battery.warnings, *compared])
+    return Evaluation(case, backtests, descriptions, comparisons, list(once))
+
+
+def _dated(backtest: Backtest, days: NDArray[Any], hits: Hits) -> Backtest:
+    if days.dtype.kind != "M":
+        return backtest
+    is_daily = (days == days.astype("datetime64[D]")).all()
+    dates = np.datetime_as_string(days, "D" if is_daily else "s")
+    first, last = dates[[0, -1]].tolist()
+    return replace(backtest, first_date=first, last_date=last, hit_dates=dates[hits].tolist())
+
+
+def _compared(case: Case, first: str, second: str, loss: Loss) -> Comparison:
+    method = DieboldMariano(forecasts=first, against=second, loss=loss)
+    try:
+        result = method.run(case, None, NO_SEED).result
+    except NumericalError:
+        return Comparison(first, second, loss, None, None)
+    return Comparison(first, second, loss, result.statistic, result.p_value)
+
+
+def _comparison_warnings(compared: Sequence[ForecastSample]) -> Iterator[str]:
     expected = min((sample.y.size * sample.p for sample in compared), default=math.inf)
     if expected < _ENOUGH_TO_COMPARE:
         yield (
@@ -149,122 +153,17 @@ def comparison_warnings(samples: Mapping[str, ForecastSample]) -> Iterator[str]:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class RollingForecasts:
-    """`drawn` holds the backtests' statistics in a bootstrap's draws, or why there are none."""
-
-    data: RealSeries
-    schedule: Schedule
-    forecasters: Mapping[str, Forecaster]
-    forecasts: Mapping[str, Forecasts]
-    battery: Battery
-    draws: int | None = None
-    drawn: Mapping[str, Array | str] = field(default_factory=dict)
-
-    @classmethod
-    def make(
-        cls,
-        data: RealSeries,
-        schedule: Schedule,
-        forecasters: Mapping[str, Forecaster],
-        battery: Battery,
-        draws: int | None,
-        workers: Workers,
-    ) -> Self:
-        """Every forecaster is checked before any is fitted."""
-        _check(forecasters, schedule)
-        forecasts = {
-            name: _forecast(name, one, schedule, workers) for name, one in forecasters.items()
-        }
-        drawn: dict[str, Array | str] = {}
-        for name, forecaster in forecasters.items() if draws else ():
-            try:
-                forecaster.check_bootstraps()
-                with single_threaded():
-                    bootstrap = ForecastBootstrap(forecaster, schedule)
-            except (InputError, NumericalError) as error:
-                drawn[name] = str(error)
-            else:
-                label = f"{name}, bootstrap"
-                drawn[name] = bootstrap.shared(battery.measures, draws or 0, workers, label)
-        return cls(data, schedule, forecasters, forecasts, battery, draws, drawn)
-
-    def evaluate(self) -> Evaluation:
-        models = {name: self._evaluated(name) for name in self.forecasts}
-        samples = {name: model.sample for name, model in models.items()}
-        of_models = [f"{name}: {text}" for name in models for text in self._warnings(name)]
-        return Evaluation(
-            models,
-            compare(samples),
-            self.data.days[self.schedule.window :],
-            [
-                *self.data.warnings,
-                *of_models,
-                *self.battery.warnings,
-                *comparison_warnings(samples),
-            ],
-            self.data.source,
-            self.schedule,
-            self.data.last_date,
-            self.draws,
-            any(one.has_null_process for one in self.forecasters.values()),
-        )
-
-    def _evaluated(self, name: str) -> Evaluated:
-        forecaster, made, tau = self.forecasters[name], self.forecasts[name], self.schedule.tau
-        sample = made.beside(self.schedule.returns, tau)
-        backtest = self.battery.backtest(sample)
-        if isinstance(table := self.drawn.get(name), np.ndarray):
-            backtest = self.battery.with_bootstrap(backtest, sample, table)
-        return Evaluated(sample, backtest, forecaster.describe(tau), made, forecaster.lag_range)
-
-    def _warnings(self, name: str) -> Iterator[str]:
-        forecaster, made, tau = self.forecasters[name], self.forecasts[name], self.schedule.tau
-        if made.failed_fits:
-            yield f"{made.failed_fits} of {made.fits} fits failed, and kept the last coefficients."
-        is_far, wrong = tail_probability(tau) <= FAR_TAIL, wrong_sign(made.quantiles, tau)
-        if is_far and wrong.any():
-            also = ", the next day's included" if wrong[-1] else ""
-            narrower = f" or a narrower {option('lag_range')}" if forecaster.lag_range else ""
-            advice = f" A longer {option('window')}{narrower} may help." if made.fits else ""
-            yield f"{wrong.sum()} quantile(s) have the wrong sign{also}.{advice}"
-        if made.shortfalls is not None:
-            if lacking := wrong_sign(made.shortfalls[:-1], tau).sum():
-                yield f"{lacking} day(s) have no usable shortfall; FZ0 leaves them out."
-            is_multiple = isinstance(forecaster, Caviar) and is_far
-            if is_multiple and not multiple_serves(self.data.y, made.quantiles, made.shortfalls):
-                yield f"the shortfall {NO_MULTIPLE}"
-        if isinstance(table := self.drawn.get(name), str):
-            yield f"no bootstrap: {table}."
-        elif table is not None and (failed := np.isnan(table).all(axis=0).sum()):
-            yield f"{failed} of {self.draws} bootstrap draws failed, and were left out."
-
-
-def _check(forecasters: Mapping[str, Forecaster], schedule: Schedule) -> None:
-    if schedule.window >= schedule.y.size:
-        cause = f"{schedule.window} leaves none of the {schedule.y.size} returns to forecast"
-        raise InputError(cause, ("window",))
-    for name, forecaster in forecasters.items():
-        with under(f"model '{name}'"):
-            forecaster.check(schedule.window, schedule.tau)
-            forecaster.check_data(schedule)
-    for name in schedule.x:
-        if not any(name in forecaster.exogenous_names for forecaster in forecasters.values()):
-            raise InputError(
-                f"no model uses the series '{name}'; give an equation with {name}[t-1], or leave "
-                "the series out"
-            )
-
-
-def _forecast(name: str, forecaster: Forecaster, schedule: Schedule, workers: Workers) -> Forecasts:
-    stretches: dict[int, Forecasts | str] = {}
-    perform, days = partial(forecaster.stretches, schedule), forecaster.refit_days(schedule)
-    try:
-        for _, some in workers.share(perform, days, name, "fits"):
-            stretches |= some
-        with single_threaded():
-            return forecaster.join(schedule, stretches)
-    except PluginError:
-        raise
-    except NumericalError as error:
-        raise NumericalError(f"model '{name}': {error}") from None
+def model_warnings(case: Case, name: str) -> Iterator[str]:
+    """What a user should be told of one of our forecasters on a real series."""
+    model, made, tau = case.schedules[name].model, case.forecasts(name).made, case.tau
+    assert made is not None
+    if made.failed_fits:
+        yield f"{made.failed_fits} of {made.fits} fits failed, and kept the last coefficients."
+    if tail_probability(tau) <= FAR_TAIL and (wrong := wrong_sign(made.quantiles, tau)).any():
+        also = ", the next day's included" if wrong[-1] else ""
+        narrower = f" or a narrower {option('lag_range')}" if model.lag_range else ""
+        advice = f" A longer {option('window')}{narrower} may help." if made.fits else ""
+        yield f"{wrong.sum()} quantile(s) have the wrong sign{also}.{advice}"
+    if made.shortfalls is not None and (lacking := wrong_sign(made.shortfalls[:-1], tau).sum()):
+        yield f"{lacking} day(s) have no usable shortfall; FZ0 leaves them out."
+    yield from model.warnings(case.series, made, tau)

@@ -1,86 +1,49 @@
-"""All that `fit` reports. What cannot be computed is None, with a warning."""
+"""All that `fit` reports of a real case. What cannot be computed is None, with a warning."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
-from caviar_mc.errors import NumericalError, PluginMisuse, StatisticAlone, option
-from caviar_mc.inference.backtests import DynamicQuantileInSample
-from caviar_mc.inference.battery import Backtest, backtest_fit
-from caviar_mc.inference.bootstrap import Bootstrap, Measure, rank_test
-from caviar_mc.inference.fitted import FittedSeries, fit_warnings
+from caviar_mc.errors import NumericalError, PluginMisuse, StatisticAlone, by_caller, option
+from caviar_mc.inference.backtests import InSampleDQ
+from caviar_mc.inference.battery import Backtest, Battery, backtest_fit
+from caviar_mc.inference.case import FITTED, Case, Measure
+from caviar_mc.inference.evaluation import finite_or_none
 from caviar_mc.inference.hypothesis import TestResult, covariance
 from caviar_mc.inference.intervals import (
+    ForecastError,
     Interval,
     coefficient_interval,
     coefficient_measures,
     fixing,
     forecast_interval,
-    forecast_measure,
 )
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.restriction_tests import InvertibleTest, LikelihoodRatio, Score, Wald
-from caviar_mc.inference.users import PluginTest
-from caviar_mc.models.equation import Equation
-from caviar_mc.processes.tails import tail_sign
+from caviar_mc.inference.needs import check_method
+from caviar_mc.inference.registry import Registry
+from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score, Wald
+from caviar_mc.models.catalogue import LAG_RANGE
+from caviar_mc.models.caviar import (
+    NO_MULTIPLE,
+    multiple_serves,
+    quantile_path,
+    shortfall_multiple,
+    shortfalls_of,
+)
+from caviar_mc.models.estimators import Fit
+from caviar_mc.models.formula import LAG_BOUND, WHOLE_RANGE
+from caviar_mc.processes.tails import FAR_TAIL, tail_probability, tail_sign, wrong_sign
 from caviar_mc.runtime.settings import Integer, Probability, Settings
 from caviar_mc.runtime.workers import Workers
 
-
-class _Arguments(Settings):
-    """So that errors speak of `level`, which a config calls `intervals`."""
-
-    invert: Literal["score", "lr"]
-    bootstrap: Integer
-    level: Probability
-
-
-def inverted_test(
-    series: FittedSeries, test: object, density: Mapping[str, Any], bootstrap: object, level: object
-) -> InvertibleTest:
-    """The test whose inversion gives the intervals. Only the score test has a `density`."""
-    given = _Arguments.parse({"invert": test, "bootstrap": bootstrap, "level": level})
-    settings = {"test": given.invert, "bootstrap": given.bootstrap, "intervals": given.level}
-    return series.method(InvertibleTest, {**density, **settings})
-
-
-class SeriesBootstrap:
-    """`inverted` is the test that gives the intervals, and holds their level and the draws."""
-
-    def __init__(self, series: FittedSeries, inverted: InvertibleTest, workers: Workers) -> None:
-        assert inverted.bootstrap is not None
-        assert inverted.intervals is not None
-        self.series, self.inverted, self._workers = series, inverted, workers
-        self.draws, self.level = inverted.bootstrap, inverted.intervals
-        self.bootstrap = Bootstrap(series.fit, series.data.y, series.data.x)
-        self.of_coefficients = coefficient_measures(self.bootstrap, inverted.statistic)
-
-    def measure(self, measures: Sequence[Measure]) -> Array:
-        """Shape (measures, draws)."""
-        return self.bootstrap.shared(measures, self.draws, self._workers, "Bootstrap")
-
-    def interval(self, coefficient: int, values: Array) -> Interval:
-        """From the draws' `values` of that coefficient's measure."""
-        inputs, statistic = self.series.inputs(), self.inverted.statistic
-        return coefficient_interval(inputs, statistic, coefficient, values, self.level)
-
-    def intervals(self) -> dict[str, Interval]:
-        table, names = self.measure(self.of_coefficients), self.series.fit.formula.names
-        return {name: self.interval(j, table[j]) for j, name in enumerate(names)}
-
-    def forecast_interval(self) -> Interval:
-        (errors,) = self.measure([forecast_measure(self.bootstrap)])
-        return forecast_interval(self.bootstrap, errors, self.level)
-
-
 Named = dict[str, float | None]
+SomeMethod = TypeVar("SomeMethod", bound=Method)
 
 
 @dataclass(frozen=True)
@@ -152,65 +115,106 @@ class FitReport:
         return content | (self.bootstrap.to_dict() if self.bootstrap else {})
 
 
+def suited_method(
+    case: Case,
+    registry: Registry,
+    kind: type[SomeMethod],
+    settings: Mapping[str, Any],
+    *,
+    has_restriction: bool = True,
+) -> SomeMethod:
+    """The method with these settings, which is of that `kind`, if it suits the real case."""
+    method = registry.method(settings)
+    assert isinstance(method, kind)
+    tau, T, holdout = case.tau, case.T, case.holdout
+    check_method(
+        method, case.schedules, tau=tau, T=T, holdout=holdout, has_restriction=has_restriction
+    )
+    return method
+
+
+class _IntervalArguments(Settings):
+    """So that errors speak of `level`, which a config calls `intervals`."""
+
+    invert: Literal["score", "lr"]
+    bootstrap: Integer
+    level: Probability
+
+
+def inverted_test(
+    case: Case, registry: Registry, density: Mapping[str, Any], **arguments: object
+) -> tuple[Method, int, float]:
+    """The test whose inversion gives intervals, its draws, and their level."""
+    given = _IntervalArguments.parse(arguments)
+    settings = {"test": given.invert, "bootstrap": given.bootstrap, "intervals": given.level}
+    method = suited_method(case, registry, Method, {**density, **settings})
+    return method.having(intervals=None), given.bootstrap, given.level
+
+
 def fit_report(
-    series: FittedSeries,
+    case: Case,
+    registry: Registry,
     density: Mapping[str, Any],
     workers: Workers,
-    restriction: object = None,
+    null: Restriction | None = None,
     bootstrap: object = None,
     level: object = 0.95,
     invert: object = "lr",
 ) -> FitReport:
     """`density` holds its name, or None for each test's default, and its settings."""
-    wald = series.method(Wald, {**density, "test": "wald"})
+    wald = suited_method(case, registry, Wald, {**density, "test": "wald"})
     if len(density) > 1 and not density.get("density"):  # they are settings of the Wald test's
         density = {**density, "density": wald.density.density}
-    null = None if restriction is None else series.null(restriction)
-    reporter = _Reporter(series, wald, null)
-    score = (
-        series.method(Score, {**density, "test": "score"})
-        if null or bootstrap is not None
-        else None
-    )
-    if null and score:
-        reporter.add_tests(wald, score, has_bootstrap=bootstrap is not None)
-    if bootstrap is not None:
-        of_inverted = density if invert == "score" else {}
-        inverted = inverted_test(series, invert, of_inverted, bootstrap, level)
-        assert score is not None
-        with reporter.attempting("bootstrap"):
-            reporter.add_bootstrap(SeriesBootstrap(series, inverted, workers), score)
-        reporter.add_backtests(inverted.bootstrap or 0, workers)
-    reporter.report.warnings += series.battery.warnings
+    reporter = _Reporter(case.afresh(), registry, wald, null)
+    if null or bootstrap is not None:
+        score = suited_method(case, registry, Score, {**density, "test": "score"})
+        if null:
+            reporter.add_tests([wald, score], has_bootstrap=bootstrap is not None)
+        if bootstrap is not None:
+            asked = {"invert": invert, "bootstrap": bootstrap, "level": level}
+            inverted = inverted_test(case, registry, density if invert == "score" else {}, **asked)
+            with reporter.attempting("bootstrap"):
+                reporter.add_bootstrap(*inverted, score, workers)
+            with reporter.attempting("bootstrap of the backtests"):
+                reporter.add_backtests(inverted[1], workers)
+    reporter.report.warnings += reporter.battery.warnings
     return reporter.report
 
 
 class _Reporter:
-    def __init__(self, series: FittedSeries, wald: Wald, null: Restriction | None) -> None:
-        self._series, self._null, fit = series, null, series.fit
-        self._warnings = fit_warnings(series)
-        self._dq = DynamicQuantileInSample(density=wald.density)
+    """Fills in a report, part by part."""
+
+    def __init__(
+        self, case: Case, registry: Registry, wald: Wald, null: Restriction | None
+    ) -> None:
+        self._case, self._null, self._seed = case, null, case.seeds[FITTED]
+        self._own_tests, self.battery = (
+            registry.own("test"),
+            Battery(registry.own("backtest"), self._seed),
+        )
+        self._dq, self._warnings = InSampleDQ(density=wald.density), _fit_warnings(case)
+        fit, ahead = case.fit(), case.forecasts(FITTED).made
+        assert ahead is not None
         errors = np.full(fit.params.size, np.nan)
         with self.attempting("standard errors"):
-            errors = np.sqrt(covariance(fit, wald.density, series.context).diagonal())
-        forecast = float(series.path[-1])
+            errors = np.sqrt(covariance(fit, wald.density, case.series, self._seed).diagonal())
         self.report = FitReport(
-            equation=fit.formula.equation(series.tau),
-            tau=series.tau,
-            n_obs=series.n_obs,
+            equation=fit.formula.equation(case.tau),
+            tau=case.tau,
+            n_obs=case.T,
             loss=fit.loss,
             params=self._named(fit.params),
             std_errors=self._named(errors),
             p_values=self._named(2 * ndtr(-np.abs(fit.params) / errors)),
             density=wald.density.describe(),
             on_bound=fit.on_bound,
-            can_bootstrap=isinstance(fit.formula, Equation),
-            forecast=forecast,
-            value_at_risk=tail_sign(series.tau) * forecast + 0.0,
-            shortfall=_finite(series.next_shortfall),
-            forecast_after=series.data.last_date,
-            in_sample=backtest_fit(fit, self._dq, series.context),
-            out_of_sample=series.out_of_sample,
+            can_bootstrap=not case.model.why_no_null_process,
+            forecast=ahead.next_quantile,
+            value_at_risk=tail_sign(case.tau) * ahead.next_quantile + 0.0,
+            shortfall=finite_or_none(ahead.next_shortfall),
+            forecast_after=case.series.last_date,
+            in_sample=backtest_fit(case, self._dq, self._seed),
+            out_of_sample=self.battery.backtest(case, FITTED) if case.holdout else None,
             warnings=self._warnings,
             restriction=null.describe(fit.formula.names) if null else None,
         )
@@ -225,96 +229,116 @@ class _Reporter:
         except NumericalError as error:
             self._warnings.append(f"No {what}: {error}.")
 
-    def add_tests(self, wald: Wald, score: Score, *, has_bootstrap: bool) -> None:
-        inputs = self._series.inputs(self._null)
-        methods: list[Method] = [wald, score, *self._series.catalogue.tests]
-        for method in methods:
-            result = None
+    def add_tests(self, ours: list[Method], *, has_bootstrap: bool) -> None:
+        for method in [*ours, *self._own_tests]:
             try:
-                with self.attempting(f"{method.test} test"):
-                    result = method.run(inputs).result
+                self._add_test(method.test, method)
             except StatisticAlone:
                 if not has_bootstrap:
                     remedy = option("bootstrap", 999)
                     self._warnings.append(f"{method.test} gives no p-value without {remedy}.")
-                continue
-            self._add_test(method.test, method.test, method, result)
 
-    def add_bootstrap(self, drawn: SeriesBootstrap, score: Score) -> None:
-        bootstrap, null, series = drawn.bootstrap, self._null, self._series
-        methods: dict[str, InvertibleTest | PluginTest] = {}
-        if null:
-            methods = {"bootstrap": score, "lr": LikelihoodRatio()}
-            methods |= {f"{one.test}_bootstrap": one for one in series.catalogue.tests}
-        of_null = [bootstrap.recentred(one.statistic, null) for one in methods.values() if null]
-        table = drawn.measure(
-            [self._dq.of_draw, forecast_measure(bootstrap), *drawn.of_coefficients, *of_null]
-        )
-        of_dq, of_forecast, *of_coefficients = table[: len(table) - len(of_null)]
-
+    def add_bootstrap(
+        self, inverted: Method, count: int, level: float, score: Score, workers: Workers
+    ) -> None:
+        case, tests = self._case, {}
+        if self._null:
+            chosen: dict[str, Method] = {"bootstrap": score, "lr": LikelihoodRatio()}
+            chosen |= {f"{one.test}_bootstrap": one for one in self._own_tests}
+            tests = {name: one.having(bootstrap=count) for name, one in chosen.items()}
+        dq, of_coefficients = self._dq.having(bootstrap=count), coefficient_measures(inverted, case)
+        measures: list[Measure] = [dq.measure(case, None), ForecastError.of(case), *of_coefficients]
+        measures += [one.measure(case, self._null) for one in tests.values()]
+        table = case.draws().table(measures, count, workers, "Bootstrap")
         failed = int(np.isnan(table[1:]).any(axis=0).sum())
-        report = BootstrapReport(drawn.draws, failed, drawn.level, drawn.inverted.test)
-        self.report.bootstrap = report
-        self.report.in_sample = backtest_fit(series.fit, self._dq, series.context, of_dq)
+        report = self.report.bootstrap = BootstrapReport(count, failed, level, inverted.test)
+        self.report.in_sample = backtest_fit(case, dq, self._seed)
         if failed:
             self._warnings.append(
-                f"In {failed} of {drawn.draws} bootstrap draws a statistic failed and was left out."
+                f"In {failed} of {count} bootstrap draws a statistic failed and was left out."
             )
-        self._add_coefficients(report, drawn, of_coefficients)
-        with self.attempting("interval for the next day"):
-            report.forecast_interval = forecast_interval(bootstrap, of_forecast, drawn.level)
-        of_tests = table[len(table) - len(of_null) :]
-        for (name, method), values in zip(methods.items(), of_tests, strict=True):
-            assert null is not None
-            result = self._ranked(f"{name} test", method, null, values)
-            self._add_test(name, f"{method.test}, bootstrap", method, result)
-
-    def add_backtests(self, draws: int, workers: Workers) -> None:
-        series = self._series
-        if series.out_of_sample is None:
-            return
-        with self.attempting("bootstrap of the backtests"):
-            table = series.forecast_draws().shared(
-                series.battery.measures, draws, workers, "Backtests"
-            )
-            self.report.out_of_sample = series.battery.with_bootstrap(
-                series.out_of_sample, series.forecasts(), table
-            )
-
-    def _add_coefficients(
-        self, report: BootstrapReport, drawn: SeriesBootstrap, table: list[Array]
-    ) -> None:
-        names = self._series.fit.formula.names
+        names = case.model.formula.names
         for j, name in enumerate(names):
             report.intervals[name] = None
             with self.attempting(f"interval for {name}"):
-                interval = report.intervals[name] = drawn.interval(j, table[j])
+                interval = coefficient_interval(inverted, case, self._seed, j, table[2 + j], level)
+                report.intervals[name] = interval
                 self._warnings.extend(interval.remarks(name))
-            is_zero = fixing(j, 0, len(names))
-            result = self._ranked(f"p-value for {name}", drawn.inverted, is_zero, table[j])
+            result = self._result(f"p-value for {name}", inverted, fixing(j, 0, len(names)))
             report.p_values[name] = result.p_value if result else None
+        with self.attempting("interval for the next day"):
+            report.forecast_interval = forecast_interval(case, table[1], level)
+        for name, method in tests.items():
+            self._add_test(name, method)
 
-    def _ranked(
-        self, what: str, method: InvertibleTest | PluginTest, null: Restriction, values: Array
-    ) -> TestResult | None:
-        inputs = self._series.inputs(null)
+    def add_backtests(self, count: int, workers: Workers) -> None:
+        if (backtest := self.report.out_of_sample) is not None:
+            self.battery.draw(self._case, FITTED, count, workers, "Backtests")
+            self.report.out_of_sample = self.battery.with_bootstrap(
+                backtest, self._case, FITTED, count
+            )
+
+    def _result(self, what: str, method: Method, null: Restriction) -> TestResult | None:
         with self.attempting(what):
-            observed = method.statistic(inputs.fit_under, null, inputs.context)
-            return rank_test(observed, len(null.rows), values)
+            return method.run(self._case, null, self._seed).result
         return None
 
-    def _add_test(self, name: str, label: str, method: Method, result: TestResult | None) -> None:
+    def _add_test(self, name: str, method: Method) -> None:
         assert self._null is not None
-        density = method.density.density if isinstance(method, Wald | Score) else None
+        result = self._result(f"{name} test", method, self._null)
+        label = f"{method.test}, bootstrap" if method.bootstrap else method.test
+        density = method.density.density if method.density else None
         self.report.tests[name] = RestrictionTest(label, result, len(self._null.rows), density)
 
     def _named(self, values: Array) -> Named:
-        return dict(zip(self._series.fit.formula.names, map(_finite, values), strict=True))
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+        return dict(zip(self._case.model.formula.names, map(finite_or_none, values), strict=True))
 
 
 def _ends(interval: Interval | None) -> list[float | None] | None:
-    return [_finite(interval.low), _finite(interval.high)] if interval else None
+    return [finite_or_none(interval.low), finite_or_none(interval.high)] if interval else None
+
+
+def _fit_warnings(case: Case) -> list[str]:
+    fit, series, tau = case.fit(), case.series, case.tau
+    path = quantile_path(fit, series.y, series.x)
+    y, quantiles = fit.sample.y, path[: case.T]
+    shortfalls = shortfalls_of(quantiles, shortfall_multiple(y, quantiles, tau), tau)
+    found = [*series.warnings, *_of_bound(fit)]
+    if tail_probability(tau) <= FAR_TAIL and not multiple_serves(y, quantiles, shortfalls):
+        found.append(f"The shortfall {NO_MULTIPLE}")
+    return [*found, *_of_sign(fit, path), *fit.formula.warnings(fit.sample)]
+
+
+def _narrow_range() -> str:
+    in_python = f'estimator={{"name": "profile", "lag_range": {LAG_RANGE}}}'
+    return by_caller(f"--lag-range {LAG_RANGE[0]:g},{LAG_RANGE[1]:g}", in_python)
+
+
+def _of_bound(fit: Fit) -> Iterator[str]:
+    if not fit.on_bound:
+        return
+    text = "The fit is on the bound of the search, where the asymptotics fail."
+    if fit.formula.has_one_lag:
+        lag = fit.formula.lag_coefficient(fit.params)
+        if abs(lag) > LAG_BOUND - 1e-6:
+            text += f" Such a fit can forecast badly; try {_narrow_range()}."
+        elif np.isclose(lag, fit.estimator.searched_lags, rtol=0, atol=1e-6).any():
+            text += f" The coefficient on f[t-1] is at an end of {option('lag_range')}."
+    yield text
+
+
+def _of_sign(fit: Fit, path: Array) -> Iterator[str]:
+    wrong = wrong_sign(path, fit.sample.tau)
+    wrong[0] &= path[0] != 0  # where every regressor starts at 0, no lag range helps
+    if tail_probability(fit.sample.tau) > FAR_TAIL or not wrong.any():
+        return
+    also = ", the next day included" if wrong[-1] else ""
+    text = (
+        f"The quantile has the wrong sign on {wrong.sum():,} of {wrong.size:,} days{also}; such "
+        "days have no shortfall."
+    )
+    if fit.formula.has_one_lag:
+        narrowed = fit.estimator.searched_lags != WHOLE_RANGE
+        remedy = f"a narrower {option('lag_range')}" if narrowed else _narrow_range()
+        text += f" Try {remedy}."
+    yield text

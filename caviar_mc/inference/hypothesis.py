@@ -8,9 +8,11 @@ from scipy.special import chdtrc
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
-from caviar_mc.inference.densities import Density, DensityInputs
+from caviar_mc.inference.densities import Density
 from caviar_mc.inference.sandwich import inverse, sandwich
 from caviar_mc.models.estimators import Fit
+from caviar_mc.processes.process import Series
+from caviar_mc.runtime.streams import Stream
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,10 @@ def chi_squared(statistic: float | Array, df: int) -> TestResult:
     return TestResult(statistic, df, float(chdtrc(df, statistic)))
 
 
-def covariance(fit: Fit, density: Density, context: DensityInputs) -> Array:
+def covariance(fit: Fit, density: Density, series: Series, seed: Stream) -> Array:
     """The covariance of the estimates, shape (k, k)."""
-    return sandwich(density.gradient(fit, context), density.estimate(fit, context), fit.sample.tau)
+    gradient = density.gradient(fit, series)
+    return sandwich(gradient, density.estimate(fit, series, seed), fit.sample.tau)
 
 
 def wald_test(params: Array, covariance: Array, restriction: Restriction) -> TestResult:

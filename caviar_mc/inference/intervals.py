@@ -1,7 +1,7 @@
 """Bootstrap intervals: for a coefficient by inverting a test, and for the next day's quantile."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -10,13 +10,13 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.inference.bootstrap import Bootstrap, Draw, Measure, Statistic, valid_draws
-from caviar_mc.inference.case import MethodInputs
+from caviar_mc.inference.bootstrap import DrawnStatistic, HasStatistic, valid_draws
+from caviar_mc.inference.case import Case, Measure
 from caviar_mc.inference.sandwich import sandwich
-from caviar_mc.models.calibration import check_calibrates
-from caviar_mc.models.estimators import Fit, searched_lags
-from caviar_mc.models.solver.layout import bounds
+from caviar_mc.models.estimators import Fit
+from caviar_mc.processes.calibrated import NextDay
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability
+from caviar_mc.runtime.streams import Stream
 
 # Distances from the estimate at which a coefficient is tested, in rough standard errors. The first
 # is inside most 95% intervals, and the last, about 1000, stands for an unbounded one.
@@ -82,33 +82,30 @@ def fixing(coefficient: int, value: float, count: int) -> Restriction:
     return Restriction((tuple(float(j == coefficient) for j in range(count)),), (float(value),))
 
 
-def coefficient_measures(bootstrap: Bootstrap, statistic: Statistic) -> list[Measure]:
+def coefficient_measures(method: HasStatistic, case: Case) -> list[Measure]:
     """One for each coefficient. Recentring makes it serve for every value tested."""
-    count = bootstrap.fit.params.size
-    return [bootstrap.recentred(statistic, fixing(j, 0, count)) for j in range(count)]
+    count = len(case.model.formula.names)
+    return [DrawnStatistic.of(method, fixing(j, 0, count), case.draws()) for j in range(count)]
 
 
-@dataclass(frozen=True, eq=False)
-class _ForecastError:
+@dataclass(frozen=True)
+class ForecastError:
     """(f̂ − f) / s on the day after a draw's series ends, with s its scale on that day."""
 
     innovation_at_tau: float
-    x: Mapping[str, Array]
 
-    def __call__(self, draw: Draw) -> float:
-        series = draw.series
-        truth = series.next_location + series.next_scale * self.innovation_at_tau
-        forecast = draw.fit_under(None).continued(series.y, self.x)[-1]
-        return float((forecast - truth) / series.next_scale)
+    @classmethod
+    def of(cls, case: Case) -> "ForecastError":
+        return cls(float(case.draws().calibrated.innovation(case.tau)))
 
-
-def forecast_measure(bootstrap: Bootstrap) -> Measure:
-    """The error of a draw's forecast for the next day, as `forecast_interval` needs it."""
-    innovation = float(bootstrap.process.innovation(bootstrap.fit.sample.tau))
-    return _ForecastError(innovation, bootstrap.x)
+    def __call__(self, draw: Case, seed: Stream) -> float:
+        series, next_day = draw.series, draw.series.truth
+        assert isinstance(next_day, NextDay)
+        truth = next_day.location + next_day.scale * self.innovation_at_tau
+        return float((draw.fit().continued(series.y, series.x)[-1] - truth) / next_day.scale)
 
 
-def forecast_interval(bootstrap: Bootstrap, errors: Array, level: float) -> Interval:
+def forecast_interval(case: Case, errors: Array, level: float) -> Interval:
     """The values of the next day's quantile f at which the forecast f̂ errs as the draws' do.
 
     `errors` are the draws' e = (f̂ − f) / s. In the far tail, a forecast errs in proportion to its
@@ -117,9 +114,9 @@ def forecast_interval(bootstrap: Bootstrap, errors: Array, level: float) -> Inte
     of η. The pivot is e itself near the median, and where a forecast on the wrong side of m would
     leave the interval without an end.
     """
-    process, tau = bootstrap.process, bootstrap.fit.sample.tau
-    forecast = float(bootstrap.fit.continued(bootstrap.y, bootstrap.x)[-1])
-    location, scale = process.next_day(bootstrap.y, bootstrap.x)
+    process, series, tau = case.draws().calibrated, case.draws().like.series, case.tau
+    forecast = float(case.fit().continued(series.y, series.x)[-1])
+    location, scale = process.next_day(series.y, series.x)
     errors = valid_draws(errors)
     if not scale > 0:
         raise NumericalError("no scale on the next day")
@@ -150,24 +147,23 @@ def equal_tailed(values: Array, level: float) -> Array:
 
 
 def coefficient_interval(
-    inputs: MethodInputs, statistic: Statistic, coefficient: int, values: Array, level: float
+    method: HasStatistic, case: Case, seed: Stream, coefficient: int, values: Array, level: float
 ) -> Interval:
     """The values of a coefficient that the test accepts, given its draws' statistics `values`."""
-    fit, critical = inputs.fit, critical_value(values, level)
+    fit, critical = case.fit(), critical_value(values, level)
 
     @cache
     def excess(value: float) -> float:
         """√(statistic / critical value) − 1, which is nearly linear in `value`."""
         null = fixing(coefficient, value, fit.params.size)
-        fit_under = replace(inputs, restricted_fits={}).fit_under  # so as not to keep the fit
         try:
-            observed = statistic(fit_under, null, inputs.context)
+            observed, _ = method.statistic(case.afresh(), null, seed)
         except NumericalError:
             return _EXCESS_OF_FAILURE
         return math.sqrt(observed / critical) - 1 if critical else float(observed > 0)
 
     estimate, step = float(fit.params[coefficient]), _rough_error(fit, coefficient)
-    lowest, highest = _region(fit, coefficient)
+    lowest, highest = fit.formula.region(coefficient, fit.estimator.searched_lags)
     # Zero has a p-value in the summary, which the interval must not contradict. And the loss can
     # have a second valley far along a lag coefficient, the one kind that has two bounds.
     probes = [0.0, *(_LAG_PROBES.tolist() if math.isfinite(highest - lowest) else ())]
@@ -224,13 +220,3 @@ def _rough_error(fit: Fit, coefficient: int) -> float:
         return math.sqrt(sandwich(gradient, density, tau)[coefficient, coefficient])
     except (NumericalError, ValueError):  # collinear gradients, as of a constant quantile
         return math.sqrt(tau * (1 - tau) / np.sum((gradient[:, coefficient] * density) ** 2))
-
-
-def _region(fit: Fit, coefficient: int) -> tuple[float, float]:
-    """The bounds that the search puts on this coefficient, whatever the others are."""
-    matrix, limits = bounds(check_calibrates(fit.formula), searched_lags(fit.estimator))
-    alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
-    weights = matrix[alone, coefficient]
-    ends = limits[alone] / weights + 0.0
-    lowest, highest = ends[weights < 0].max(initial=-np.inf), ends[weights > 0].min(initial=np.inf)
-    return float(lowest), float(highest)

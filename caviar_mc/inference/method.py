@@ -1,38 +1,54 @@
-"""What every method is: a test with its settings.
+"""What every method is: it says what it needs, and turns a case into named numbers.
 
-To add a test, subclass `Method`, `DensityMethod` or `BacktestMethod`, and list it in a table:
-`catalogue.TESTS`, or `backtests.methods.BACKTESTS`.
+To add a test, subclass `Method` and list it in `registry.TESTS`. It names those of the common
+settings that it `takes`; its own fields are its further settings. If it takes `bootstrap`, its
+statistic is ranked among those of simulated cases, with no more code.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, InstanceOf
+from pydantic.json_schema import SkipJsonSchema
 
 from caviar_mc import limits
 from caviar_mc.arrays import Array
-from caviar_mc.errors import InputError, under
-from caviar_mc.inference.bootstrap import Resampler, SomeDraw, enough_larger
-from caviar_mc.inference.case import FITTED, MethodInputs
-from caviar_mc.inference.densities import DENSITIES, Density
-from caviar_mc.inference.hypothesis import TestResult
-from caviar_mc.models.calibration import check_calibrates
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.errors import InputError, suggest
+from caviar_mc.inference.bootstrap import DrawnStatistic, enough_larger, rank_test
+from caviar_mc.inference.case import FITTED, TRUTH, Case, Draws, Measure
+from caviar_mc.inference.densities import DENSITIES, Density, Need
+from caviar_mc.inference.hypothesis import TestResult, chi_squared
+from caviar_mc.inference.intervals import (
+    ForecastError,
+    check_level,
+    coefficient_interval,
+    coefficient_measures,
+    forecast_interval,
+)
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.formula import Formula
-from caviar_mc.runtime.settings import Choice, Integer, Settings, choose, unknown
+from caviar_mc.runtime.settings import Choice, Integer, Probability, Settings, choose, unknown
+from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.user_function import Call, digest_of
 
 Densities = Mapping[str, Choice]
+
 # With fewer than 19 draws, no p-value is as small as 0.05.
 DrawCount = Annotated[Integer, Field(ge=19, le=limits.DRAWS)]
+BOOTSTRAP = ("bootstrap", "stop_after")  # the settings of any bootstrap
+_COMMON = (*BOOTSTRAP, "intervals", "forecasts", "against", "density", "call")
 
 
 @dataclass(frozen=True)
 class Outcome:
     """A test's result, and what else the method estimates."""
 
-    result: TestResult
+    result: TestResult = TestResult(math.nan, 0, math.nan)  # noqa: RUF009  (it is frozen)
     std_errors: Array | None = None  # (k,)
     intervals: Array | None = None  # (k + 1, 2): each coefficient's, then the next quantile's
     failed_draws: int = 0
@@ -40,61 +56,129 @@ class Outcome:
 
 
 class Method(Settings):
-    """The fields of a subclass are the settings that users give it."""
+    """A test with its settings. Users write those of the test and its density in one mapping."""
 
     test: str
-    needs_restriction: ClassVar[bool] = False
+    bootstrap: DrawCount | None = None
+    """The number of simulated series among whose statistics the data's is ranked."""
+    stop_after: Annotated[Integer, Field(ge=1, le=limits.DRAWS)] | None = None
+    """An experiment stops drawing at this many larger statistics; by default 5% of the draws."""
+    intervals: Probability | None = None
+    """The level of bootstrap intervals whose coverage is to be measured, such as 0.95."""
+    forecasts: str = FITTED
+    """Whose forecasts are tested: fitted, truth, or one of the forecasters; or a list of them."""
+    against: str | None = None
+    """The second forecaster."""
+    density: Density | None = None
+    call: SkipJsonSchema[InstanceOf[Call] | None] = None  # of the user's own
 
-    @classmethod
-    def of(cls, given: Mapping[str, Any], densities: Densities = DENSITIES) -> Self:
-        """The method with the settings `given`, which may name one of the `densities`."""
-        return cls.parse(given)
+    takes: ClassVar[tuple[str, ...]] = ()  # of the settings above
+    default_density: ClassVar[str] = "arb"
+
+    # What a test defines
+
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        """The test without a bootstrap. Raises NumericalError where the case gives no result."""
+        return Outcome(chi_squared(*self.statistic(case, null, seed)))
+
+    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
+        """What a bootstrap ranks, and its degrees of freedom. A test defines this or `apply`."""
+        result = self.apply(case, null, seed).result
+        return result.statistic, result.df
+
+    @property
+    def title(self) -> str:
+        return f"{self.test} test"
+
+    @property
+    def needs(self) -> Need:
+        """Besides the fit or the forecasts, and besides what its density needs."""
+        return Need.NOTHING
 
     @property
     def takes_restriction(self) -> bool:
         """Whether its null is the restriction, where there is one."""
-        return self.needs_restriction
+        return Need.RESTRICTION in self.needs
+
+    @property
+    def gives_intervals(self) -> bool:
+        """Whether a run measures the coverage of its intervals."""
+        return self.intervals is not None
+
+    @property
+    def has_one_null_distribution(self) -> bool:
+        """Whether, of any two samples, that with the larger statistic is further from the null."""
+        return not self.bootstrap
+
+    @property
+    def corrected(self) -> str:
+        """The name of the latest correction to its numbers, which keeps older results apart."""
+        return "equal-tailed forecast interval" if self.intervals else ""
+
+    @property
+    def kernels(self) -> tuple[object, ...]:
+        """Those that it will call besides the fit's, for `compilation.expect`."""
+        return ()
+
+    def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
+        """Lines on the steps that lead to the result."""
+        if self.forecasters:
+            hits = case.forecasts(self.forecasts).hits
+            yield f"exceedances: {hits.sum()} in {hits.size} held-out days"
+        elif self.density:
+            yield self._explain_density(case.fit(), case, seed)
+
+    # What follows from that
+
+    def run(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        """The test, with its bootstrap if it has one."""
+        null = null if self.takes_restriction else None
+        if not self.bootstrap:
+            return self.apply(case, null, seed)
+        observed, count = self.statistic(case, null, seed), self.bootstrap
+        measure, draws = self.measure(case, null), self.draws(case)
+        if self.intervals is None:
+            # In a study only the decision matters, and that is often known early.
+            stop_at = None if case.is_real else self.stop_after or enough_larger(count)
+            result = rank_test(*observed, draws.values(measure, count), stop_at)
+            return Outcome(result, failed_draws=result.failed_draws)
+        measures = [measure, *coefficient_measures(self, case)]
+        measures.append(ForecastError.of(case))
+        of_null, *of_coefficients, of_forecast = table = draws.table(measures, count)
+        intervals = [
+            coefficient_interval(self, case, seed, j, values, self.intervals)
+            for j, values in enumerate(of_coefficients)
+        ]
+        intervals.append(forecast_interval(case, of_forecast, self.intervals))
+        return Outcome(
+            rank_test(*observed, of_null),
+            intervals=np.array([(interval.low, interval.high) for interval in intervals]),
+            failed_draws=int(np.isnan(table).any(axis=0).sum()),
+        )
+
+    def draws(self, case: Case) -> Draws:
+        """Those of its bootstrap."""
+        return case.draws(self.forecasts if self.forecasters else None)
+
+    def measure(self, case: Case, null: Restriction | None) -> Measure:
+        """Its statistic in those draws."""
+        return DrawnStatistic.of(self, null, self.draws(case))
 
     @property
     def forecasters(self) -> tuple[str, ...]:
         """The names of those whose forecasts for the holdout it tests."""
-        return ()
+        if "forecasts" not in self.takes:
+            return ()
+        return (self.forecasts,) if self.against is None else (self.forecasts, self.against)
 
     @property
     def needs_fit(self) -> bool:
         return not self.forecasters or FITTED in self.forecasters
 
     @property
-    def needs_shortfalls(self) -> bool:
-        return False
-
-    @property
-    def needs_true_density(self) -> bool:
-        return False
-
-    @property
-    def needs_true_params(self) -> bool:
-        return False
-
-    @property
-    def gives_intervals(self) -> bool:
-        """Whether a run measures the coverage of its intervals."""
-        return False
-
-    @property
-    def interval_level(self) -> float | None:
-        """The level of its `Outcome.intervals`. Standard errors give intervals of any level."""
-        return None
-
-    @property
-    def is_bootstrapped(self) -> bool:
-        """Whether its p-value is a rank, against a distribution that differs between samples."""
-        return False
-
-    @property
-    def has_one_null_distribution(self) -> bool:
-        """Whether, of any two samples, that with the larger statistic is further from the null."""
-        return not self.is_bootstrapped
+    def calls(self) -> tuple[Call, ...]:
+        """The user's functions that it calls."""
+        return tuple(one.call for one in (self, self.density) if one and one.call)
 
     @property
     def revision(self) -> str:
@@ -102,142 +186,88 @@ class Method(Settings):
 
         It is part of the method's key in the store, but not of its random numbers.
         """
-        return ""
-
-    @property
-    def calls_plugin(self) -> bool:
-        return False
+        return digest_of(self.calls) + self.corrected
 
     @property
     def param_names(self) -> set[str]:
-        """The params of the config that its settings name."""
-        return set()
+        """The params of the config that the settings of the user's functions name."""
+        return {name for call in self.calls for name in call.param_names}
 
     def at(self, params: Mapping[str, float]) -> Self:
         """The method with a cell's values of those."""
-        return self
+        if not self.param_names:
+            return self
+        density = self.density
+        if density and density.call:
+            density = density.model_copy(update={"call": density.call.at(params)})
+        return self.having(call=self.call and self.call.at(params), density=density)
 
-    def check(self, model: Formula, tau: float, T: int) -> None:
-        """Raise an InputError if the settings do not suit this fitted model, τ and T."""
-
-    def run(self, inputs: MethodInputs) -> Outcome:
-        """Raises NumericalError where the sample gives no result."""
-        raise NotImplementedError
-
-    def explain(self, inputs: MethodInputs) -> Iterator[str]:
-        """Lines on the steps that lead to the result."""
-        yield from ()
+    def having(self, **settings: object) -> Self:
+        """With these settings changed. They are not checked."""
+        return self.model_copy(update=settings)
 
     def describe(self) -> str:
-        return f"{self.test} test"
+        density = f", density {self.density.describe()}" if self.density else ""
+        draws = f", bootstrap of {self.bootstrap} draws" if self.bootstrap else ""
+        return self.title + density + draws
 
-    def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
-        """What `parse_method` reads."""
-        settings = self.model_dump(exclude={"density"}, exclude_defaults=not defaults)
-        return {"test": self.test} | settings
+    def _explain_density(self, fit: Fit, case: Case, seed: Stream) -> str:
+        assert self.density is not None
+        density = self.density.estimate(fit, case.series, seed)
+        return f"density: mean {density.mean():.4g}, {np.count_nonzero(density)} nonzero"
 
+    # Its settings
 
-class BootstrapMethod(Method):
-    """A test whose statistic can be ranked among those of simulated series."""
-
-    bootstrap: DrawCount | None = None
-    """The number of simulated series among whose statistics the data's is ranked."""
-    stop_after: Annotated[Integer, Field(ge=1, le=limits.DRAWS)] | None = None
-    """An experiment stops drawing at this many larger statistics; by default 5% of the draws."""
-
-    def model_post_init(self, _: Any) -> None:
-        if self.stop_after and not self.bootstrap:
-            raise InputError("it needs draws too, as in bootstrap: 99", ("stop_after",))
-
-    @property
-    def is_bootstrapped(self) -> bool:
-        return self.bootstrap is not None
-
-    def check(self, model: Formula, tau: float, T: int) -> None:
-        super().check(model, tau, T)
-        if self.bootstrap:
-            with under("bootstrap"):
-                check_calibrates(model)
-                if self.needs_true_density:
-                    raise InputError("its series have no true density; take arb, kernel, knn or fd")
-
-    def _ranked(
-        self,
-        inputs: MethodInputs,
-        resampler: Resampler[SomeDraw],
-        measure: Callable[[SomeDraw], float],
-        statistic: float,
-        df: int,
-    ) -> Outcome:
-        """The test of the data's `statistic`, which a draw gives as its `measure`."""
-        assert self.bootstrap is not None
-        stop_at = self.stop_after or enough_larger(self.bootstrap) if inputs.stops_early else None
-        result = resampler.test(measure, statistic, df, self.bootstrap, stop_at)
-        return Outcome(result, failed_draws=result.failed_draws)
-
-    def _describe_draws(self) -> str:
-        return f", bootstrap of {self.bootstrap} draws" if self.bootstrap else ""
-
-
-class DensityMethod(Method):
-    """A test that needs a density. Users write the settings of both in one mapping."""
-
-    density: Density
-    default_density: ClassVar[str] = "arb"
+    @classmethod
+    @cache
+    def setting_names(cls) -> list[str]:
+        return [name for name in cls.model_fields if name in cls.takes or name not in _COMMON]
 
     @classmethod
     def of(cls, given: Mapping[str, Any], densities: Densities = DENSITIES) -> Self:
-        own_keys = [key for key in cls.model_fields if key != "density"]
+        """The method with the settings `given`, which may name one of the `densities`."""
+        own_keys = [key for key in cls.setting_names() if key != "density"]
         own = {key: value for key, value in given.items() if key in own_keys}
         rest = {key: value for key, value in given.items() if key not in own_keys}
+        if "density" not in cls.takes:
+            for key in rest:
+                raise InputError(f"unknown key; {suggest(str(key), own_keys)}", (key,))
+            return cls.parse(own)
         rest["density"] = rest.get("density") or cls.default_density
         if not isinstance(rest["density"], str) or rest["density"] not in densities:
             raise unknown(rest["density"], densities, "density")
         return cls.parse(own | {"density": choose(densities, "density", rest, also=own_keys)})
 
-    @property
-    def revision(self) -> str:
-        return self.density.revision
-
-    @property
-    def calls_plugin(self) -> bool:
-        return bool(self.density.revision)
-
-    @property
-    def param_names(self) -> set[str]:
-        return self.density.param_names
-
-    def at(self, params: Mapping[str, float]) -> Self:
-        return self.model_copy(update={"density": self.density.at(params)})
-
-    @property
-    def needs_true_density(self) -> bool:
-        return self.density.needs_true_density
-
-    @property
-    def needs_true_params(self) -> bool:
-        return self.density.needs_true_params
-
-    def check(self, model: Formula, tau: float, T: int) -> None:
-        self.density.check(tau, T)
-
-    def explain(self, inputs: MethodInputs) -> Iterator[str]:
-        yield self._explain_density(inputs.fit, inputs)
-
-    def _explain_density(self, fit: Fit, inputs: MethodInputs) -> str:
-        density = self.density.estimate(fit, inputs.context)
-        return f"density: mean {density.mean():.4g}, {np.count_nonzero(density)} nonzero"
-
-    def describe(self) -> str:
-        return f"{super().describe()}, density {self.density.describe()}"
+    def model_post_init(self, _: Any) -> None:
+        for key in ("stop_after", "intervals"):
+            if getattr(self, key) and not self.bootstrap:
+                raise InputError("it needs draws too, as in bootstrap: 99", (key,))
+        if self.intervals and self.bootstrap:
+            if self.stop_after:
+                cause = "intervals need every draw; leave one of them out"
+                raise InputError(cause, ("stop_after",))
+            check_level(self.intervals, self.bootstrap)
 
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
-        return super().as_dict(defaults=defaults) | self.density.as_dict(defaults=defaults)
+        """What `Registry.method` reads."""
+        ours = set(self.setting_names()) - {"density"}
+        settings = {"test": self.test} | self.model_dump(
+            include=ours, exclude_defaults=not defaults
+        )
+        if self.density:
+            settings |= self.density.as_dict(defaults=defaults)
+        return settings | (self.call.as_dict() if self.call else {})
 
 
-def describe_params(model: Formula, values: Array) -> str:
+def whose(name: str) -> str:
+    """The forecasts of that name, in words."""
+    known = {FITTED: "the fitted forecasts", TRUTH: "the true forecasts"}
+    return known.get(name, f"the forecasts of {name}")
+
+
+def describe_params(formula: Formula, values: Array) -> str:
     """`b0 = 0.1, b1 = 0.9`."""
-    pairs = zip(model.names, values, strict=True)
+    pairs = zip(formula.names, values, strict=True)
     return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
 
 

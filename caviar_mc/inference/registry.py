@@ -5,18 +5,17 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, Self, get_args
 
 from caviar_mc.errors import InputError, by_caller, under
-from caviar_mc.inference.backtests import BACKTESTS, BacktestMethod
+from caviar_mc.inference.backtests import DieboldMariano, ExceedanceTest, InSampleDQ, ShortfallTest
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.densities import DENSITIES
 from caviar_mc.inference.method import Densities, Method
 from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score, Wald
-from caviar_mc.inference.users import PluginChoice, PluginTest
-from caviar_mc.models.forecasters import is_built_in, parse_forecaster
-from caviar_mc.models.formula import Init
-from caviar_mc.models.model import Forecaster
+from caviar_mc.inference.users import PluginChoice
+from caviar_mc.models.catalogue import ModelSettings, is_built_in_model
+from caviar_mc.models.model import Model
 from caviar_mc.models.users import PluginForecaster
 from caviar_mc.plugin import _KIND
 from caviar_mc.processes.parsing import Processes
@@ -26,21 +25,19 @@ from caviar_mc.runtime.settings import unknown
 from caviar_mc.runtime.source_code import SourceCode
 from caviar_mc.runtime.user_function import Kind, PluginRecord, UserFunction, failure
 
-TESTS: dict[str, type[Method]] = {"wald": Wald, "score": Score, "lr": LikelihoodRatio, **BACKTESTS}
+# Each class serves the names that its field `test` allows.
+_CLASSES = Wald, Score, LikelihoodRatio, ExceedanceTest, ShortfallTest, DieboldMariano, InSampleDQ
+TESTS: dict[str, type[Method]] = {
+    name: test for test in _CLASSES for name in get_args(test.model_fields["test"].annotation)
+}
 
 _MOST_NAMED = 3  # tests that an error lists as the owners of a setting
 
 
-class TestChoice(Protocol):
-    """What the name of a test stands for: a subclass of `Method`, or a user's function."""
-
-    def setting_names(self) -> list[str]: ...
-
-    def of(self, given: Mapping[str, Any], densities: Densities, /) -> Method: ...
-
-
 def parse_method(
-    given: object, tests: Mapping[str, TestChoice] = TESTS, densities: Densities = DENSITIES
+    given: object,
+    tests: Mapping[str, type[Method] | PluginChoice] = TESTS,
+    densities: Densities = DENSITIES,
 ) -> Method:
     """Read `test`, by default wald, and its settings from one mapping."""
     if not isinstance(given, Mapping):
@@ -51,7 +48,7 @@ def parse_method(
     # Python's calls pass a density of None for the test's default, and so for a test without one.
     settings = {key: value for key, value in given.items() if not (key == "density" and not value)}
     try:
-        return tests[name].of(settings, densities)
+        return tests[name].of(settings | {"test": name}, densities)
     except InputError as error:
         key = error.key[0] if error.key else None
         owners = [other for other, test in TESTS.items() if key in test.setting_names()]
@@ -87,27 +84,27 @@ _KEYS: dict[str, Kind] = {
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class Registry:
     functions: tuple[UserFunction, ...] = ()
 
     @classmethod
     def load(cls, plugins: Plugins) -> Self:
         """This runs the files."""
         is_several = isinstance(plugins, Iterable) and not isinstance(plugins, str | bytes)
-        catalogue = cls()
+        registry = cls()
         for plugin in plugins if is_several else [] if plugins is None else [plugins]:  # type: ignore[union-attr]
             if isinstance(plugin, str | os.PathLike):
                 for function in _in_file(Path(plugin)):
-                    catalogue = catalogue._with(function)
+                    registry = registry._with(function)
             elif kind := getattr(plugin, _KIND, None):
-                catalogue = catalogue.adopting(plugin, kind)[0]
+                registry = registry.adopting(plugin, kind)[0]
             else:
                 raise InputError(
                     f"{getattr(plugin, '__name__', repr(plugin))} is neither a file nor a function "
                     "with a decorator such as @plugin.test",
                     ("plugins",),
                 )
-        return catalogue
+        return registry
 
     @classmethod
     def of_records(cls, records: Iterable[PluginRecord]) -> Self:
@@ -116,13 +113,10 @@ class Catalogue:
 
     def adopting(self, function: Any, kind: Kind) -> tuple[Self, str]:
         """With a function that stands where a `kind` belongs; and its name."""
-        marked = getattr(function, _KIND, kind)
-        if marked != kind and {marked, kind} != {"test", "backtest"}:
-            raise InputError(f"{function.__name__} is a {marked}, but a {kind} belongs here")
+        adopted = UserFunction.live(function, kind)
         for known in self.functions:
             if isinstance(known.code, LiveCode) and known.code.get("") is function:
                 return self, known.name
-        adopted = UserFunction.of(function, marked, LiveCode(function))
         return self._with(adopted), adopted.name
 
     def naming(self, given: Any, kind: Kind | None = None) -> tuple[Self, Any]:
@@ -131,52 +125,42 @@ class Catalogue:
             return self.adopting(given, kind)
         if not isinstance(given, Mapping):
             return self, given
-        catalogue, named = self, {}
+        registry, named = self, {}
         for key, value in given.items():
             with under(str(key)):
-                catalogue, named[key] = catalogue.naming(value, _KEYS.get(key))
-        return catalogue, named
+                registry, named[key] = registry.naming(value, _KEYS.get(key))
+        return registry, named
 
     def of_kind(self, *kinds: Kind) -> dict[str, UserFunction]:
         return {function.name: function for function in self.functions if function.kind in kinds}
 
     def method(self, given: Any, params: Collection[str] = ()) -> Method:
         """`parse_method`, where the test or the density may be the user's, or a function."""
-        catalogue, named = self.naming(given)
+        registry, named = self.naming(given)
 
         def choices(*kinds: Kind) -> dict[str, PluginChoice]:
-            functions = catalogue.of_kind(*kinds)
+            functions = registry.of_kind(*kinds)
             return {name: PluginChoice(function, params) for name, function in functions.items()}
 
         return parse_method(
             named, {**TESTS, **choices("test", "backtest")}, {**DENSITIES, **choices("density")}
         )
 
-    def forecaster(
-        self, model: str, lag_range: object = None, init: Init = "paper", G: float | None = None
-    ) -> Forecaster:
-        """`parse_forecaster`, or the user's of that name with its default settings."""
+    def forecaster(self, name: str, settings: ModelSettings) -> Model:
+        """A built-in model, or the user's of that name with its default settings."""
         own = self.of_kind("forecaster")
-        if model in own:
-            return PluginForecaster(own[model].call({}))
-        return parse_forecaster(model, lag_range, init, G, own)
+        return (
+            PluginForecaster(own[name].call({})) if name in own else settings.forecaster(name, own)
+        )
 
     @property
     def processes(self) -> Processes:
         functions = self.of_kind("dgp")
         return {name: partial(PluginProcess.of, function) for name, function in functions.items()}
 
-    @property
-    def tests(self) -> list[PluginTest]:
-        """The user's, with their default settings."""
-        methods = (self.method({"test": name}) for name in self.of_kind("test"))
-        return [method for method in methods if isinstance(method, PluginTest)]
-
-    @property
-    def backtests(self) -> list[BacktestMethod]:
-        """Likewise."""
-        methods = (self.method({"test": name}) for name in self.of_kind("backtest"))
-        return [method for method in methods if isinstance(method, BacktestMethod)]
+    def own(self, kind: Kind) -> list[Method]:
+        """The user's tests or backtests, with their default settings."""
+        return [self.method({"test": name}) for name in self.of_kind(kind)]
 
     def _with(self, function: UserFunction) -> Self:
         name, kind, where = function.name, function.kind, function.where
@@ -188,7 +172,7 @@ class Catalogue:
             raise InputError(f"{where}: the name {name} is taken by {other.where}; rename one")
         built_in = {
             "density": name in DENSITIES,
-            "forecaster": is_built_in(name) or name in (FITTED, TRUTH),
+            "forecaster": is_built_in_model(name) or name in (FITTED, TRUTH),
         }
         if built_in.get(kind, is_test and name in TESTS):
             raise InputError(

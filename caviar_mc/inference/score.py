@@ -6,25 +6,29 @@ from scipy import linalg
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
-from caviar_mc.inference.densities import Density, DensityInputs
+from caviar_mc.inference.densities import Density
 from caviar_mc.inference.sandwich import inverse, invert
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.vectors import dot, dots, least_squares, subtract
+from caviar_mc.processes.process import Series
 from caviar_mc.runtime.compilation import allocating_helper, kernel
+from caviar_mc.runtime.streams import Stream
 
 
-def score_statistic(fit: Fit, density: Density, context: DensityInputs, correction: bool) -> float:
+def score_statistic(
+    fit: Fit, density: Density, series: Series, seed: Stream, correction: bool
+) -> float:
     """S = ψ′G̃ [τ(1−τ) G̃′G̃]⁻¹ G̃′ψ, from a fit made under the restriction.
 
     G₁ is the gradient along the directions that the restriction leaves free, G₂ = G R′, and G̃ is
     what remains of G₂ after a regression on G₁ weighted by the density, whose level so cancels.
     """
     assert fit.restriction is not None
-    tau, gradient = fit.sample.tau, density.gradient(fit, context)
+    tau, gradient = fit.sample.tau, density.gradient(fit, series)
     directions = allowed(fit.restriction, fit.params.size).directions.T
     free, remainder = directions @ gradient.T, fit.restriction.R @ gradient.T
-    weights = density.estimate(fit, context)
+    weights = density.estimate(fit, series, seed)
     if correction:
         weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density
     if not _take_out(free, weights, remainder):

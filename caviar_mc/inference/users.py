@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, InstanceOf
@@ -12,16 +11,14 @@ from pydantic import Field, InstanceOf
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
 from caviar_mc.errors import InputError, StatisticAlone, under
-from caviar_mc.inference.backtests import BacktestMethod, whose
-from caviar_mc.inference.bootstrap import Draw, Fitter, shared_bootstrap
-from caviar_mc.inference.case import MethodInputs
-from caviar_mc.inference.densities import Density, DensityInputs
+from caviar_mc.inference.case import Case
+from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.hypothesis import TestResult, covariance
-from caviar_mc.inference.method import BootstrapMethod, Densities, Method, Outcome
+from caviar_mc.inference.method import BOOTSTRAP, Densities, Method, Outcome, whose
+from caviar_mc.inference.needs import check_density
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.estimators import Fit
-from caviar_mc.models.forecasts import ForecastSample
-from caviar_mc.runtime.settings import Settings
+from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, UserFunction, shown
 
@@ -37,13 +34,16 @@ class NullView:
 class FitView:
     """A fitted CAViaR model."""
 
-    def __init__(
-        self,
-        fit: Fit,
-        context: DensityInputs,
-        fit_under: Callable[[Restriction], Fit] | None = None,
-    ) -> None:
-        self._fit, self._context, self._fit_under = fit, context, fit_under or fit.restricted
+    def __init__(self, fit: Fit, series: Series, seed: Stream) -> None:
+        self._fit, self._series, self._seed = fit, series, seed
+        self._fit_under: Callable[[Restriction], Fit] = fit.restricted
+
+    @classmethod
+    def _of(cls, case: Case, seed: Stream) -> "FitView":
+        """One whose restricted fits are the case's, and so serve other methods too."""
+        view = FitView(case.fit(), case.series, seed)
+        view._fit_under = case.fit
+        return view
 
     def __repr__(self) -> str:
         pairs = zip(self.names, self.params, strict=True)
@@ -92,12 +92,13 @@ class FitView:
 
     def covariance(self, density: Any = None, **settings: Any) -> Array:
         """The covariance of the estimates, by a `density`: its name, or a function."""
-        from caviar_mc.inference.registry import Catalogue  # which needs this module
-
-        wald = Catalogue().method(settings | {"test": "wald", "density": density})
-        assert isinstance(wald, Wald)
-        wald.check(self._fit.formula, self.tau, self._fit.sample.y.size)
-        return covariance(self._fit, wald.density, self._context)
+        densities: Densities = DENSITIES
+        if callable(density):
+            function = UserFunction.live(density, "density")
+            density, densities = function.name, {function.name: PluginChoice(function)}
+        chosen = Wald.of(settings | {"density": density}, densities).density
+        check_density(chosen, self.tau, self._fit.sample.y.size, self._series.dgp)
+        return covariance(self._fit, chosen, self._series, self._seed)
 
     def restricted(self, null: Any) -> "FitView":
         """The fit under a null: a test's `null`, words such as "b2 = b3", or {"R", "gamma"}.
@@ -113,51 +114,58 @@ class FitView:
             null = {"R": null.R, "gamma": null.gamma}
         with under("restriction"):
             restriction = parse_restriction(null, self.names)
-        return FitView(self._fit_under(restriction), self._context, self._fit_under)
+        view = FitView(self._fit_under(restriction), self._series, self._seed)
+        view._fit_under = self._fit_under
+        return view
 
 
-class _Calling(Settings):
-    """What comes of holding a user's function."""
-
+class PluginDensity(Density):
     call: InstanceOf[Call] = Field(exclude=True)
 
-    @property
-    def revision(self) -> str:
-        return self.call.function.digest
-
-    @property
-    def param_names(self) -> set[str]:
-        return self.call.param_names
-
-    def at(self, params: Mapping[str, float]) -> Self:
-        return self.model_copy(update={"call": self.call.at(params)})
-
-
-class PluginDensity(_Calling, Density):
-    def estimate(self, fit: Fit, context: DensityInputs) -> Array:
-        returned = self.call(FitView(fit, context), seed=context.seed)
+    def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
+        returned = self.call(FitView(fit, series, seed), seed=seed)
         density = self.call.series(returned, fit.sample.y.size, "a density for each return")
         self.call.finite(density)
         return density
 
-    def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
-        return {"density": self.density} | self.call.as_dict()
 
-    def describe(self) -> str:
-        return self.call.describe()
+class PluginTest(Method):
+    """Its null is the restriction; without one, that the model is right."""
 
+    call: InstanceOf[Call]
 
-class _PluginMethod(_Calling, BootstrapMethod):
+    takes: ClassVar[tuple[str, ...]] = BOOTSTRAP
+
     @property
-    def calls_plugin(self) -> bool:
-        return True
+    def title(self) -> str:
+        return f"your test {self.call.describe()}"
+
+    @property
+    def takes_restriction(self) -> bool:
+        return not self.forecasters
 
     @property
     def has_one_null_distribution(self) -> bool:
         return False  # its statistic may have a sign, or be a count
 
-    def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
-        return super().as_dict(defaults=defaults) | self.call.as_dict()
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        statistic, p_value = self._read(self._returned(case, null, seed))
+        if p_value is None:
+            remedy = "return (statistic, p_value), or rank it with a bootstrap of, say, 199 draws"
+            raise self.call.misuse(f"returns a statistic alone; {remedy}", StatisticAlone)
+        return Outcome(TestResult(statistic, len(null.rows) if null else 0, p_value))
+
+    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
+        return self._read(self._returned(case, null, seed))[0], len(null.rows) if null else 0
+
+    def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
+        yield from super().explain(case, null, seed)
+        if not self.forecasters:
+            yield f"code: {self.call.function.where}"
+
+    def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
+        view = null and NullView(null.R.copy(), null.gamma)
+        return self.call(FitView._of(case, seed), view, seed=seed)
 
     def _read(self, returned: Any) -> tuple[float, float | None]:
         """The statistic, and the p-value if there is one. SciPy's results have both."""
@@ -178,68 +186,22 @@ class _PluginMethod(_Calling, BootstrapMethod):
         self.call.finite(np.array(numbers))
         return numbers[0], numbers[1] if is_pair else None
 
-    def _result(self, returned: Any, df: int) -> TestResult:
-        statistic, p_value = self._read(returned)
-        if p_value is None:
-            remedy = "return (statistic, p_value), or rank it with a bootstrap of, say, 199 draws"
-            raise self.call.misuse(f"returns a statistic alone; {remedy}", StatisticAlone)
-        return TestResult(statistic, df, p_value)
 
-
-class PluginTest(_PluginMethod):
-    """Its null is the restriction; without one, that the model is right."""
+class PluginBacktest(PluginTest):
+    takes = (*BOOTSTRAP, "forecasts")
 
     @property
-    def takes_restriction(self) -> bool:
-        return True
+    def title(self) -> str:
+        return f"your backtest {self.call.describe()} of {whose(self.forecasts)}"
 
-    def run(self, inputs: MethodInputs) -> Outcome:
-        null = inputs.restriction
-        df = len(null.rows) if null else 0
-        returned = self._apply(inputs.fit_under, null, inputs.context)
-        if self.bootstrap is None:
-            return Outcome(self._result(returned, df))
-        statistic, bootstrap = self._read(returned)[0], shared_bootstrap(inputs.fit)
-        measure = partial(self.of_draw, null and bootstrap.true_null(null))
-        return self._ranked(inputs, bootstrap, measure, statistic, df)
-
-    def statistic(
-        self, fit_under: Fitter, null: Restriction | None, context: DensityInputs
-    ) -> float:
-        return self._read(self._apply(fit_under, null, context))[0]
-
-    def of_draw(self, null: Restriction | None, draw: Draw) -> float:
-        return self.statistic(draw.fit_under, null, draw.context)
-
-    def explain(self, inputs: MethodInputs) -> Iterator[str]:
-        yield f"code: {self.call.function.where}"
-
-    def describe(self) -> str:
-        return f"your test {self.call.describe()}{self._describe_draws()}"
-
-    def _apply(self, fit_under: Fitter, null: Restriction | None, context: DensityInputs) -> Any:
-        fit = FitView(fit_under(None), context, fit_under)
-        return self.call(fit, null and NullView(null.R.copy(), null.gamma), seed=context.seed)
-
-
-class PluginBacktest(_PluginMethod, BacktestMethod):
-    def apply(self, sample: ForecastSample, seed: int | Stream = 0) -> TestResult:
-        return self._result(self._apply(sample, seed), 0)
-
-    def observed(self, sample: ForecastSample, seed: int | Stream) -> tuple[float, int]:
-        return self._read(self._apply(sample, seed))[0], 0
-
-    def describe(self) -> str:
-        subject = f"{self.call.describe()} of {whose(self.forecasts)}"
-        return f"your backtest {subject}{self._describe_draws()}"
-
-    def _apply(self, sample: ForecastSample, seed: int | Stream) -> Any:
+    def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
+        sample = case.forecasts(self.forecasts)
         shortfalls = None if sample.shortfalls is None else sample.shortfalls.copy()
         y, quantiles = sample.y.copy(), sample.quantiles.copy()
         return self.call(y, quantiles, shortfalls, sample.tau, seed=seed)
 
 
-CLASSES: dict[str, type[_Calling]] = {
+_CLASSES: dict[str, type[Density | Method]] = {
     "density": PluginDensity,
     "test": PluginTest,
     "backtest": PluginBacktest,
@@ -251,28 +213,24 @@ class PluginChoice:
     """A function's entry in the table of tests or of densities. Its settings may name `params`."""
 
     function: UserFunction
-    params: Collection[str]
+    params: Collection[str] = ()
 
     @property
     def where(self) -> str:
         return self.function.where
 
     def setting_names(self) -> list[str]:
-        return [*self._ours, *self.function.types]
+        return [*_CLASSES[self.function.kind].setting_names(), *self.function.types]
 
     def parse(self, given: Mapping[str, Any]) -> Any:
-        ours = {key: value for key, value in given.items() if key in self._ours}
-        theirs = {key: value for key, value in given.items() if key not in self._ours}
-        call = self.function.call(theirs, self.params)
-        return CLASSES[self.function.kind].parse(ours | {"call": call})
+        kind = _CLASSES[self.function.kind]
+        ours = {key: value for key, value in given.items() if key in kind.setting_names()}
+        theirs = {key: value for key, value in given.items() if key not in ours}
+        return kind.parse(ours | {"call": self.function.call(theirs, self.params)})
 
     def of(self, given: Mapping[str, Any], densities: Densities) -> Method:
         method: Method = self.parse(given)
         return method
-
-    @property
-    def _ours(self) -> list[str]:
-        return [key for key in CLASSES[self.function.kind].model_fields if key != "call"]
 
 
 def _number(value: Any) -> float | None:

@@ -9,28 +9,29 @@ from scipy.special import ndtri
 
 from caviar_mc import keys
 from caviar_mc.errors import InputError
-from caviar_mc.models.model import Forecaster, Forecasts, Schedule
+from caviar_mc.models.forecasts import Forecasts
+from caviar_mc.models.model import Model
 from caviar_mc.models.truth import constant_quantile
 from caviar_mc.processes.pilots import pilot_path
-from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.process import Dgp, Series
 from caviar_mc.processes.recursion import Filtered, Recursion, is_built_in, recursion
 from caviar_mc.processes.tails import tail_probability, tail_sign
+from caviar_mc.runtime.streams import Stream
 
 _DECAY = 0.94  # RiskMetrics's, for daily returns
 _VALUES_AT_ONCE = 1_000_000  # 8 MB of sorted histories
 
 
 @dataclass(frozen=True)
-class HistoricalSimulation(Forecaster):
+class HistoricalSimulation(Model):
     """Of the last `days` returns, the ⌈p days⌉ most extreme: their mildest, and their mean."""
 
     days: int
     is_fitted = False
 
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        sign = tail_sign(schedule.tau)
-        count = math.ceil(self.days * tail_probability(schedule.tau) - 1e-9)
-        histories = sliding_window_view(sign * schedule.y[day - self.days : stop - 1], self.days)
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        sign, count = tail_sign(tau), math.ceil(self.days * tail_probability(tau) - 1e-9)
+        histories = sliding_window_view(sign * series.y[window - self.days :], self.days)
         quantiles, shortfalls = np.empty((2, len(histories)))
         step = max(_VALUES_AT_ONCE // self.days, 1)
         for first in range(0, len(histories), step):
@@ -56,17 +57,17 @@ class HistoricalSimulation(Forecaster):
 
 
 @dataclass(frozen=True)
-class RiskMetrics(Forecaster):
+class RiskMetrics(Model):
     """Normal returns with h_t = 0.94 h_{t−1} + 0.06 y²_{t−1}, from the first window's mean y²."""
 
     is_fitted = False
 
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        squares = schedule.y[: stop - 1] ** 2
-        start = float(squares[: schedule.window].mean())
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        squares = series.y**2
+        start = float(squares[:window].mean())
         variances = recursion(np.array([_DECAY]), (1 - _DECAY) * squares, start)
-        scale = np.sqrt(variances[day - 1 :])
-        quantile, shortfall = normal_tail(schedule.tau)
+        scale = np.sqrt(variances[window - 1 :])
+        quantile, shortfall = normal_tail(tau)
         return Forecasts(quantile * scale, shortfall * scale)
 
     def describe(self, tau: float | None = None) -> str:
@@ -79,8 +80,8 @@ class RiskMetrics(Forecaster):
         if window < 1:
             raise InputError("it needs a window of returns to start from")
 
-    def check_data(self, schedule: Schedule) -> None:
-        if not schedule.y[: schedule.window].any():
+    def check_data(self, series: Series, window: int, tau: float, seed: Stream) -> None:
+        if not series.y[:window].any():
             raise InputError("every return of the first window is 0")
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
@@ -89,23 +90,20 @@ class RiskMetrics(Forecaster):
 
 
 @dataclass(frozen=True)
-class AsIf(Forecaster):
+class AsIf(Model):
     """The quantiles and shortfalls that would be true if `process` had drawn the series."""
 
     process: Recursion
     is_fitted = False
+    sees_burn_in = True
 
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        tau = schedule.tau
-        truth = Filtered(self.process, schedule.y[: stop - 1], schedule.x_between(0, stop - 1))
-        shortfalls = truth.shortfalls(tau)[day:] if self.gives_shortfalls(tau) else None
-        return Forecasts(truth.quantiles(tau)[day:], shortfalls)
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        truth = Filtered(self.process, series.y, series.x)
+        shortfalls = truth.shortfalls(tau)[window:] if self.gives_shortfalls(tau) else None
+        return Forecasts(truth.quantiles(tau)[window:], shortfalls)
 
     def describe(self, tau: float | None = None) -> str:
         return f"as if the DGP were {self.process.describe()}"
-
-    def check(self, window: int, tau: float) -> None:
-        pass
 
     @property
     def exogenous_names(self) -> tuple[str, ...]:
@@ -124,8 +122,8 @@ class AsIf(Forecaster):
         if shortfalls and not dgp.has_shortfalls(tau):
             return False
         own, late = (
-            Filtered(self.process, path.whole, path.whole_x),
-            slice(path.whole.size // 2, None),
+            Filtered(self.process, path.whole.y, path.whole.x),
+            slice(path.whole.y.size // 2, None),
         )
         with np.errstate(all="ignore"):
             pairs = [(own.quantiles(tau), path.truth.quantiles(tau))]

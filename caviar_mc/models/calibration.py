@@ -19,12 +19,12 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import INTERCEPT, Regressor
-from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.errors import NumericalError
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import LAG_BOUND, Formula, Sample
+from caviar_mc.models.formula import LAG_BOUND, Sample
 from caviar_mc.models.solver.quasi_likelihood import fit_location_scale
 from caviar_mc.models.solver.subspace import solutions
-from caviar_mc.processes.calibrated import Process, filtered, regressor_rows
+from caviar_mc.processes.calibrated import Calibrated, filtered, regressor_rows
 from caviar_mc.processes.tails import tail_sign
 
 # The greatest Σφ tried. Beyond it, the simulation's burn-in would not forget its start.
@@ -41,25 +41,14 @@ _HALVINGS = 3
 _PENALTY = 0.25
 
 
-def check_calibrates(formula: Formula) -> Equation:
-    """The model, if some process has its quantiles."""
-    if not isinstance(formula, Equation):
-        raise InputError(
-            "the adaptive model cannot be bootstrapped or calibrated: its quantile ignores the "
-            "size of returns, so no location–scale process fitted to them has a true b1; use sav, "
-            "as, igarch or an equation"
-        )
-    return formula
-
-
 def calibrate(
-    formula: Formula, sample: Sample, lag_range: tuple[float, float] = (-LAG_BOUND, LAG_BOUND)
-) -> Process:
+    formula: Equation, sample: Sample, lag_range: tuple[float, float] = (-LAG_BOUND, LAG_BOUND)
+) -> Calibrated:
     """Choose φ, and whether location and scale move, by penalised quasi-likelihood.
 
     Σφ lies in `lag_range`, so that a search of that range can find the true β.
     """
-    family = _Family(check_calibrates(formula), sample)
+    family = _Family(formula, sample)
     low, high = np.arctanh(np.clip([0, _MOST_PERSISTENCE], *lag_range))
     grid, step = np.linspace(low, high, _GRID_POINTS, retstep=True)
     points = dict.fromkeys(grid.tolist()) if len(family.formula.lag_matrix) else [low]
@@ -304,7 +293,7 @@ class _Family:
             signs[self.either_sign] = np.where(slopes[self.either_sign] < 0, -1, 1)
         return signs
 
-    def process(self, trial: _Trial) -> Process:
+    def process(self, trial: _Trial) -> Calibrated:
         """The trial as a process, with its feedback from y damped until it is stable."""
         superlinear = any(self._degree(term) > 1 for term in self.regressors)
         # Past the largest return, a higher power of y would outrun any damping.
@@ -329,7 +318,7 @@ class _Family:
             trial.direction, trial.point, location, trial.signs * scale, np.sort(innovations)
         )
 
-    def _as_process(self, candidate: _Candidate, cap: float) -> Process:
+    def _as_process(self, candidate: _Candidate, cap: float) -> Calibrated:
         lag_params = np.tanh(candidate.point) * candidate.direction
         location, scale = candidate.location.copy(), candidate.scale.copy()
         if self.borrows_intercept:
@@ -339,7 +328,7 @@ class _Family:
             (constant,) = self.constant
             location[constant] -= location @ self.centres / self.weights[0, constant]
             scale[constant] -= scale @ self._chosen_anchors(scale) / self.weights[0, constant]
-        return Process(
+        return Calibrated(
             lags=self.formula.lag_matrix @ lag_params,
             regressors=self.regressors,
             location=self.weights @ location + self.term_weights @ lag_params,
@@ -351,6 +340,7 @@ class _Family:
             cap=cap,
             base_params=lag_params + self.directions @ location,
             scale_params=self.directions @ scale,
+            mirrored=self.sample.tau > 0.5,
         )
 
     def _damped(self, candidate: _Candidate) -> _Candidate:
@@ -371,7 +361,7 @@ class _Family:
             return 0.0
         return regressor.power / 2 if self.squared else regressor.power
 
-    def _gain(self, process: Process) -> float:
+    def _gain(self, process: Calibrated) -> float:
         """A bound on how much of a large return comes back in all later ones, in the mean.
 
         Entry (i, j) of the matrix is the mean positive (i = 0) or negative part that follows from

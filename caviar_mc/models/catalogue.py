@@ -1,45 +1,42 @@
-"""The named models, and the choice between a name and an equation."""
+"""The named models, and the one way from a user's settings to a model."""
 
 import math
 import re
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
-from caviar_mc.equations.syntax import names, parse, plain
-from caviar_mc.equations.terms import expand
-from caviar_mc.errors import InputError, suggest
+from caviar_mc.errors import InputError, suggest, under
 from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import Formula
-from caviar_mc.models.linear import LinearFormula, RootFormula
+from caviar_mc.models.baselines import HistoricalSimulation, RiskMetrics
+from caviar_mc.models.caviar import Caviar
+from caviar_mc.models.estimators import ProfileEstimator, parse_estimator
+from caviar_mc.models.formula import Formula, Init
+from caviar_mc.models.garch import FAMILIES, GarchModel
+from caviar_mc.models.linear import EQUATIONS, parse_equation
+from caviar_mc.models.model import Model
+from caviar_mc.runtime.settings import Number, Settings, unknown
 
 # A lone word would be read as a constant quantile, but is nearly always a name that is misspelt or
 # belongs elsewhere. Only these pass: c, b0, b10, beta0, beta_0.
 _INTERCEPT_NAME = re.compile(r"\w|\D+0|\w\d*0")
-_OTHER_FORECASTER = re.compile(r"hs\d*|riskmetrics|(garch|gjr|tgarch)(-normal)?")
 
 
-@lru_cache(maxsize=16)  # parsing takes longer than a fit
-def _parse_equation(text: str) -> Equation:
-    """A square-root model if all of `text` is one root, and otherwise a linear one."""
-    expression = parse(text)
-    match expression:
-        case ("sqrt", square) | ("^", square, 0.5) if names(square):
-            return RootFormula.of(square, expand(square, under_root=True), plain(text))
-        case ("*", -1.0, ("sqrt", square)) if names(square):
-            raise InputError("write sqrt(...) without a sign: it is negative for τ ≤ 0.5")
-    return LinearFormula.of(expression, expand(expression), plain(text))
-
-
+# CAViaR recursions, which can be fitted and tested; and the models that only forecast.
 FORMULAS: dict[str, Callable[[], Formula]] = {
-    "sav": lambda: _parse_equation("b0 + b1 * f[t-1] + b2 * abs(y[t-1])"),
-    "as": lambda: _parse_equation("b0 + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1])"),
-    "igarch": lambda: _parse_equation("sqrt(b0 + b1 * f[t-1]^2 + b2 * y[t-1]^2)"),
-    "igjr": lambda: _parse_equation(
-        "sqrt(b0 + b1 * f[t-1]^2 + b2 * pos(y[t-1])^2 + b3 * neg(y[t-1])^2)"
-    ),
+    **{name: partial(parse_equation, text) for name, text in EQUATIONS.items()},
     "adaptive": Adaptive,
 }
+MODELS: dict[str, Model] = {
+    **{family: GarchModel(family) for family in FAMILIES},
+    **{f"{family}-normal": GarchModel(family, normal=True) for family in FAMILIES},
+    "riskmetrics": RiskMetrics(),
+}
+_HISTORICAL = re.compile(r"hs([0-9]{1,9})")
+
+# The default for forecasts. It won the trials of studies/lag_ranges.py, which used series other
+# than the S&P 500.
+LAG_RANGE = (0.0, 0.95)
 
 
 def is_lone_name(text: str) -> bool:
@@ -64,11 +61,63 @@ def parse_formula(text: str, G: float | None = None) -> Formula:
         return Adaptive(float(G))
     if name in FORMULAS:
         return FORMULAS[name]()
-    if _OTHER_FORECASTER.fullmatch(name):
+    if name in MODELS or name == "hs" or _HISTORICAL.fullmatch(name):
         raise InputError(
             f"'{text.strip()}' is a forecaster but no CAViaR model; give it to `forecast`, or list "
             f"it in a config, as in forecasters: {{mine: {name}}}"
         )
     if is_lone_name(name):
         raise InputError(f"unknown model '{text.strip()}'; {suggest(name, FORMULAS)}")
-    return _parse_equation(text)
+    return parse_equation(text)
+
+
+def is_built_in_model(name: str) -> bool:
+    name = name.lower()
+    return name in MODELS or name in FORMULAS or bool(_HISTORICAL.fullmatch(name))
+
+
+class ModelSettings(Settings):
+    """What goes with a model's name, wherever one is given."""
+
+    lag_range: Any = None
+    """[low, high] of the coefficient on f[t-1]; by default [0, 0.95]."""
+    init: Init = "paper"
+    """How a CAViaR recursion starts."""
+    G: Number | None = None
+    """The adaptive model's smoothing constant; by default 10."""
+
+    def caviar(self, text: str, estimator: object = "profile") -> Caviar:
+        """The model whose coefficients are to be tested."""
+        with under("model"):
+            formula = parse_formula(text, self.G)
+        with under("estimator"):
+            chosen = parse_estimator(estimator)
+            chosen.check(formula)
+        return Caviar(formula, chosen, self.init)
+
+    def forecaster(self, text: str, others: Iterable[str] = ()) -> Model:
+        """A setting is passed over where it has no use. An error may suggest the `others`."""
+        name = text.strip().lower()
+        if name in MODELS:
+            return MODELS[name]
+        if days := _HISTORICAL.fullmatch(name):
+            return HistoricalSimulation(int(days[1]))
+        if name in ("hs", "hsn"):
+            cause = "give historical simulation its number of days, as in hs250"
+            raise InputError(cause, ("model",))
+        if name not in FORMULAS and is_lone_name(name.replace("-", "_")):
+            raise unknown(text.strip(), [*FORMULAS, *MODELS, "hs250", *others], "model")
+        with under("model"):
+            formula = parse_formula(text, self.G if name == "adaptive" else None)
+        if not formula.has_one_lag:
+            return Caviar(formula, ProfileEstimator(), self.init)
+        lag_range = LAG_RANGE if self.lag_range is None else self.lag_range
+        return Caviar(formula, ProfileEstimator.parse({"lag_range": lag_range}), self.init)
+
+    def check_used(self, models: Iterable[Model]) -> None:
+        """Refuse a setting that none of them has a use for."""
+        formulas = [model.formula for model in models if isinstance(model, Caviar)]
+        if self.G is not None and not any(isinstance(one, Adaptive) for one in formulas):
+            raise InputError("G is a setting of the adaptive model only")
+        if self.lag_range is not None and not any(one.has_one_lag for one in formulas):
+            raise InputError("no model has f[t-1] as its only lag of f", ("lag_range",))

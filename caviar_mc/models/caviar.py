@@ -4,27 +4,26 @@ Its shortfall is a multiple of its quantile. No multiple of a quantile with the 
 beyond it, so such a day has no shortfall: NaN.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.models.calibration import calibrate
-from caviar_mc.models.equation import Equation
-from caviar_mc.models.estimators import Estimator, Fit, searched_lags
+from caviar_mc.models.estimators import Estimator, Fit
+from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.formula import Formula, Init, Sample, check_length, check_regressors
-from caviar_mc.models.model import Forecaster, Forecasts, Schedule, SeriesSource
-from caviar_mc.models.truth import nests
-from caviar_mc.processes.calibrated import Simulator
+from caviar_mc.models.model import Model
+from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.pilots import proportions
-from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.process import Dgp, Series
 from caviar_mc.processes.recursion import is_built_in
-from caviar_mc.processes.tails import tail_probability, tail_sign, wrong_sign
+from caviar_mc.processes.tails import FAR_TAIL, tail_probability, tail_sign, wrong_sign
 from caviar_mc.runtime.compilation import kernel
+from caviar_mc.runtime.streams import Stream
 
 # A `multiple_error` that adds noticeably to the sampling error of a fit to some thousand days. At
 # τ = 0.05, GARCH returns reach it with a mean of about 0.9 standard deviations.
@@ -84,17 +83,30 @@ def multiple_serves(y: Array, quantiles: Array, shortfalls: Array) -> bool:
 
 
 @dataclass(frozen=True)
-class Caviar(Forecaster):
+class Caviar(Model):
     formula: Formula
     estimator: Estimator
     init: Init = "paper"
 
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        first = schedule.first_fitted(day)
-        y, x = schedule.y[first : stop - 1], schedule.x_between(first, stop - 1)
-        check_domains(self.formula, x)
-        fit = self.estimator.fit(self.formula, self._sample(schedule, day), seed=schedule.seed)
-        return forecasts_of(fit, y, x)
+    def sample(self, series: Series, tau: float) -> Sample:
+        return Sample.of(series.y, tau, self.init, series.x)
+
+    def fit(self, sample: Sample, restriction: Restriction | None, seed: Stream) -> Fit:
+        return self.estimator.fit(self.formula, sample, restriction, seed)
+
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        check_domains(self.formula, series.x)
+        fit = self.fit(self.sample(series.between(0, window), tau), None, seed)
+        return forecasts_of(fit, series.y, series.x)
+
+    def seed_of_refit(self, seed: Stream, day: int) -> Stream:
+        """`multistart` tries the same starts at every refit."""
+        return seed
+
+    @property
+    def kernels(self) -> tuple[object, ...]:
+        """Those of a fit, for `compilation.expect`."""
+        return self.estimator.kernels(self.formula)
 
     def describe(self, tau: float | None = None) -> str:
         return f"f[t] = {self.formula.equation(tau)}"
@@ -103,13 +115,19 @@ class Caviar(Forecaster):
         self.estimator.check(self.formula)
         check_length(window, tau, self.formula)
 
-    def check_data(self, schedule: Schedule) -> None:
-        self.formula.check_domains(schedule.x)
-        check_regressors(self.formula, self._sample(schedule, schedule.window))
+    def check_data(self, series: Series, window: int, tau: float, seed: Stream) -> None:
+        self.formula.check_domains(series.x)
+        check_regressors(self.formula, self.sample(series.between(0, window), tau))
+
+    def warnings(self, series: Series, made: Forecasts, tau: float) -> Iterator[str]:
+        assert made.shortfalls is not None
+        is_far = tail_probability(tau) <= FAR_TAIL
+        if is_far and not multiple_serves(series.y, made.quantiles, made.shortfalls):
+            yield f"the shortfall {NO_MULTIPLE}"
 
     @property
     def lag_range(self) -> tuple[float, float] | None:
-        return searched_lags(self.estimator) if self.formula.has_one_lag else None
+        return self.estimator.searched_lags if self.formula.has_one_lag else None
 
     @property
     def exogenous_names(self) -> tuple[str, ...]:
@@ -121,7 +139,7 @@ class Caviar(Forecaster):
         )
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        if not (nested := nests(self.formula, dgp, tau)) or not shortfalls:
+        if not (nested := self.formula.nests(dgp, tau)) or not shortfalls:
             return nested
         if not is_built_in(dgp):
             return None
@@ -129,20 +147,11 @@ class Caviar(Forecaster):
         return proportions(dgp, (tau, *further_out)) is not None
 
     @property
-    def has_null_process(self) -> bool:
-        return isinstance(self.formula, Equation)
+    def why_no_null_process(self) -> str | None:
+        return self.formula.why_no_null_process
 
-    def null_process(self, schedule: Schedule) -> SeriesSource:
-        """The process calibrated to all days. The first window alone shows too little of a tail."""
-        sample = Sample.of(schedule.y, schedule.tau, self.init, schedule.x)
-        process = calibrate(self.formula, sample, searched_lags(self.estimator))
-        simulator = Simulator(process, schedule.y.size, schedule.x)
-        return partial(_series, simulator, schedule.tau > 0.5)
-
-    def _sample(self, schedule: Schedule, day: int) -> Sample:
-        first = schedule.first_fitted(day)
-        y, x = schedule.y[first:day], schedule.x_between(first, day)
-        return Sample.of(y, schedule.tau, self.init, x)
+    def null_process(self, series: Series, tau: float) -> Calibrated:
+        return self.formula.null_process(self.sample(series, tau), self.estimator.searched_lags)
 
 
 def forecasts_of(fit: Fit, y: Array, x: Mapping[str, Array]) -> Forecasts:
@@ -165,7 +174,3 @@ def check_domains(formula: Formula, x: Mapping[str, Array]) -> None:
         formula.check_domains(x)
     except InputError:
         raise NumericalError("a regressor is undefined") from None
-
-
-def _series(simulator: Simulator, mirrored: bool, rng: np.random.Generator) -> Array:
-    return simulator.series(rng, mirrored=mirrored).y

@@ -167,6 +167,9 @@ class Equation(Formula):
     def has_one_lag(self) -> bool:
         return len(self.lag_matrix) == 1
 
+    def lag_coefficient(self, params: Array) -> float:
+        return float(self.lag_matrix.dot(params).item())
+
     def arguments(self, sample: Sample) -> tuple[Array, Array]:
         """`inputs` is z, shape (k, T). `settings` is what is added to s_1, then Φ row by row."""
         return _arguments(self, sample)

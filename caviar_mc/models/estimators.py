@@ -11,21 +11,15 @@ from pydantic import BeforeValidator, Field, field_validator
 from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
-from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.models.adaptive import Adaptive
-from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import LAG_BOUND, Formula, Sample, check_loss
-from caviar_mc.models.linear import RootFormula
-from caviar_mc.models.solver.descent import best_descent
-from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
+from caviar_mc.errors import InputError, NumericalError, under
+from caviar_mc.models.formula import LAG_BOUND, WHOLE_RANGE, Formula, LagRange, Sample, check_loss
+from caviar_mc.models.solver import nelder_mead
 from caviar_mc.models.solver.nelder_mead import Objective
-from caviar_mc.models.solver.scan import fit_adaptive
-from caviar_mc.models.solver.search import search
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.runtime.compilation import Indices
 from caviar_mc.runtime.settings import Integer, Number, Settings, as_list, as_rows, choose
-from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.streams import NO_SEED, Stream
 
 _ON_BOUND = 1e-6  # an estimate nearer than this to the edge of the region is taken to lie on it
 # Of the mean loss. The search finds the loss to 1e-11, which leaves the path less exact than that.
@@ -39,13 +33,22 @@ class Estimator(Settings):
     name: str
 
     def minimise(
-        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: int | Stream
+        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
         raise NotImplementedError
 
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
         """What `parse_estimator` reads."""
         return {"name": self.name} | self.model_dump(mode="json", exclude_defaults=not defaults)
+
+    @property
+    def searched_lags(self) -> LagRange:
+        """The range of the coefficient on f[t-1] that it allows."""
+        return WHOLE_RANGE
+
+    def kernels(self, formula: Formula) -> tuple[object, ...]:
+        """Those that it will call, for `compilation.expect`."""
+        return ()
 
     def check(self, formula: Formula) -> None:
         """Raise an InputError if the settings do not suit `formula`."""
@@ -59,7 +62,7 @@ class Estimator(Settings):
         formula: Formula,
         sample: Sample,
         restriction: Restriction | None = None,
-        seed: int | Stream = 0,
+        seed: Stream = NO_SEED,
     ) -> "Fit":
         with np.errstate(all="ignore"):
             if formula.unidentified(sample):
@@ -78,7 +81,7 @@ class Estimator(Settings):
 
 
 class ProfileEstimator(Estimator):
-    """A search over the lag coefficients, with exact linear quantile regressions inside."""
+    """The model's own search: over the lag coefficients, with exact regressions inside."""
 
     name: Literal["profile"] = "profile"
     lag_range: tuple[Number, Number] = WHOLE_RANGE
@@ -104,32 +107,29 @@ class ProfileEstimator(Estimator):
     def is_narrowed(self) -> bool:
         return self.lag_range != WHOLE_RANGE
 
+    @property
+    def searched_lags(self) -> LagRange:
+        return self.lag_range
+
+    def kernels(self, formula: Formula) -> tuple[object, ...]:
+        return formula.kernels
+
     def check(self, formula: Formula) -> None:
-        if not self.is_narrowed:
-            return
-        if not formula.has_one_lag:
-            cause = "it needs a model with a coefficient on f[t-1], and no other lag of f"
-            raise InputError(cause, ("lag_range",))
-        if isinstance(formula, RootFormula) and self.lag_range[1] <= 0:
-            raise InputError("a square-root model has no negative coefficient", ("lag_range",))
+        if self.is_narrowed:
+            with under("lag_range"):
+                formula.check_lag_range(self.lag_range)
 
     def on_bound(self, formula: Formula, params: Array) -> bool:
-        if self.is_narrowed and isinstance(formula, Equation):
+        if self.is_narrowed:
             low, high = self.lag_range
-            if not low + _ON_BOUND < formula.lag_matrix.dot(params).item() < high - _ON_BOUND:
+            if not low + _ON_BOUND < formula.lag_coefficient(params) < high - _ON_BOUND:
                 return True
         return super().on_bound(formula, params)
 
     def minimise(
-        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: int | Stream
+        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
-        if isinstance(formula, Adaptive):
-            return fit_adaptive(formula, sample, restriction)
-        assert isinstance(formula, Equation)
-        split = layout(formula, restriction, self.lag_range)
-        if split.is_searchable:
-            return formula.cleaned(search(formula, sample, split), sample)
-        return formula.cleaned(best_descent(formula, sample, restriction, split), sample)
+        return formula.search(sample, restriction, self.lag_range)
 
 
 class Multistart(Estimator):
@@ -147,6 +147,9 @@ class Multistart(Estimator):
     screen: bool = False
     """Score the starts rather than optimise each."""
 
+    def kernels(self, formula: Formula) -> tuple[object, ...]:
+        return (nelder_mead,)
+
     def check(self, formula: Formula) -> None:
         if self.bounds is None:
             return
@@ -155,12 +158,12 @@ class Multistart(Estimator):
             raise InputError(cause, ("bounds",))
 
     def minimise(
-        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: int | Stream
+        self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
         space = allowed(restriction, len(formula.names))
         objective = Objective(formula, sample, space)
         low, high = np.array(self.bounds or formula.start_box()).T
-        points = Stream.of(seed).generator().uniform(low, high, (self.starts, len(formula.names)))
+        points = seed.generator().uniform(low, high, (self.starts, len(formula.names)))
         points, losses = points[:, space.free], np.empty(self.starts)
         if self.screen:
             for first in range(0, self.starts, _STARTS_PER_CALL):
@@ -196,7 +199,7 @@ class Fit:
     params: Array
     restriction: Restriction | None
     estimator: Estimator
-    seed: int | Stream
+    seed: Stream
 
     @cached_property
     def quantiles(self) -> Array:
@@ -242,10 +245,3 @@ class Fit:
     def at_level(self, tau: float) -> "Fit":
         sample = Sample.of(self.sample.y, tau, self.sample.init, self.sample.x)
         return self.estimator.fit(self.formula, sample, self.restriction, self.seed)
-
-
-def searched_lags(estimator: Estimator) -> tuple[float, float]:
-    """The range of the coefficient on f[t-1] that the estimator allows."""
-    if isinstance(estimator, ProfileEstimator):
-        return estimator.lag_range
-    return -LAG_BOUND, LAG_BOUND

@@ -1,6 +1,5 @@
 """Returns beside the forecasts that were made for them, and the losses that rank forecasts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -57,6 +56,7 @@ class ForecastSample:
     quantiles: Array
     shortfalls: Array | None
     tau: float
+    made: "Forecasts | None" = None  # which go on to the next day; None if made elsewhere
 
     @property
     def p(self) -> float:
@@ -89,12 +89,27 @@ class ForecastSample:
         return replace(self, y=self.y[days], quantiles=self.quantiles[days], shortfalls=shortfalls)
 
 
-class ForecastDraw:
-    """A bootstrap's sample, made on first use. `seed` is for a statistic's own random numbers."""
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """What a model makes: each day's quantile and perhaps shortfall, and how its fits went."""
 
-    def __init__(self, make: Callable[[], ForecastSample], seed: int) -> None:
-        self._make, self.seed = make, seed
+    quantiles: Array
+    shortfalls: Array | None
+    fits: int = 0
+    failed_fits: int = 0
+    fits_on_bound: int = 0
 
-    @cached_property
-    def sample(self) -> ForecastSample:
-        return self._make()
+    def beside(self, returns: Array, tau: float) -> ForecastSample:
+        """The first of them, with the returns that they were for."""
+        days = slice(returns.size)
+        shortfalls = None if self.shortfalls is None else self.shortfalls[days]
+        return ForecastSample(returns, self.quantiles[days], shortfalls, tau, self)
+
+    @property
+    def next_quantile(self) -> float:
+        return float(self.quantiles[-1])
+
+    @property
+    def next_shortfall(self) -> float:
+        """NaN where there is none."""
+        return np.nan if self.shortfalls is None else float(self.shortfalls[-1])

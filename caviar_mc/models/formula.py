@@ -4,7 +4,7 @@ That loss is RQ = Σ ρ_τ(e_t), with ρ_τ(e) = e (τ − 1{e < 0}) = |e|/2 + (
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
@@ -12,14 +12,25 @@ import numpy as np
 
 from caviar_mc import keys, limits
 from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import InputError
+from caviar_mc.processes.calibrated import Calibrated
+from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.recursion import Recursion
 from caviar_mc.runtime.compilation import helper, kernel
 
 Init = Literal["paper", "engle-manganelli"]
 
 # The asymptotics need a stable recursion, so lag coefficients stay within this bound.
 LAG_BOUND = 0.999
+LagRange = tuple[float, float]
+WHOLE_RANGE = (-LAG_BOUND, LAG_BOUND)
+
+NO_NULL_PROCESS = (
+    "it implies no process for the returns, from which a bootstrap could draw; only CAViaR "
+    "equations and GARCH models do"
+)
 
 # path(params, inputs, settings) -> f: one signature, so one compiled search serves every model.
 PATH_SIGNATURE = "f8[::1](f8[::1], f8[:, ::1], f8[::1])"
@@ -97,7 +108,10 @@ def typical_near_zero(y: Array) -> float:
 
 
 class Formula(ABC):
-    """A recursion for f_t(β). Subclasses are frozen dataclasses, equal when they mean the same."""
+    """A recursion for f_t(β), with its search, its true coefficients and its null process.
+
+    Subclasses are frozen dataclasses, equal when they mean the same.
+    """
 
     names: tuple[str, ...]
     path: ClassVar["staticmethod[[Array, Array, Array], Array]"]
@@ -129,6 +143,54 @@ class Formula(ABC):
     @abstractmethod
     def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
         """∂f_t/∂β, shape (T, k). `path` is f(β), if that is at hand."""
+
+    @abstractmethod
+    def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
+        """The β with the least check loss: what the estimator `profile` returns."""
+
+    @property
+    def kernels(self) -> tuple[object, ...]:
+        """The kernels, or modules of kernels, that the search and the gradient will call."""
+        return ()
+
+    def true_params(self, dgp: Dgp, tau: float) -> Array | None:
+        """A β at which this is the DGP's τ-quantile; None if there is none, or none is known."""
+        return None
+
+    def nests(self, dgp: Dgp, tau: float) -> bool | None:
+        """Whether there is such a β. None where that cannot be known."""
+        return self.true_params(dgp, tau) is not None if isinstance(dgp, Recursion) else None
+
+    def satisfies(self, restriction: Restriction, dgp: Dgp, tau: float) -> bool | None:
+        """Whether some true β satisfies the restriction. None where no true β is known."""
+        truth = self.true_params(dgp, tau)
+        return None if truth is None else restriction.holds_at(truth)
+
+    @property
+    def why_no_null_process(self) -> str | None:
+        """Why it has no `null_process`, and so no bootstrap; None if it has one."""
+        return NO_NULL_PROCESS
+
+    def null_process(self, sample: Sample, lag_range: LagRange) -> Calibrated:
+        """The process that most resembles the sample, of those whose quantile this can match."""
+        raise NotImplementedError
+
+    def check_lag_range(self, lag_range: LagRange) -> None:
+        """Raise an InputError if the search cannot be narrowed to this range."""
+        if not self.has_one_lag:
+            raise InputError("it needs a model with a coefficient on f[t-1], and no other lag of f")
+
+    def lag_coefficient(self, params: Array) -> float:
+        """That on f[t-1], where `has_one_lag`."""
+        raise NotImplementedError
+
+    def region(self, coefficient: int, lag_range: LagRange) -> tuple[float, float]:
+        """The bounds that the search puts on this coefficient, whatever the others are."""
+        return -np.inf, np.inf
+
+    def warnings(self, sample: Sample) -> Iterator[str]:
+        """What a user should be told of a fit to this real series."""
+        yield from ()
 
     @abstractmethod
     def slack(self, params: Array) -> float:

@@ -17,7 +17,6 @@ that noisy start invites fits in which σ only drifts away from it, and those fo
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -27,15 +26,16 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.baselines import normal_tail
-from caviar_mc.models.catalogue import parse_formula
-from caviar_mc.models.model import Forecaster, Forecasts, Schedule, SeriesSource
+from caviar_mc.models.forecasts import Forecasts
+from caviar_mc.models.linear import EQUATIONS, parse_equation
+from caviar_mc.models.model import Model
 from caviar_mc.models.solver.garch_search import absolute_power, maximise_likelihood
-from caviar_mc.models.truth import nests
 from caviar_mc.processes.pilots import proportions
-from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.process import Dgp, Exogenous, Process, Series
 from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.processes.tails import tail_probability, tail_sign
 from caviar_mc.runtime.compilation import kernel
+from caviar_mc.runtime.streams import Stream
 
 Family = Literal["garch", "gjr", "tgarch"]
 
@@ -130,21 +130,17 @@ _LEVELS = (0.05, 0.001, 0.3, 0.9, 0.999)  # at which a DGP's shape is compared w
 
 
 @dataclass(frozen=True)
-class GarchForecaster(Forecaster):
+class GarchModel(Model):
     """z has the distribution of the window's standardised residuals, or is `normal`."""
 
     family: Family
     normal: bool = False
 
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        first = schedule.first_fitted(day)
-        window = schedule.y[first:day]
-        fit = fit_garch(window, self.family)
-        fitted, later = np.split(fit.volatilities(schedule.y[first : stop - 1]), [window.size])
-        if self.normal:
-            quantile, shortfall = normal_tail(schedule.tau)
-        else:
-            quantile, shortfall = _sample_tail(window / fitted, schedule.tau)
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        past = series.y[:window]
+        fit = fit_garch(past, self.family)
+        fitted, later = np.split(fit.volatilities(series.y), [window])
+        quantile, shortfall = normal_tail(tau) if self.normal else _sample_tail(past / fitted, tau)
         return Forecasts(quantile * later, shortfall * later, 1, fits_on_bound=int(fit.on_bound))
 
     def describe(self, tau: float | None = None) -> str:
@@ -162,7 +158,7 @@ class GarchForecaster(Forecaster):
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         """The DGP must be a scale that follows the family's equation, times one innovation."""
-        nested = nests(parse_formula(FAMILIES[self.family][1]), dgp, _LEVELS[0])
+        nested = parse_equation(EQUATIONS[FAMILIES[self.family][1]]).nests(dgp, _LEVELS[0])
         if not (nested and is_built_in(dgp)):
             return None if nested else nested
         shape = proportions(dgp, _LEVELS)
@@ -170,14 +166,14 @@ class GarchForecaster(Forecaster):
         return shape is not None and (not self.normal or np.allclose(shape, normal, rtol=1e-3))
 
     @property
-    def has_null_process(self) -> bool:
-        return True
+    def why_no_null_process(self) -> None:
+        return None
 
-    def null_process(self, schedule: Schedule) -> SeriesSource:
+    def null_process(self, series: Series, tau: float) -> Process:
         """The model fitted to all days, with normal shocks or with its residuals resampled."""
-        fit, y = fit_garch(schedule.y, self.family), schedule.y
-        residuals = None if self.normal else y / fit.volatilities(y)[:-1]
-        return partial(_series, fit, residuals, y.size, -tail_sign(schedule.tau))
+        fit = fit_garch(series.y, self.family)
+        residuals = None if self.normal else series.y / fit.volatilities(series.y)[:-1]
+        return _FittedProcess(fit, residuals, -tail_sign(tau))
 
 
 def _sample_tail(z: Array, tau: float) -> tuple[float, float]:
@@ -191,12 +187,17 @@ def _sample_tail(z: Array, tau: float) -> tuple[float, float]:
     return -sign * quantile, -sign * ordered[: below + 1].mean()
 
 
-def _series(
-    fit: GarchFit, residuals: Array | None, size: int, sign: float, rng: np.random.Generator
-) -> Array:
+@dataclass(frozen=True, eq=False)
+class _FittedProcess(Process):
     """The `sign` makes the series drawn for −y at 1 − τ the mirror of those for y at τ."""
-    count = _BURN_IN + size
-    shocks = (
-        sign * rng.standard_normal(count) if residuals is None else rng.choice(residuals, count)
-    )
-    return fit.simulate(shocks)[_BURN_IN:]
+
+    fit: GarchFit
+    residuals: Array | None
+    sign: float
+
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        if self.residuals is None:
+            shocks = self.sign * rng.standard_normal(_BURN_IN + size)
+        else:
+            shocks = rng.choice(self.residuals, _BURN_IN + size)
+        return Series(self.fit.simulate(shocks)[_BURN_IN:], x)

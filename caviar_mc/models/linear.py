@@ -5,16 +5,37 @@ Under a root, as in indirect GARCH: f_t = ∓√(b0 + b1 f_{t−1}² + b2 y_{t�
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from caviar_mc.arrays import Array
+from caviar_mc.equations.restriction import Restriction
+from caviar_mc.equations.syntax import names, parse, plain
+from caviar_mc.equations.terms import expand
 from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.models import equation
+from caviar_mc.models.calibration import calibrate
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import PATH_SIGNATURE, Sample
+from caviar_mc.models.formula import PATH_SIGNATURE, LagRange, Sample
+from caviar_mc.models.solver.descent import best_descent
+from caviar_mc.models.solver.layout import bounds, layout
+from caviar_mc.models.solver.profile import least_root_loss
+from caviar_mc.models.solver.search import SEARCHES, search
+from caviar_mc.models.truth import holds_for_a_constant, true_params
+from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.filters import filter_row
+from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.tails import tail_sign
 from caviar_mc.runtime.compilation import Matrix, Vector, kernel, subroutine
+
+# The equations that have a name.
+EQUATIONS = {
+    "sav": "b0 + b1 * f[t-1] + b2 * abs(y[t-1])",
+    "as": "b0 + b1 * f[t-1] + b2 * pos(y[t-1]) + b3 * neg(y[t-1])",
+    "igarch": "sqrt(b0 + b1 * f[t-1]^2 + b2 * y[t-1]^2)",
+    "igjr": "sqrt(b0 + b1 * f[t-1]^2 + b2 * pos(y[t-1])^2 + b3 * neg(y[t-1])^2)",
+}
 
 
 @subroutine(allocates=True)
@@ -44,6 +65,8 @@ def _linear_path(params: Array, inputs: Array, settings: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LinearFormula(Equation):
+    """f itself follows the equation."""
+
     path = staticmethod(_linear_path)
 
     def initial_state(self, sample: Sample) -> float:
@@ -55,6 +78,43 @@ class LinearFormula(Equation):
 
     def start_box(self) -> list[tuple[float, float]]:
         return [(-1.0, 1.0)] * len(self.names)
+
+    def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
+        split = layout(self, restriction, lag_range)
+        if split.is_searchable:
+            return self.cleaned(search(self, sample, split), sample)
+        return self.cleaned(best_descent(self, sample, restriction, split), sample)
+
+    @property
+    def kernels(self) -> tuple[object, ...]:
+        own = SEARCHES[len(self.lag_matrix) :][:1]
+        return (*own, *([least_root_loss] if own and self.is_root else []), equation)
+
+    def region(self, coefficient: int, lag_range: LagRange) -> tuple[float, float]:
+        matrix, limits = bounds(self, lag_range)
+        alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
+        weights = matrix[alone, coefficient]
+        ends = limits[alone] / weights + 0.0
+        lowest, highest = (
+            ends[weights < 0].max(initial=-np.inf),
+            ends[weights > 0].min(initial=np.inf),
+        )
+        return float(lowest), float(highest)
+
+    def true_params(self, dgp: Dgp, tau: float) -> Array | None:
+        return true_params(dgp, self, tau)
+
+    def satisfies(self, restriction: Restriction, dgp: Dgp, tau: float) -> bool | None:
+        if (holds := super().satisfies(restriction, dgp, tau)) is not False:
+            return holds
+        return holds_for_a_constant(restriction, dgp, self, tau)
+
+    @property
+    def why_no_null_process(self) -> None:
+        return None
+
+    def null_process(self, sample: Sample, lag_range: LagRange) -> Calibrated:
+        return calibrate(self, sample, lag_range)
 
 
 # With three or more lags: how many starts, and the atanh of their greatest sum, which is 0.995.
@@ -75,8 +135,8 @@ def _root_path(params: Array, inputs: Array, settings: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class RootFormula(Equation):
-    """The root is negative for τ ≤ 0.5 and positive above. No coefficient is negative."""
+class RootFormula(LinearFormula):
+    """f² follows the equation. No coefficient is negative, and f is negative for τ ≤ 0.5."""
 
     path = staticmethod(_root_path)
     is_root = True
@@ -97,6 +157,11 @@ class RootFormula(Equation):
     def arguments(self, sample: Sample) -> tuple[Array, Array]:
         inputs, settings = super().arguments(sample)
         return inputs, np.append(settings, tail_sign(sample.tau))
+
+    def check_lag_range(self, lag_range: LagRange) -> None:
+        super().check_lag_range(lag_range)
+        if lag_range[1] <= 0:
+            raise InputError("a square-root model has no negative coefficient")
 
     def check_regressors(self, sample: Sample) -> None:
         super().check_regressors(sample)
@@ -146,3 +211,15 @@ class RootFormula(Equation):
     def equation(self, tau: float | None = None) -> str:
         sign = "∓" if tau is None else "" if tau > 0.5 else "-"
         return sign + self.text
+
+
+@lru_cache(maxsize=16)  # parsing takes longer than a fit
+def parse_equation(text: str) -> LinearFormula:
+    """A square-root model if all of `text` is one root, and otherwise a linear one."""
+    expression = parse(text)
+    match expression:
+        case ("sqrt", square) | ("^", square, 0.5) if names(square):
+            return RootFormula.of(square, expand(square, under_root=True), plain(text))
+        case ("*", -1.0, ("sqrt", square)) if names(square):
+            raise InputError("write sqrt(...) without a sign: it is negative for τ ≤ 0.5")
+    return LinearFormula.of(expression, expand(expression), plain(text))

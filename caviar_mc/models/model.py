@@ -1,105 +1,58 @@
-"""What every forecaster is, and the one way in which it goes through a schedule of refits.
+"""What every model is, and the one way in which it goes through a schedule of refits.
 
-To add one, subclass `Forecaster` and list it in `catalogue.NAMED`.
+To add one, subclass `Model` and list it in `catalogue.MODELS`. For a new CAViaR recursion, which
+gets every density and test as well, subclass `Formula` and list it in `catalogue.FORMULAS`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from caviar_mc import keys
-from caviar_mc.arrays import Array
-from caviar_mc.errors import InputError, NumericalError, PluginError
-from caviar_mc.models.forecasts import ForecastSample
-from caviar_mc.processes.process import Dgp
+from caviar_mc.errors import NumericalError, PluginError
+from caviar_mc.models.forecasts import Forecasts
+from caviar_mc.models.formula import NO_NULL_PROCESS
+from caviar_mc.processes.process import Dgp, Process, Series
 from caviar_mc.runtime.streams import Stream
-
-
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """Returns y and exogenous series x, each (n,), forecast from day `window` to day n.
-
-    Days count from 0, so day n is the one after the data ends. A model is fitted on the first of
-    these days and on every `refit`-th after it, to the `window` days before, or if `expanding` to
-    all days before. `seed` is for a forecaster that draws random numbers.
-    """
-
-    y: Array
-    tau: float
-    window: int
-    refit: int = 1  # 0 fits once
-    expanding: bool = False
-    x: Mapping[str, Array] = field(default_factory=dict)
-    seed: Stream = field(default=Stream(0))
-
-    @property
-    def returns(self) -> Array:
-        """Those that are forecast."""
-        return self.y[self.window :]
-
-    @property
-    def end(self) -> int:
-        """One past the last day forecast."""
-        return self.y.size + 1
-
-    @property
-    def refit_days(self) -> range:
-        return range(self.window, self.end, self.refit or self.end)
-
-    def first_fitted(self, day: int) -> int:
-        """The first day of the window that is fitted on `day`."""
-        return 0 if self.expanding else day - self.window
-
-    def x_between(self, first: int, stop: int) -> dict[str, Array]:
-        return {name: values[first:stop] for name, values in self.x.items()}
-
-    def without_last_day(self) -> Self:
-        """The schedule whose forecasts, the next day's included, are those of `returns`."""
-        return replace(self, y=self.y[:-1], x=self.x_between(0, self.y.size - 1))
-
-
-SeriesSource = Callable[[np.random.Generator], Array]
-
-
-@dataclass(frozen=True, eq=False)
-class Forecasts:
-    """A quantile and perhaps a shortfall for each of some days, and how their fits went."""
-
-    quantiles: Array
-    shortfalls: Array | None
-    fits: int = 0
-    failed_fits: int = 0
-    fits_on_bound: int = 0
-
-    def beside(self, returns: Array, tau: float) -> ForecastSample:
-        """The first of them, with the returns that they were for."""
-        days = slice(returns.size)
-        shortfalls = None if self.shortfalls is None else self.shortfalls[days]
-        return ForecastSample(returns, self.quantiles[days], shortfalls, tau)
+from caviar_mc.runtime.threads import single_threaded
+from caviar_mc.runtime.user_function import Call
+from caviar_mc.runtime.workers import Workers
 
 
 @dataclass(frozen=True)
-class Forecaster(ABC):
-    """The fields of a subclass are all that decides its forecasts."""
+class Model(ABC):
+    """Its fields are all that decides its forecasts."""
 
     is_fitted: ClassVar[bool] = True  # if not, it is renewed every day and has no use for refits
+    sees_burn_in: ClassVar[bool] = False  # of a simulated series, as the truth does
 
     @abstractmethod
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        """Fit the window before `day`, and forecast the days from it to before `stop`."""
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        """Fit the first `window` days. Forecast each later one, and the day after the series."""
 
     @abstractmethod
     def describe(self, tau: float | None = None) -> str: ...
 
     @abstractmethod
-    def check(self, window: int, tau: float) -> None:
+    def identity(self) -> keys.Identity:
+        """Its settings, in words that will never change: they key the store."""
+
+    def check(self, window: int, tau: float) -> None:  # noqa: B027
         """Raise an InputError if a window of this length does not suit it."""
 
-    def check_data(self, schedule: Schedule) -> None:  # noqa: B027
-        """Raise an InputError if the first window of a real series does not suit it."""
+    def check_data(self, series: Series, window: int, tau: float, seed: Stream) -> None:  # noqa: B027
+        """Raise an InputError if the first window of this series does not suit it."""
+
+    def warnings(self, series: Series, made: Forecasts, tau: float) -> Iterator[str]:
+        """What a user should be told of its forecasts of a real series."""
+        yield from ()
+
+    def seed_of_refit(self, seed: Stream, day: int) -> Stream:
+        return seed.child(day)
 
     @property
     def lag_range(self) -> tuple[float, float] | None:
@@ -112,16 +65,12 @@ class Forecaster(ABC):
         return ()
 
     @property
-    def revision(self) -> str:
-        """What decides its numbers besides its `identity`: the hash of a user's code."""
-        return ""
+    def calls(self) -> tuple[Call, ...]:
+        """The user's functions that it calls."""
+        return ()
 
     def gives_shortfalls(self, tau: float) -> bool:
         return True
-
-    @abstractmethod
-    def identity(self) -> keys.Identity:
-        """Its settings, for the keys of the store."""
 
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         """Whether its quantiles, and if asked its `shortfalls`, are true but for estimation error.
@@ -131,55 +80,82 @@ class Forecaster(ABC):
         return None
 
     @property
-    def has_null_process(self) -> bool:
-        return False
+    def why_no_null_process(self) -> str | None:
+        """Why it has no `null_process`, and so no bootstrap; None if it has one."""
+        return NO_NULL_PROCESS
 
-    def check_bootstraps(self) -> None:
-        if not self.has_null_process:
-            raise InputError(
-                "it implies no process for the returns, from which a bootstrap could draw; only "
-                "CAViaR equations and GARCH models do"
-            )
-
-    def null_process(self, schedule: Schedule) -> SeriesSource:
-        """Draws series like the schedule's, on which this forecaster's model is true."""
+    def null_process(self, series: Series, tau: float) -> Process:
+        """A process that resembles the series, and of which this model is true."""
         raise NotImplementedError
 
-    def refit_days(self, schedule: Schedule) -> range:
-        return schedule.refit_days if self.is_fitted else range(schedule.window, schedule.end)[:1]
 
-    def forecast(self, schedule: Schedule) -> Forecasts:
-        """For each day of the schedule."""
-        return self.join(schedule, self.stretches(schedule, self.refit_days(schedule)))
+@dataclass(frozen=True)
+class Schedule:
+    """A model, and when it is fitted. It forecasts a series of n days from day `window` to day n.
 
-    def backtest_sample(self, schedule: Schedule) -> ForecastSample:
-        """The schedule's returns with their forecasts, and no fit for the day after them."""
-        return self.forecast(schedule.without_last_day()).beside(schedule.returns, schedule.tau)
+    Days count from 0, so day n is the one after the series ends. The model is fitted on the first
+    of these days and on every `refit`-th after it, to the `window` days before, or if `expanding`
+    to all days before.
+    """
 
-    def stretches(self, schedule: Schedule, days: Iterable[int]) -> dict[int, Forecasts | str]:
-        """For some of the `refit_days`: the forecasts up to the next, or why the fit failed.
+    model: Model
+    window: int
+    refit: int = 0  # 0 fits once
+    expanding: bool = False
 
-        Every window is fitted from scratch, so workers can share the days in any way.
-        """
-        step = schedule.refit_days.step if self.is_fitted else schedule.end
+    def forecast(
+        self,
+        series: Series,
+        tau: float,
+        seed: Stream,
+        workers: Workers | None = None,
+        label: str = "",
+    ) -> Forecasts:
+        """Every window is fitted from scratch, so `workers` can share the refits in any way."""
+        end = series.y.size + 1
+        days = range(self.window, end, self.refit if self.refit and self.model.is_fitted else end)
+        perform = partial(self._stretches, series, tau, seed, days.step)
+        if workers is None:
+            return self._joined(series, tau, seed, perform(days))
+        stretches: dict[int, Forecasts | str] = {}
+        for _, some in workers.share(perform, days, label, "fits"):
+            stretches |= some
+        with single_threaded():
+            return self._joined(series, tau, seed, stretches)
+
+    def _stretch(self, series: Series, tau: float, seed: Stream, day: int, stop: int) -> Forecasts:
+        """From the fit on `day`, for the days from it to before `stop`."""
+        first, seed = (
+            0 if self.expanding else day - self.window,
+            self.model.seed_of_refit(seed, day),
+        )
+        return self.model.forecast(series.between(first, stop - 1), day - first, tau, seed)
+
+    def _stretches(
+        self, series: Series, tau: float, seed: Stream, step: int, days: Iterable[int]
+    ) -> dict[int, Forecasts | str]:
+        """For each day of a refit: the forecasts up to the next, or why the fit failed."""
         found: dict[int, Forecasts | str] = {}
         for day in days:
             try:
-                found[day] = self.stretch(schedule, day, min(day + step, schedule.end))
+                stop = min(day + step, series.y.size + 1)
+                found[day] = self._stretch(series, tau, seed, day, stop)
             except PluginError:
                 raise
             except NumericalError as error:
                 found[day] = str(error)
         return found
 
-    def join(self, schedule: Schedule, stretches: Mapping[int, Forecasts | str]) -> Forecasts:
+    def _joined(
+        self, series: Series, tau: float, seed: Stream, stretches: Mapping[int, Forecasts | str]
+    ) -> Forecasts:
         """All `stretches` as one. Where a fit failed, the one before it goes on."""
-        if isinstance(cause := stretches[schedule.window], str):
+        if isinstance(cause := stretches[self.window], str):
             raise NumericalError(f"the first window has no fit ({cause})")
         fitted = {day: one for day, one in sorted(stretches.items()) if not isinstance(one, str)}
-        stops = [*list(fitted)[1:], schedule.end]
+        stops = [*list(fitted)[1:], series.y.size + 1]
         parts = [
-            one if day + one.quantiles.size == stop else self.stretch(schedule, day, stop)
+            one if day + one.quantiles.size == stop else self._stretch(series, tau, seed, day, stop)
             for (day, one), stop in zip(fitted.items(), stops, strict=True)
         ]
         quantiles = np.concatenate([part.quantiles for part in parts])
@@ -189,7 +165,7 @@ class Forecaster(ABC):
         return Forecasts(
             quantiles,
             np.concatenate(shortfalls) if len(shortfalls) == len(parts) else None,
-            fits=len(stretches) if self.is_fitted else 0,
+            fits=len(stretches) if self.model.is_fitted else 0,
             failed_fits=len(stretches) - len(parts),
             fits_on_bound=sum(part.fits_on_bound for part in parts),
         )

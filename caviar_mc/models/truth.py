@@ -5,11 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.equations.restriction import Restriction
+from caviar_mc.equations.restriction import Restriction, solves
 from caviar_mc.equations.terms import INTERCEPT
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import Formula, Sample
-from caviar_mc.models.linear import RootFormula
 from caviar_mc.processes.filters import spectral_radius
 from caviar_mc.processes.pilots import surviving_paths
 from caviar_mc.processes.process import Coefficients, Dgp
@@ -20,39 +19,24 @@ _ROUNDING_OF_SLOPE = 1e-14  # by which a quantile function may miss 0 at its med
 
 
 @lru_cache(maxsize=64)
-def true_params(dgp: Dgp, formula: Formula, tau: float) -> Array | None:
+def true_params(dgp: Dgp, formula: Equation, tau: float) -> Array | None:
     """A β at which the model is the DGP's τ-quantile; None if there is none, or none is known."""
-    if not (isinstance(formula, Equation) and isinstance(dgp, Recursion)):
+    if not isinstance(dgp, Recursion):
         return None
-    moving = (
-        dgp.root_equation(tau) if isinstance(formula, RootFormula) else dgp.linear_equation(tau)
-    )
+    moving = dgp.root_equation(tau) if formula.is_root else dgp.linear_equation(tau)
     state = _constant_state(dgp, formula, tau)
     equations = [moving, None if state is None else {INTERCEPT: state}]
     solutions = (_solve(formula, equation) for equation in equations if equation is not None)
     return next((params for params in solutions if params is not None), None)
 
 
-def nests(formula: Formula, dgp: Dgp, tau: float) -> bool | None:
-    """Whether some β makes the model the DGP's τ-quantile. None for a process of the user's own."""
-    return true_params(dgp, formula, tau) is not None if isinstance(dgp, Recursion) else None
-
-
-def restriction_holds(
-    restriction: Restriction, dgp: Dgp, formula: Formula, tau: float
-) -> bool | None:
-    """Whether some true β satisfies it. None where the model has no true β."""
-    truth = true_params(dgp, formula, tau)
-    if truth is None:
-        return None
-    if _satisfies(truth, restriction.R, restriction.gamma):
-        return True
-    assert isinstance(formula, Equation)
+def holds_for_a_constant(restriction: Restriction, dgp: Dgp, formula: Equation, tau: float) -> bool:
+    """Whether the true quantile is a constant that some β under the restriction gives."""
     if (state := _constant_state(dgp, formula, tau)) is None:
         return False
     # A constant s has many true β: any without slopes, in which intercept + s Σφ = s.
     parts = formula.signed_parts()
-    intercept = parts.pop(INTERCEPT, np.zeros(truth.size))
+    intercept = parts.pop(INTERCEPT, np.zeros(len(formula.names)))
     slopes = [weights for part, weights in parts.items() if part.source != "f"]
     level = intercept + state * formula.lag_matrix.sum(axis=0)
     matrix = np.vstack([level, *slopes, restriction.R])
@@ -60,7 +44,7 @@ def restriction_holds(
     # Of those, take one with small φ, which is the likeliest to be stable.
     units = np.where(intercept != 0, 1e3 * max(abs(state), 1), 1.0)
     params = units * np.linalg.lstsq(matrix * units, values)[0]
-    return _satisfies(params, matrix, values) and formula.slack(params) > -1e-9
+    return solves(params, matrix, values) and formula.slack(params) > -1e-9
 
 
 def constant_quantile(dgp: Dgp, tau: float) -> float | None:
@@ -80,7 +64,7 @@ def constant_quantile(dgp: Dgp, tau: float) -> float | None:
 def _constant_state(dgp: Dgp, formula: Equation, tau: float) -> float | None:
     """The constant quantile, or for a square-root model its square."""
     level = constant_quantile(dgp, tau)
-    if level is None or not isinstance(formula, RootFormula):
+    if level is None or not formula.is_root:
         return level
     return level**2 if level * tail_sign(tau) >= 0 else None
 
@@ -94,11 +78,6 @@ def _solve(formula: Equation, equation: Coefficients) -> Array | None:
     if np.abs(weights @ params - target).max() > 1e-12 * np.abs(target).max() + 1e-15:
         return None
     return params + 0.0
-
-
-def _satisfies(params: Array, R: Array, gamma: Array) -> bool:
-    slack = 1e-9 * np.abs(R) @ np.abs(params) + 1e-14 * np.abs(R).max(axis=1)
-    return bool((np.abs(R @ params - gamma) <= slack).all())
 
 
 @lru_cache(maxsize=256)

@@ -7,7 +7,10 @@ import numpy as np
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, PluginError, PluginMisuse
-from caviar_mc.models.model import Forecaster, Forecasts, Schedule
+from caviar_mc.models.forecasts import Forecasts
+from caviar_mc.models.model import Model
+from caviar_mc.processes.process import Series
+from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call
 
 _TRIAL_DAYS = 250  # forecast in the check, at most
@@ -15,23 +18,20 @@ _ROUNDING = 1e-8  # of the forecasts' size; a filter by FFT spreads rounding err
 
 
 @dataclass(frozen=True)
-class PluginForecaster(Forecaster):
+class PluginForecaster(Model):
     call: Call
 
-    def stretch(self, schedule: Schedule, day: int, stop: int) -> Forecasts:
-        first, call = schedule.first_fitted(day), self.call
-        y = schedule.y[first : stop - 1].copy()
-        returned = call(y, day - first, schedule.tau, seed=schedule.seed.child(day))
+    def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
+        call, count = self.call, series.y.size - window + 1
+        returned = call(series.y.copy(), window, tau, seed=seed)
         is_pair = isinstance(returned, tuple) and len(returned) == 2
         given = returned if is_pair else (returned, None)
         days = "for each day of y after the window, and for the day after y ends"
-        quantiles = call.series(given[0], stop - day, f"a quantile {days}")
+        quantiles = call.series(given[0], count, f"a quantile {days}")
         call.finite(quantiles)
         if given[1] is None:
             return Forecasts(quantiles, None, fits=1)
-        return Forecasts(
-            quantiles, call.series(given[1], stop - day, f"a shortfall {days}"), fits=1
-        )
+        return Forecasts(quantiles, call.series(given[1], count, f"a shortfall {days}"), fits=1)
 
     def describe(self, tau: float | None = None) -> str:
         return f"your forecaster {self.call.describe()}"
@@ -40,20 +40,24 @@ class PluginForecaster(Forecaster):
         if window < 1:
             raise InputError("it needs a window of returns to fit")
 
-    def check_data(self, schedule: Schedule) -> None:
+    def check_data(self, series: Series, window: int, tau: float, seed: Stream) -> None:
         """Forecasts must stay as they are when their own day and those after it are changed."""
-        day = schedule.window
-        stop = min(schedule.end, day + _TRIAL_DAYS)
-        original = self.stretch(schedule, day, stop)
-        if _first_change(original, self.stretch(schedule, day, stop), stop - day) is not None:
+        day, stop = window, min(series.y.size + 1, window + _TRIAL_DAYS)
+
+        def forecast(y: Array) -> Forecasts:
+            days = replace(series, y=y).between(0, stop - 1)
+            return self.forecast(days, day, tau, self.seed_of_refit(seed, day))
+
+        original = forecast(series.y)
+        if _first_change(original, forecast(series.y), stop - day) is not None:
             raise self.call.misuse(
                 "gives other forecasts each time; draw any random numbers from a setting called rng"
             )
         for changed in dict.fromkeys([day, (day + stop) // 2, max(stop - 2, day)]):
-            y = schedule.y.copy()
+            y = series.y.copy()
             y[changed:] = _other_future(y[changed:], float(y.std()))
             try:
-                other = self.stretch(replace(schedule, y=y), day, stop)
+                other = forecast(y)
             except PluginMisuse:
                 raise
             except PluginError:  # that says nothing of looking ahead
@@ -65,8 +69,8 @@ class PluginForecaster(Forecaster):
                 )
 
     @property
-    def revision(self) -> str:
-        return self.call.function.digest
+    def calls(self) -> tuple[Call, ...]:
+        return (self.call,)
 
     def identity(self) -> keys.Identity:
         return keys.own_forecaster(self.call.function.name, self.call.as_dict())

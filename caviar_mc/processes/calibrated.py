@@ -7,13 +7,15 @@ recursion is that of s².
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.processes.filters import filter_rows
+from caviar_mc.processes.process import Exogenous, Process, Series, Truth
 from caviar_mc.runtime.compilation import kernel
 
 # Days simulated before a series. They start from the data's own level, so that only the spread
@@ -22,7 +24,7 @@ _BURN_IN = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
+class Calibrated(Process):
     """`location` (a), `scale` (c) and `presample` have one value for each of the `regressors`."""
 
     lags: Array  # φ
@@ -36,6 +38,8 @@ class Process:
     cap: float  # no simulated |y| exceeds it
     base_params: Array  # the model's β where η's quantile is 0
     scale_params: Array  # its change with that quantile, or with its square
+    mirrored: bool  # it draws 1 − u for u, so that the process of −y gives minus the same series
+    _drives: dict[int, tuple[Exogenous, Array]] = field(default_factory=dict, repr=False)
 
     def innovation(self, u: Array | float) -> Array:
         """The quantile function of η."""
@@ -54,51 +58,47 @@ class Process:
         state = max(state, 0.0)
         return float(location), float(np.sqrt(state) if self.squared else state)
 
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        """The exogenous series `x` are held fixed.
+
+        They may go on past the sample that the process was calibrated to. If their later values
+        would make the scale negative, the scale is 0 on those days.
+        """
+        u = rng.random(_BURN_IN + size)
+        shocks = _interpolate(self.innovations, 1 - u if self.mirrored else u)
+        feedback, start, floor = self._dynamics
+        drive, limits = self._drive(size, x), (floor, self.cap)
+        y, location, scale = _simulate(
+            self.lags, feedback, drive, start, shocks, self.y_before, self.squared, *limits
+        )
+        return Series(y[_BURN_IN:], x, NextDay(location, scale))
+
+    @cached_property
+    def _dynamics(self) -> tuple[Array, Array, float]:
+        """The `feedback`, `start` and `floor` that `_simulate` takes."""
+        weights = np.array([self.location, self.scale])
+        shapes = [(term.lag, term.power, term.up, term.down) for term in self.regressors]
+        feedback = np.column_stack([shapes, weights.T])[[z.source == "y" for z in self.regressors]]
+        floor = 0.0 if any(term.is_exogenous for term in self.regressors) else -np.inf
+        return feedback, weights @ self.presample / (1 - self.lags.sum()), floor
+
+    def _drive(self, size: int, x: Exogenous) -> Array:
+        """What the intercept and x add to m and s. A bootstrap's draws all share it."""
+        if size not in self._drives or self._drives[size][0] is not x:
+            fixed = np.array([term.source != "y" for term in self.regressors])
+            rows = regressor_rows(self.regressors, np.zeros(size), x, self.presample)
+            rows = np.column_stack([np.tile(self.presample[:, None], _BURN_IN), rows])
+            weights = np.array([self.location, self.scale])
+            self._drives[size] = x, np.ascontiguousarray(weights[:, fixed] @ rows[fixed])
+        return self._drives[size][1]
+
 
 @dataclass(frozen=True)
-class Simulated:
-    """A series of shape (n,), and m and s on the day after it."""
+class NextDay(Truth):
+    """m and s on the day after a drawn series: all that a bootstrap needs of its truth."""
 
-    y: Array
-    next_location: float
-    next_scale: float
-
-
-class Simulator:
-    """Series of `size` observations from a process, with the exogenous series `x` held fixed.
-
-    `x` may go on past the sample that the process was calibrated to. If its later values would
-    make the scale negative, the scale is 0 on those days.
-    """
-
-    def __init__(self, process: Process, size: int, x: Mapping[str, Array]) -> None:
-        self._process, self._size = process, size
-        of_y = np.array([regressor.source == "y" for regressor in process.regressors])
-        weights = np.array([process.location, process.scale])
-        rows = regressor_rows(process.regressors, np.zeros(size), x, process.presample)
-        rows = np.column_stack([np.tile(process.presample[:, None], _BURN_IN), rows])
-        self._drive = np.ascontiguousarray(weights[:, ~of_y] @ rows[~of_y])
-        self._start = weights @ process.presample / (1 - process.lags.sum())
-        self._floor = 0.0 if any(term.is_exogenous for term in process.regressors) else -np.inf
-        shapes = [(term.lag, term.power, term.up, term.down) for term in process.regressors]
-        self._feedback = np.column_stack([shapes, weights.T])[of_y]
-
-    def series(self, rng: np.random.Generator, *, mirrored: bool = False) -> Simulated:
-        """`mirrored` uses 1 − u for u, so that the process of −y gives minus the same series."""
-        process, u = self._process, rng.random(_BURN_IN + self._size)
-        shocks = _interpolate(process.innovations, 1 - u if mirrored else u)
-        y, location, scale = _simulate(
-            process.lags,
-            self._feedback,
-            self._drive,
-            self._start,
-            shocks,
-            process.y_before,
-            process.squared,
-            self._floor,
-            process.cap,
-        )
-        return Simulated(y[_BURN_IN:], location, scale)
+    location: float
+    scale: float
 
 
 def regressor_rows(

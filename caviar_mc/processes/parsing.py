@@ -57,7 +57,7 @@ Distributions = Annotated[
     dict[str, Annotated[tuple[Number, ...], Field(min_length=2)]],
     AfterValidator(lambda given: _usable_names(given, [*_OWN_NAMES, *FUNCTIONS], "shock")),
 ]
-Exogenous = Annotated[
+ExogenousEquations = Annotated[
     dict[str, Any],
     Field(max_length=limits.COEFFICIENTS),
     AfterValidator(lambda given: _usable_names(given, _OWN_NAMES, "x")),

@@ -13,7 +13,7 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
-from caviar_mc.processes.process import EXPLODING, Dgp, SimulatedPath, Stability, draw_path
+from caviar_mc.processes.process import EXPLODING, Dgp, Series, Stability, draw_path
 from caviar_mc.processes.recursion import LEVELS, Recursion, is_built_in
 
 _LONG_PATHS, _LONG = 11, 10_000
@@ -51,7 +51,7 @@ def _change_of_size(dgp: Dgp) -> str | None:
 
 
 @lru_cache(maxsize=256)
-def pilot_path(dgp: Dgp) -> SimulatedPath | str:
+def pilot_path(dgp: Dgp) -> Series | str:
     """One fixed path, or the cause of its failure."""
     try:
         return draw_path(dgp, T=1000, burn_in=200, seed=0)
@@ -66,7 +66,7 @@ def crossing_share(dgp: Dgp) -> float | None:
     if isinstance(path, str):
         return None
     with np.errstate(all="ignore"):
-        quantiles = np.array([path.quantiles(level) for level in LEVELS[::4]])
+        quantiles = np.array([path.true_quantiles(level)[:-1] for level in LEVELS[::4]])
         falls = np.diff(quantiles, axis=0) < -1e-9 * np.abs(quantiles[1:])
     return float(falls.any(axis=0).mean())
 
@@ -77,7 +77,8 @@ def proportions(dgp: Dgp, levels: tuple[float, ...]) -> Array | None:
     if not is_built_in(dgp) or isinstance(path := pilot_path(dgp), str):
         return None
     with np.errstate(all="ignore"):
-        ratios = np.array([path.quantiles(level) for level in levels]) / path.quantiles(levels[0])
+        quantiles = np.array([path.true_quantiles(level)[:-1] for level in levels])
+        ratios = quantiles / quantiles[0]
     late = ratios[:, -_SHORT:]  # when the start is forgotten
     return late[:, -1] if np.allclose(late, late[:, -1:], rtol=1e-3, atol=0) else None
 
@@ -92,7 +93,7 @@ def zero_is_typical(dgp: Dgp, T: int) -> bool:
     return not shares or bool(abs(np.mean(shares) - 0.5) + _SIGN_MARGIN * np.std(shares) < 0.25)
 
 
-def surviving_paths(dgp: Dgp) -> Iterator[SimulatedPath]:
+def surviving_paths(dgp: Dgp) -> Iterator[Series]:
     """The pilot path, and then short ones: where a DGP often explodes, some of those do not."""
     if not isinstance(pilot := pilot_path(dgp), str):
         yield pilot
@@ -145,8 +146,8 @@ def _effects(dgp: Dgp, steps: int, pilot: int) -> list[float]:
     longer = 4 * steps + 10 * USUAL
     cold, warm = (draw_path(dgp, _DAYS, 0, 0, pilot, lead_in=lead) for lead in (steps, longer))
     effects = []
-    for name, settled in {"": warm.whole, **warm.whole_x}.items():
-        gap = np.median(np.abs(cold.whole_x.get(name, cold.whole)[-_DAYS:] - settled[-_DAYS:]))
+    for name, settled in {"": warm.whole.y, **warm.whole.x}.items():
+        gap = np.median(np.abs(cold.x.get(name, cold.y) - settled[-_DAYS:]))
         late = settled[longer // 2 :]
         spread = np.median(np.abs(late - np.median(late))) or late.std()
         effects.append(float(gap / spread) if spread else 0.0)

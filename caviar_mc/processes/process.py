@@ -1,20 +1,141 @@
-"""What a process is: it draws a series, and knows some of that series' truth."""
+"""A series, and the processes that draw one and know some of its truth."""
 
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from datetime import timezone
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caviar_mc import keys
-from caviar_mc.arrays import Array
+from caviar_mc.arrays import Array, Dates
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.runtime.streams import Stream
 
 Coefficients = dict[Regressor, float]
+Exogenous = Mapping[str, Array]
+
+# No stationary series comes near this, and the squares and sums of a fit stay finite below it.
+_EXPLODED = 1e30
+EXPLODING = "exploding path"
+_EXOGENOUS_STREAM = 0
+# Liquid markets have a few percent of zero returns. From here on they shape the quantiles.
+_MANY_ZEROS = 0.2
+
+
+class Truth:
+    """What is known of a series of n days: arrays of shape (n + 1,), whose last is the next day's.
+
+    Of a real series that is nothing.
+    """
+
+    @property
+    def knows_quantiles(self) -> bool:
+        return False
+
+    def knows_shortfalls(self, tau: float) -> bool:
+        return False
+
+    def quantiles(self, tau: float) -> Array:
+        """f_t(τ), the τ-quantile of y_t given the past."""
+        raise NotImplementedError
+
+    def shortfalls(self, tau: float) -> Array:
+        """The mean of y_t beyond that quantile."""
+        raise NotImplementedError
+
+    def sparsity(self, tau: float) -> Array:
+        """∂f_t/∂τ, which is one over the density at the quantile."""
+        raise NotImplementedError
+
+
+_UNKNOWN = Truth()
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Simulated, read from a file, or drawn by a bootstrap.
+
+    `y`, each exogenous series in `x`, and any `dates` have shape (n,). The `truth` ends on the
+    day after y does, and may begin before y, as it does in a burn-in.
+    """
+
+    y: Array
+    x: Exogenous = field(default_factory=dict)
+    truth: Truth = _UNKNOWN
+    dgp: "Dgp | None" = None  # which simulated it
+    with_burn_in: "Series | None" = None
+    dates: Dates | None = None
+    utc: Dates | None = None  # the dates in UTC, where their offsets are known
+    source: tuple[str, ...] = ()  # lines on the file that was read
+    doubts: tuple[str, ...] = ()  # the warnings that its reading gave
+
+    def between(self, first: int, stop: int) -> "Series":
+        """y and x of those days, which count from 0."""
+        x = {name: values[first:stop] for name, values in self.x.items()}
+        return Series(self.y[first:stop], x)
+
+    @property
+    def whole(self) -> "Series":
+        """With any burn-in."""
+        return self.with_burn_in or self
+
+    def true_quantiles(self, tau: float) -> Array:
+        """Of each day and the next, shape (n + 1,); as are the shortfalls and the densities."""
+        return self.truth.quantiles(tau)[-1 - self.y.size :]
+
+    def true_shortfalls(self, tau: float) -> Array | None:
+        if not self.truth.knows_shortfalls(tau):
+            return None
+        return self.truth.shortfalls(tau)[-1 - self.y.size :]
+
+    def true_densities(self, tau: float) -> Array:
+        """h_t = 1 / (∂f_t/∂u at τ)."""
+        with np.errstate(divide="ignore"):
+            return 1 / self.truth.sparsity(tau)[-1 - self.y.size :]
+
+    @property
+    def days(self) -> NDArray[Any]:
+        """The dates, or else the numbers from 1."""
+        return np.arange(1, self.y.size + 1) if self.dates is None else self.dates
+
+    @property
+    def written_days(self) -> NDArray[Any]:
+        """`days` for a file. Where the clocks go back, offsets from UTC keep the times in order."""
+        if self.dates is None or self.utc is None or (self.dates[1:] > self.dates[:-1]).all():
+            return self.days
+        local, utc = (times.astype("datetime64[us]").tolist() for times in (self.dates, self.utc))
+        pairs = zip(local, utc, strict=True)
+        return np.array([t.replace(tzinfo=timezone(t - u)).isoformat() for t, u in pairs])
+
+    @property
+    def last_date(self) -> str | None:
+        """The forecast for the next day is for the first day after this one."""
+        if self.dates is None:
+            return None
+        day = self.dates[-1].astype("datetime64[D]")
+        return str(day if day == self.dates[-1] else self.dates[-1].astype("datetime64[s]"))
+
+    @property
+    def warnings(self) -> list[str]:
+        zeros = int(np.count_nonzero(self.y == 0))
+        stale = (
+            f"{zeros:,} of the {self.y.size:,} returns are exactly zero, as stale prices give. A "
+            "quantile can then be 0, and the tests, which assume no ties, are unreliable."
+        )
+        return [*self.doubts, *([stale] if zeros > _MANY_ZEROS * self.y.size else [])]
+
+
+class Process(ABC):
+    """Draws a series: a config's DGP, a user's, or one that is calibrated to a fit."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        """`size` values of y, given as many of each exogenous series."""
 
 
 @dataclass(frozen=True)
@@ -24,35 +145,18 @@ class Stability:
     conditions: tuple[str, ...]
 
 
-class Truth(Protocol):
-    """What is known of a path of n days: arrays of shape (n + 1,), whose last is the next day's."""
-
-    @property
-    def knows_quantiles(self) -> bool: ...
-
-    def knows_shortfalls(self, tau: float) -> bool: ...
-
-    def quantiles(self, tau: float) -> Array:
-        """f_t(τ), the τ-quantile of y_t given the past."""
-
-    def shortfalls(self, tau: float) -> Array:
-        """The mean of y_t beyond that quantile."""
-
-    def sparsity(self, tau: float) -> Array:
-        """∂f_t/∂τ, which is one over the density at the quantile."""
-
-
 @dataclass(frozen=True)
-class Dgp(ABC):
-    """An exogenous series is a process too. It calls its own past y, and may use earlier ones."""
+class Dgp(Process):
+    """A process that a config names: the data-generating process, or an exogenous series.
+
+    Each calls its own past y, and may use the exogenous series that are listed before it.
+    """
 
     exogenous: tuple[tuple[str, "Dgp"], ...] = field(default=(), kw_only=True)
 
-    @abstractmethod
-    def draw(
-        self, source: Stream, size: int, lead_in: int, x: Mapping[str, Array]
-    ) -> tuple[Array, Truth]:
-        """`lead_in` + `size` values of y, given as many of each exogenous series."""
+    def draw_after(self, lead_in: int, source: Stream, size: int, x: Exogenous) -> Series:
+        """`lead_in` + `size` values. Only a built-in process is ever given a lead-in."""
+        return self.draw(source.generator(), lead_in + size, x)
 
     @abstractmethod
     def identity(self) -> keys.Identity:
@@ -81,75 +185,9 @@ class Dgp(ABC):
         return False
 
 
-# No stationary series comes near this, and the squares and sums of a fit stay finite below it.
-_EXPLODED = 1e30
-EXPLODING = "exploding path"
-_EXOGENOUS_STREAM = 0
-
-
-@dataclass(frozen=True, eq=False)
-class SimulatedPath:
-    """One simulated series. `whole` is a burn-in, the T observations fitted, and a holdout."""
-
-    dgp: Dgp
-    whole: Array
-    whole_x: Mapping[str, Array]
-    truth: Truth
-    burn_in: int
-    T: int
-
-    @property
-    def y(self) -> Array:
-        """Shape (T,), as are `x`, `quantiles` and `density`."""
-        return self.extended_y[: self.T]
-
-    @property
-    def x(self) -> dict[str, Array]:
-        return {name: values[: self.T] for name, values in self.extended_x.items()}
-
-    @property
-    def extended_y(self) -> Array:
-        """Shape (T + holdout,), as are `extended_x` and `extended_quantiles`."""
-        return self.whole[self.burn_in :]
-
-    @property
-    def extended_x(self) -> dict[str, Array]:
-        return {name: values[self.burn_in :] for name, values in self.whole_x.items()}
-
-    @property
-    def held_out(self) -> Array:
-        return self.extended_y[self.T :]
-
-    def quantiles(self, tau: float) -> Array:
-        """f_t(τ)."""
-        return self.extended_quantiles(tau)[: self.T]
-
-    def extended_quantiles(self, tau: float) -> Array:
-        return self.truth.quantiles(tau)[self.burn_in : -1]
-
-    def held_out_quantiles(self, tau: float) -> Array:
-        return self.extended_quantiles(tau)[self.T :]
-
-    def held_out_shortfalls(self, tau: float) -> Array | None:
-        if not self.truth.knows_shortfalls(tau):
-            return None
-        return self.truth.shortfalls(tau)[self.burn_in + self.T : -1]
-
-    def next_quantile(self, tau: float) -> float:
-        """f_{T+1}(τ), or NaN if the DGP does not know it."""
-        if not self.truth.knows_quantiles:
-            return np.nan
-        return float(self.truth.quantiles(tau)[self.burn_in + self.T])
-
-    def density(self, tau: float) -> Array:
-        """h_t = 1 / (∂f_t/∂u at τ)."""
-        with np.errstate(divide="ignore"):
-            return 1 / self.truth.sparsity(tau)[self.burn_in : self.burn_in + self.T]
-
-
-def stream(seed: int, T: int, replication: int, *key: int) -> Stream:
-    """The stream of a replication's path or, with a `key`, of something else that it draws."""
-    return Stream(seed, (T, replication, *key))
+def replication_stream(seed: int, T: int, replication: int) -> Stream:
+    """It draws the replication's series, and its children all else that is random in it."""
+    return Stream(seed, (T, replication))
 
 
 def draw_path(
@@ -160,20 +198,25 @@ def draw_path(
     replication: int = 1,
     holdout: int = 0,
     lead_in: int = 0,
-) -> SimulatedPath:
-    """The series of one replication. A `lead_in` lengthens the burn-in, and moves no later draw."""
-    size = burn_in + T + holdout
+) -> Series:
+    """The T + `holdout` days of one replication.
+
+    A `lead_in` lengthens the burn-in, and moves no later draw.
+    """
+    size, source = burn_in + T + holdout, replication_stream(seed, T, replication)
     x: dict[str, Array] = {}
     for name, process in dgp.exogenous:
         # Keyed by name, so that adding a series leaves the draws of the others alone.
-        key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
-        source = stream(seed, T, replication, _EXOGENOUS_STREAM, key)
-        x[name] = _bounded(process.draw(source, size, lead_in, x)[0])
-    y, truth = dgp.draw(stream(seed, T, replication), size, lead_in, x)
-    return SimulatedPath(dgp, _bounded(y), x, truth, lead_in + burn_in, T)
+        own = source.child(
+            _EXOGENOUS_STREAM, int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+        )
+        x[name] = _bounded(process.draw_after(lead_in, own, size, x)).y
+    whole = _bounded(dgp.draw_after(lead_in, source, size, x))
+    kept = whole.between(lead_in + burn_in, whole.y.size)
+    return Series(kept.y, kept.x, whole.truth, dgp, whole)
 
 
-def _bounded(series: Array) -> Array:
-    if not np.abs(series).max() < _EXPLODED:
+def _bounded(series: Series) -> Series:
+    if not np.abs(series.y).max() < _EXPLODED:
         raise NumericalError(EXPLODING)
     return series

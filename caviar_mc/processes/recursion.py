@@ -15,7 +15,7 @@ from caviar_mc.equations.syntax import Expression, walk
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.filters import filter_rows
-from caviar_mc.processes.process import Coefficients, Dgp, Stability
+from caviar_mc.processes.process import Coefficients, Dgp, Exogenous, Series, Stability, Truth
 from caviar_mc.processes.quadrature import tail_index
 from caviar_mc.runtime.streams import Stream
 
@@ -122,18 +122,22 @@ class Recursion(Dgp):
     def stability(self) -> Stability:
         """What can be said without simulating."""
 
-    def draw(
-        self, source: Stream, size: int, lead_in: int, x: Mapping[str, Array]
-    ) -> tuple[Array, "Filtered"]:
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        return self._driven_by(rng.random(size), x)
+
+    def draw_after(self, lead_in: int, source: Stream, size: int, x: Exogenous) -> Series:
         """The lead-in has a stream of its own, which runs backwards: its length moves no draw."""
-        u = source.generator().random(size)
-        if lead_in:
-            u = np.append(source.child(_LEAD_IN_STREAM).generator().random(lead_in)[::-1], u)
+        if not lead_in:
+            return self.draw(source.generator(), size, x)
+        earlier = source.child(_LEAD_IN_STREAM).generator().random(lead_in)[::-1]
+        return self._driven_by(np.append(earlier, source.generator().random(size)), x)
+
+    def _driven_by(self, u: Array, x: Exogenous) -> Series:
         for term in self.regressors:
             if term.has_domain and not np.isfinite(term.of(x[term.source])).all():
                 raise NumericalError(f"{term} is undefined")
         y = self.series(np.maximum(u, _LEAST_DRAW), x)
-        return y, Filtered(self, y, x)
+        return Series(y, x, Filtered(self, y, x))
 
     def inputs(self, y: Array, x: Mapping[str, Array]) -> Array:
         """Rows of length n + 1 from which the truth follows: here the regressors' values."""
@@ -188,13 +192,16 @@ class Recursion(Dgp):
 
 
 @dataclass(frozen=True, eq=False)
-class Filtered:
+class Filtered(Truth):
     """The truth of the series y, if the `process` drew it."""
 
     process: Recursion
     y: Array
     x: Mapping[str, Array]
-    knows_quantiles = True
+
+    @property
+    def knows_quantiles(self) -> bool:
+        return True
 
     def knows_shortfalls(self, tau: float) -> bool:
         return self.process.has_shortfalls(tau)

@@ -9,8 +9,7 @@ import numpy as np
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.plugin import Simulation
-from caviar_mc.processes.process import Dgp, Truth
-from caviar_mc.runtime.streams import Stream
+from caviar_mc.processes.process import Dgp, Exogenous, Series, Truth
 from caviar_mc.runtime.user_function import Call, UserFunction
 
 
@@ -30,15 +29,13 @@ class PluginProcess(Dgp):
         used = tuple((name, params[name]) for name in sorted(written.param_names))
         return cls(written, written.at(params), used)
 
-    def draw(
-        self, source: Stream, size: int, lead_in: int, x: Mapping[str, Array]
-    ) -> tuple[Array, Truth]:
-        returned = self.call(lead_in + size, source.generator(), seed=source)
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        returned = self.call(size, rng)
         simulation = returned if isinstance(returned, Simulation) else Simulation(returned)
-        y = self.call.series(simulation.y, lead_in + size, "n values, or a Simulation of them")
+        y = self.call.series(simulation.y, size, "n values, or a Simulation of them")
         if np.isnan(y).any():
             self.call.finite(y)
-        return y, _GivenTruth(self.call, simulation, y.size)
+        return Series(y, x, _GivenTruth(self.call, simulation, y.size))
 
     def identity(self) -> keys.Identity:
         function, settings = self.call.function, self.written.as_dict()
@@ -54,7 +51,7 @@ class PluginProcess(Dgp):
 
 
 @dataclass(frozen=True, eq=False)
-class _GivenTruth:
+class _GivenTruth(Truth):
     call: Call
     simulation: Simulation
     size: int

@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
 from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.study.batch import MISSING
 from caviar_mc.study.store import Store
-from caviar_mc.study.summary import Summary
+from caviar_mc.study.summary import Row, Summary
 
 Rows = Iterator[Sequence[Any]]
 
@@ -49,61 +47,60 @@ def _cell(value: Any) -> Any:
     return value if value == value else None
 
 
+def _place(summary: Summary, row: Row) -> tuple[float, ...]:
+    return summary.experiment.cells[row.cell].coordinates
+
+
 def sizes(summary: Summary) -> Rows:
-    columns = summary.manifest.experiment.columns
-    yield *columns, "method", "alpha", "rate", "mc_se", "n_valid", "n_failed"
-    for cell, name, method in summary.rows():
-        counts = method.n_valid, sum(method.failures.values())
-        for alpha, rate in zip(summary.alphas, method.rates.tolist(), strict=True):
-            yield *cell.design.coordinates, name, alpha, rate, method.standard_error(rate), *counts
+    yield *summary.experiment.columns, "method", "alpha", "rate", "mc_se", "n_valid", "n_failed"
+    for row in summary.of("rate"):
+        figures = row.value, row.mc_se, row.n_valid, row.n_failed
+        yield *_place(summary, row), row.method, row.alpha, *figures
 
 
 def comparison(summary: Summary) -> Rows:
-    yield *summary.manifest.experiment.columns, "method", "alpha", "theirs", "ours", "z"
-    for row in summary.comparisons():
-        _, name, alpha = row.published.place
-        yield *row.cell.design.coordinates, name, alpha, row.published.rate, row.ours, row.z
+    yield *summary.experiment.columns, "method", "alpha", "theirs", "ours", "z"
+    for ours, theirs, z in summary.comparisons:
+        yield *_place(summary, ours), ours.method, ours.alpha, theirs.rate, ours.value, z
 
 
 def power(summary: Summary) -> Rows:
-    yield *summary.manifest.experiment.columns, "method", "alpha", "rate", "size_adjusted"
-    for cell, name, method in summary.rows():
-        for values in zip(summary.alphas, method.rates, method.size_adjusted, strict=True):
-            yield *cell.design.coordinates, name, *values
+    yield *summary.experiment.columns, "method", "alpha", "rate", "size_adjusted"
+    for row in summary.of("rate"):
+        adjusted = summary.beside(row, "size_adjusted")
+        yield *_place(summary, row), row.method, row.alpha, row.value, adjusted.value
 
 
 def estimates(summary: Summary) -> Rows:
-    experiment = summary.manifest.experiment
-    header = [*experiment.columns, "coefficient", "true", "bias", "rmse", "n_valid"]
+    header = [*summary.experiment.columns, "coefficient", "true", "bias", "rmse", "n_valid"]
     yield _extended(header, ["median", "sd", "bias_se", "rmse_se"])
-    for cell in summary.cells:
-        if (found := cell.estimates) is None:
-            continue
-        for j, name in enumerate(experiment.names):
-            first = found.true[j], found.bias[j], found.rmse[j], cell.n_fits
-            later = found.median[j], found.deviation[j], found.bias_se[j], found.rmse_se[j]
-            yield *cell.design.coordinates, name, *first, *later
+    for bias in summary.of("bias"):
+        rmse, median, sd = (summary.beside(bias, measure) for measure in ("rmse", "median", "sd"))
+        first = summary.true_value(bias), bias.value, rmse.value, bias.n_valid
+        yield (
+            *_place(summary, bias),
+            bias.term,
+            *first,
+            median.value,
+            sd.value,
+            bias.mc_se,
+            rmse.mc_se,
+        )
 
 
 def accuracy(summary: Summary) -> Rows:
-    columns = summary.manifest.experiment.columns
-    yield _extended(columns, ["forecaster", "measure", "value", "mc_se", "n_valid"])
-    for cell in summary.cells:
-        for name, one in cell.accuracy.items():
-            for values in zip(MEASURES, one.means, one.errors, one.counts, strict=True):
-                yield *cell.design.coordinates, name, *values
+    header = ["forecaster", "measure", "value", "mc_se", "n_valid"]
+    yield _extended(summary.experiment.columns, header)
+    for row in summary.of(*MEASURES):
+        yield *_place(summary, row), row.method, row.measure, row.value, row.mc_se, row.n_valid
 
 
 def coverage(summary: Summary) -> Rows:
-    columns = summary.manifest.experiment.columns
-    header = [*columns, "method", "coefficient", "level", "coverage", "mc_se", "n_valid"]
-    yield _extended(header, ["median_width"])
-    for cell, name, method in summary.rows():
-        if (found := method.coverage) is not None:
-            for (j, a), share in np.ndenumerate(found.shares):
-                labels = name, found.names[j], found.levels[a]
-                numbers = share, method.standard_error(float(share)), method.n_valid
-                yield *cell.design.coordinates, *labels, *numbers, found.widths[j, a]
+    header = ["method", "coefficient", "level", "coverage", "mc_se", "n_valid"]
+    yield _extended([*summary.experiment.columns, *header], ["median_width"])
+    for row in summary.of("coverage"):
+        figures = row.value, row.mc_se, row.n_valid, summary.beside(row, "median_width").value
+        yield *_place(summary, row), row.method, row.term, row.level, *figures
 
 
 def _extended(header: list[str], names: Sequence[str]) -> list[str]:
@@ -117,7 +114,7 @@ def _extended(header: list[str], names: Sequence[str]) -> list[str]:
 
 def replications(summary: Summary, store: Store) -> Rows:
     """Sorted by its columns from left to right. One cell is in memory at a time."""
-    experiment = summary.manifest.experiment
+    experiment = summary.experiment
     header = [
         *experiment.columns,
         "replication",

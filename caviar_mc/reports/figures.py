@@ -1,6 +1,6 @@
 """The plots of an experiment."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from caviar_mc.reports.canvas import COLOURS, canvas, render, style
-from caviar_mc.study.cell import Design
-from caviar_mc.study.summary import NOMINAL_LEVELS, CellSummary, MethodSummary, Summary
+from caviar_mc.study.cell import Cell
+from caviar_mc.study.summary import NOMINAL_LEVELS, Row, Summary
 
 _MOST_PANELS = 18
 _MOST_OF_SEVERAL_TESTS = 5  # curves in a panel that has its own legend
@@ -25,33 +25,30 @@ class Plot:
 
 
 def plots(summary: Summary) -> Iterator[Plot]:
-    if cells := [cell for cell in summary.cells if any(map(_not_power, cell.methods.values()))]:
-        yield _size_plot(summary, cells)
-    if summary.comparisons():
+    sizes = {(row.cell, row.method): row for row in summary.of("rate") if row.shows != "power"}
+    if sizes:
+        yield _size_plot(summary, sizes)
+    if summary.comparisons:
         yield _comparison_plot(summary)
-    if summary.has_power and (axis := _swept(summary)) is not None:
+    if summary.has_power and (axis := _swept(summary.experiment.cells)) is not None:
         yield _power_plot(summary, axis)
 
 
-def _not_power(method: MethodSummary) -> bool:
-    return method.null_holds is not False
-
-
-def _size_plot(summary: Summary, cells: list[CellSummary]) -> Plot:
-    groups = _groups(summary)
+def _size_plot(summary: Summary, sizes: dict[tuple[int, str], Row]) -> Plot:
+    groups, cells = _groups(summary, {name for _, name in sizes}), summary.experiment.cells
     panels = [
         (cell, names)
-        for cell in cells
+        for cell in range(len(cells))
         for names in groups
-        if any(_not_power(cell.methods[name]) for name in names)
+        if any((cell, name) in sizes for name in names)
     ]
     shown = panels[:_MOST_PANELS]
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     rows, side = -(-len(shown) // columns), 5.0 if len(shown) == 1 else 3.1
     with canvas(side * columns, 0.85 * side * rows + 0.5) as figure:
         for place, (cell, names) in enumerate(shown):
-            axes = figure.add_subplot(rows, columns, place + 1, title=cell.design.label)
-            _size_curves(axes, [cell.methods[name] for name in names])
+            axes = figure.add_subplot(rows, columns, place + 1, title=cells[cell].label)
+            _size_curves(axes, summary, [sizes.get((cell, name)) for name in names])
             axes.set(xlabel="nominal level α", ylabel="" if place % columns else "rejection rate")
             if len(groups) > 1:
                 axes.set_ylim(0, 1.4 * axes.get_ylim()[1])  # room for the legend
@@ -62,10 +59,10 @@ def _size_plot(summary: Summary, cells: list[CellSummary]) -> Plot:
         return Plot("size.png", caption + _cut(len(panels)), render(figure))
 
 
-def _groups(summary: Summary) -> list[list[str]]:
+def _groups(summary: Summary, names_drawn: set[str]) -> list[list[str]]:
     """The methods that share a panel. Where they outnumber the colours, tests are kept together."""
-    methods, most = summary.manifest.experiment.methods, len(COLOURS)
-    drawn = [name for name in methods if any(_not_power(c.methods[name]) for c in summary.cells)]
+    methods, most = summary.experiment.methods, len(COLOURS)
+    drawn = [name for name in methods if name in names_drawn]
     if len(drawn) <= most:
         return [drawn]
     by_test: dict[str, list[str]] = {}
@@ -80,52 +77,55 @@ def _groups(summary: Summary) -> list[list[str]]:
     return [names for names in groups if names]
 
 
-def _size_curves(axes: Axes, methods: list[MethodSummary]) -> None:
-    count = max(1, *(method.n_valid for method in methods))
+def _size_curves(axes: Axes, summary: Summary, rows: list[Row | None]) -> None:
+    count = max(1, *(row.n_valid for row in rows if row))
     band = 1.96 * np.sqrt(NOMINAL_LEVELS * (1 - NOMINAL_LEVELS) / count)
     axes.fill_between(NOMINAL_LEVELS, NOMINAL_LEVELS - band, NOMINAL_LEVELS + band, color="0.85")
     axes.plot(NOMINAL_LEVELS, NOMINAL_LEVELS, color="0.5", linewidth=0.6)
-    for i, method in enumerate(methods):
-        if _not_power(method):
-            axes.plot(NOMINAL_LEVELS, method.curve, markevery=(4 + 2 * i, 20), **style(i))
+    for i, row in enumerate(rows):
+        if row:
+            curve = summary.curves[row.cell, row.method]
+            axes.plot(NOMINAL_LEVELS, curve, markevery=(4 + 2 * i, 20), **style(i))
     axes.set(xlim=(0, NOMINAL_LEVELS[-1]), ylim=(0, None))
 
 
 def _comparison_plot(summary: Summary) -> Plot:
-    rows = summary.comparisons()
+    rows = summary.comparisons
     with canvas(5.0, 4.75) as figure:
         axes = figure.add_subplot(xlabel="published rate", ylabel="our rate")
-        top = 1.08 * max(0.01, *(max(row.ours, row.published.rate) for row in rows))
+        top = 1.08 * max(0.01, *(max(row.ours.value, row.published.rate) for row in rows))
         rates = np.linspace(0, min(top, 1), 200)
-        counts = summary.manifest.experiment.config.replications, rows[0].published.replications
+        counts = summary.experiment.config.replications, rows[0].published.replications
         band = 3 * np.sqrt(rates * (1 - rates) * sum(1 / count for count in counts))
         # z uses the pooled rate, so the band is laid out around that.
         weight = counts[0] / sum(counts)
         edges = [(rates - s * weight * band, rates + s * (1 - weight) * band) for s in (1, -1)]
         axes.fill(*np.concatenate([edges[0], np.flip(edges[1], axis=1)], axis=1), color="0.9")
         axes.plot(rates, rates, color="0.5", linewidth=0.6)
-        for i, name in enumerate(summary.manifest.experiment.methods):
+        for i, name in enumerate(summary.experiment.methods):
             own = [row for row in rows if row.published.method == name]
-            axes.plot([r.published.rate for r in own], [r.ours for r in own], ls="", **style(i))
+            axes.plot(
+                [r.published.rate for r in own], [r.ours.value for r in own], ls="", **style(i)
+            )
         axes.set(xlim=(0, top), ylim=(0, top))
-        _legend(figure, summary.manifest.experiment.methods)
+        _legend(figure, summary.experiment.methods)
         caption = "Our rates against the published ones. In the grey band |z| ≤ 3."
         return Plot("comparison.png", caption, render(figure))
 
 
-def _miss(design: Design) -> float:
+def _miss(cell: Cell) -> float:
     """How far the restriction is from true; without one, whether the model is misspecified."""
-    restriction, truth = design.restriction, design.truth
+    restriction, truth = cell.restriction, cell.truth
     if restriction is None:
         return float(truth is None)
     return 0.0 if truth is None else float(np.abs(restriction.R @ truth - restriction.gamma).sum())
 
 
-def _swept(summary: Summary) -> int | None:
+def _swept(cells: Sequence[Cell]) -> int | None:
     """The axis of the power curves: the param that moves the null most, else a size."""
-    table = np.array([list(cell.design.shown.values()) for cell in summary.cells])
-    first_param = table.shape[1] - len(summary.cells[0].design.params)
-    misses = np.array([_miss(cell.design) for cell in summary.cells])
+    table = np.array([list(cell.shown.values()) for cell in cells])
+    first_param = table.shape[1] - len(cells[0].cell.params)
+    misses = np.array([_miss(cell) for cell in cells])
 
     def effect(axis: int) -> float:
         return float(
@@ -139,29 +139,30 @@ def _swept(summary: Summary) -> int | None:
 
 
 def _power_plot(summary: Summary, axis: int) -> Plot:
-    names, a = list(summary.cells[0].design.shown), summary.main_alpha
-    curves: dict[str, list[CellSummary]] = {}
-    for cell in sorted(summary.cells, key=lambda cell: cell.design.coordinates):
-        fixed = [part for i, part in enumerate(cell.design.label.split(", ")) if i != axis]
+    every, alpha = summary.experiment.cells, summary.main_alpha
+    names = list(every[0].shown)
+    curves: dict[str, list[int]] = {}
+    for cell in sorted(range(len(every)), key=lambda cell: every[cell].coordinates):
+        fixed = [part for i, part in enumerate(every[cell].label.split(", ")) if i != axis]
         curves.setdefault(", ".join(fixed), []).append(cell)
     shown = list(curves.items())[:_MOST_PANELS]
-    kinds = {"raw": "rates"}
-    if any(np.isfinite(method.size_adjusted[a]) for _, _, method in summary.rows()):
+    kinds = {"raw": "rate"}
+    if any(np.isfinite(row.value) for row in summary.of("size_adjusted")):
         kinds["size-adjusted"] = "size_adjusted"  # which needs a cell with a true null
     with canvas(2.0 + 3.0 * len(kinds), 2.9 * len(shown) + 0.5) as figure:
         grid = figure.subplots(len(shown), len(kinds), squeeze=False)
         for (label, cells), row in zip(shown, grid, strict=True):
-            x = [cell.design.shown[names[axis]] for cell in cells]
-            for axes, (kind, field) in zip(row, kinds.items(), strict=True):
-                for i, name in enumerate(summary.manifest.experiment.methods):
-                    rates = [getattr(cell.methods[name], field)[a] for cell in cells]
-                    axes.plot(x, rates, **style(i))
-                axes.axhline(summary.alphas[a], color="0.5", linewidth=0.6)
+            x = [every[cell].shown[names[axis]] for cell in cells]
+            for axes, (kind, measure) in zip(row, kinds.items(), strict=True):
+                for i, name in enumerate(summary.experiment.methods):
+                    found = [summary.find(measure, cell, name, "", alpha) for cell in cells]
+                    axes.plot(x, [one.value for one in found if one], **style(i))
+                axes.axhline(alpha, color="0.5", linewidth=0.6)
                 axes.set(title=f"{label}: {kind}", xlabel=names[axis], ylim=(0, 1.02))
                 axes.locator_params("x", nbins=7)
             row[0].set_ylabel("rejection rate")
-        _legend(figure, summary.manifest.experiment.methods)
-        caption = f"Power at α = {summary.alphas[a]:g}, {' and '.join(kinds)}."
+        _legend(figure, summary.experiment.methods)
+        caption = f"Power at α = {alpha:g}, {' and '.join(kinds)}."
         return Plot("power.png", caption + _cut(len(curves)), render(figure))
 
 

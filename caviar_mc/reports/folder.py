@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from caviar_mc.errors import InputError, option
+from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import main_tables
@@ -87,14 +88,14 @@ def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
         "sizes.csv": datafiles.sizes(summary),
         "replications.csv": datafiles.replications(summary, store),
     }
-    if summary.comparisons():
+    if summary.comparisons:
         tables["comparison.csv"] = datafiles.comparison(summary)
     if summary.has_power:
         tables["power.csv"] = datafiles.power(summary)
-    if any(cell.estimates for cell in summary.cells):
+    if summary.of("bias"):
         tables["estimates.csv"] = datafiles.estimates(summary)
         tables["coverage.csv"] = datafiles.coverage(summary)
-    if summary.has_accuracy:
+    if summary.of(*MEASURES):
         tables["accuracy.csv"] = datafiles.accuracy(summary)
     for name, rows in tables.items():
         with files.replacing(folder / name, follow=False) as file:

@@ -7,15 +7,11 @@ from dataclasses import replace
 import jinja2
 import numpy as np
 
+from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.reports.figures import Plot
-from caviar_mc.reports.layouts import (
-    accuracy_table,
-    estimates_table,
-    power_table,
-    problems,
-    rates_table,
-)
+from caviar_mc.reports.layouts import accuracy_table, estimates_table, power_table, rates_table
 from caviar_mc.study.experiment import Experiment
+from caviar_mc.study.notes import problems
 from caviar_mc.study.summary import Summary
 from caviar_mc.version import FORMAT_VERSION
 
@@ -32,7 +28,7 @@ def render_page(template: str, *, title: str, **content: object) -> str:
 
 
 def page(summary: Summary, plots: list[Plot]) -> str:
-    manifest, experiment = summary.manifest, summary.manifest.experiment
+    manifest, experiment = summary.manifest, summary.experiment
     config = experiment.config
     provenance = [
         ("Seed", config.seed),
@@ -42,13 +38,11 @@ def page(summary: Summary, plots: list[Plot]) -> str:
     for record in (function.record() for function in experiment.plugins):
         imports = "".join(f", {name} {number}" for name, number in record.imports.items())
         provenance.append((f"Plug-in {record.name}", f"{record.file}, hash {record.code}{imports}"))
-    is_adjusted = any(
-        one.null_holds is False and np.isfinite(one.size_adjusted).any()
-        for _, _, one in summary.rows()
-    )
+    adjusted = summary.of("size_adjusted")
+    is_adjusted = any(row.shows == "power" and np.isfinite(row.value) for row in adjusted)
     tables = [
         replace(accuracy_table(summary), title="Accuracy of the forecasts")
-        if summary.has_accuracy
+        if summary.of(*MEASURES)
         else None,
         power_table(summary) if is_adjusted else None,
         estimates_table(summary),
@@ -77,7 +71,7 @@ def _design(experiment: Experiment) -> Iterator[tuple[str, str]]:
         extent = f"from {min(sample):.4g} to {max(sample):.4g}"
         yield f"{name}(u)", f"the quantile function of {len(sample):,} values, {extent}"
     if experiment.model:
-        yield "Model", experiment.model.equation()
+        yield "Model", experiment.model.formula.equation()
     if experiment.tested_null:
         yield "Null", experiment.tested_null
     for name, values in [("τ", config.tau), ("T", config.T), *config.params.items()]:
@@ -91,8 +85,8 @@ def _design(experiment: Experiment) -> Iterator[tuple[str, str]]:
     burn_in = " or ".join(map(str, sorted({cell.steps_before for cell in experiment.cells})))
     yield "Replications", f"{config.replications:,}, each after a burn-in of {burn_in}"
     if experiment.model:
-        estimator = first.estimator.as_dict()
-        if not experiment.model.has_one_lag:
+        estimator = experiment.model.estimator.as_dict()
+        if not experiment.model.formula.has_one_lag:
             estimator.pop("lag_range", None)
         name = estimator.pop("name")
         yield (

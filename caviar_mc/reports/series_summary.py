@@ -9,7 +9,7 @@ from itertools import groupby
 from caviar_mc.errors import option
 from caviar_mc.inference.backtests import EXCEEDANCE_TESTS, NEWEY_WEST_LAGS
 from caviar_mc.inference.battery import BASEL_DAYS, Backtest, PValues
-from caviar_mc.inference.evaluation import Evaluation
+from caviar_mc.inference.evaluation import Evaluation, finite_or_none
 from caviar_mc.inference.fit_report import FitReport
 from caviar_mc.inference.intervals import Interval
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability
@@ -48,8 +48,7 @@ def backtest_table(title: str, samples: Mapping[str, Backtest], notes: Sequence[
 
     def rows(kind: str, p_values: Sequence[PValues | None]) -> list[list[str]]:
         names = dict.fromkeys(name for some in p_values for name in some or ())
-        titles = {name: test.title for name, test in EXCEEDANCE_TESTS.items()}
-        labels = {name: f"{titles.get(name, name)}, {kind}" for name in names}
+        labels = {name: f"{EXCEEDANCE_TESTS.get(name, name)}, {kind}" for name in names}
         values = {name: [(some or {}).get(name) for some in p_values] for name in names}
         return [line for name in names for line in row(labels[name], values[name])]
 
@@ -119,8 +118,7 @@ def forecast_picture(evaluation: Evaluation, kind: str) -> bytes:
     """Each model's forecasts and exceedances, in the image format `kind`."""
     from caviar_mc.reports.series_plot import draw_forecasts  # matplotlib is slow to import
 
-    samples = {name: model.sample for name, model in evaluation.models.items()}
-    return draw_forecasts(kind, evaluation.days, samples)
+    return draw_forecasts(kind, evaluation.days, evaluation.samples)
 
 
 def forecast_page(evaluation: Evaluation) -> str:
@@ -133,7 +131,7 @@ def forecast_page(evaluation: Evaluation) -> str:
         warnings=evaluation.warnings,
         tables=_tables(evaluation),
         png=forecast_picture(evaluation, "png"),
-        source=evaluation.source,
+        source=evaluation.case.series.source,
         version=__version__,
     )
 
@@ -165,11 +163,12 @@ def _design(evaluation: Evaluation) -> list[tuple[str, str]]:
         fits = f"every {'day' if refit == 1 else f'{refit} days'}, to {returns}"
         lines.append(("Fitted", fits if refit else f"once, to the first {window} returns"))
     for name, label in _labels(evaluation).items():
-        model = evaluation.models[name]
-        lags = "; lag range {:g} to {:g}".format(*model.lag_range) if model.lag_range else ""
-        lines.append((label, model.description + lags))
+        lag_range = evaluation.lag_range(name)
+        lags = "; lag range {:g} to {:g}".format(*lag_range) if lag_range else ""
+        lines.append((label, evaluation.descriptions[name] + lags))
     if schedule:
-        lines.append(("Next day", next_day(evaluation.forecast_after, schedule.y.size)))
+        series = evaluation.case.series
+        lines.append(("Next day", next_day(series.last_date, series.y.size)))
     return lines
 
 
@@ -179,36 +178,35 @@ def _tables(evaluation: Evaluation) -> list[Table]:
 
 
 def _any_fitted(evaluation: Evaluation) -> bool:
-    return any(model.made and model.made.fits for model in evaluation.models.values())
+    return any(one.made and one.made.fits for one in evaluation.samples.values())
 
 
 def _labels(evaluation: Evaluation) -> dict[str, str]:
     """An equation is too long to head a column."""
     return {
         name: name if len(name) <= _LONGEST_LABEL else f"model {place}"
-        for place, name in enumerate(evaluation.models, start=1)
+        for place, name in enumerate(evaluation.backtests, start=1)
     }
 
 
 def _models_table(evaluation: Evaluation) -> Table:
-    models = {label: evaluation.models[name] for name, label in _labels(evaluation).items()}
+    backtests = {label: evaluation.backtests[name] for name, label in _labels(evaluation).items()}
+    samples = evaluation.samples.values()
 
     def row(label: str, values: Sequence[Value], form: str) -> list[str]:
         return [label, *(number(value, form) for value in values)]
 
     note = null_note(evaluation.draws, can_bootstrap=evaluation.can_bootstrap)
-    table = backtest_table(
-        "Backtests", {name: one.backtest for name, one in models.items()}, [note]
-    )
-    groups, made = list(table.groups), [model.made for model in models.values() if model.made]
+    table = backtest_table("Backtests", backtests, [note])
+    groups, made = list(table.groups), [one.made for one in samples if one.made]
     if len(evaluation.levels) > 1:
-        groups[0] = [row("level τ", [one.sample.tau for one in models.values()], "g"), *groups[0]]
+        groups[0] = [row("level τ", [one.tau for one in samples], "g"), *groups[0]]
     if _any_fitted(evaluation):
         on_bound = row("fits on the bound", [one.fits_on_bound for one in made], "d")
         groups.append([row("fits", [one.fits for one in made], "d"), on_bound])
     if made:
-        quantiles = [model.next_quantile for model in models.values()]
-        shortfalls = [model.next_shortfall for model in models.values()]
+        quantiles = [one.next_quantile for one in made]
+        shortfalls = [finite_or_none(one.next_shortfall) for one in made]
         groups.append(
             [
                 row("next day's quantile", quantiles, "#.5g"),

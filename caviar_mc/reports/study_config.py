@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from caviar_mc.equations.terms import INTERCEPT, Regressor
-from caviar_mc.inference.registry import Catalogue
+from caviar_mc.inference.registry import Registry
 from caviar_mc.runtime.files import one_line
 from caviar_mc.study.calibrate import Autoregression, Study, Term
 
@@ -47,11 +47,11 @@ distributions:
 
 
 def study_config(
-    study: Study, source: str, gamma: Iterable[float] = (), catalogue: Catalogue | None = None
+    study: Study, source: str, gamma: Iterable[float] = (), registry: Registry | None = None
 ) -> str:
     """`source` names the series. `gamma` is the true R β, for the comment on power."""
     forms = {"test": "{{test: {}, bootstrap: 99}}", "density": "{{test: wald, density: {}}}"}
-    own = [one for one in (catalogue.functions if catalogue else ()) if one.kind in forms]
+    own = [one for one in (registry.functions if registry else ()) if one.kind in forms]
     sides = ", ".join(study.restriction.sides(study.formula.names))
     samples = {"shock": study.shocks}
     samples |= {f"{name}_shock": fitted.shocks for name, fitted in study.exogenous.items()}

@@ -11,10 +11,6 @@ class Stream(NamedTuple):
     seed: int
     key: tuple[int, ...] = ()
 
-    @classmethod
-    def of(cls, seed: "int | Stream") -> "Stream":
-        return seed if isinstance(seed, Stream) else cls(seed)
-
     def child(self, *key: int) -> "Stream":
         return Stream(self.seed, self.key + key)
 
@@ -23,3 +19,6 @@ class Stream(NamedTuple):
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.sequence())
+
+
+NO_SEED = Stream(0)  # for whatever draws nothing, or need not vary

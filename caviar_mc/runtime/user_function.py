@@ -5,7 +5,7 @@ import linecache
 import math
 import sys
 import traceback
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,10 +17,11 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse, suggest, under
+from caviar_mc.plugin import _KIND
 from caviar_mc.runtime.live_code import LiveCode, NotSent
 from caviar_mc.runtime.settings import Settings, described, read_number
 from caviar_mc.runtime.source_code import SourceCode, is_installed
-from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.streams import NO_SEED, Stream
 
 Kind = Literal["density", "test", "backtest", "forecaster", "dgp"]
 
@@ -97,6 +98,14 @@ class UserFunction:
         return replace(made, types=types, required=required, takes_rng=takes_rng)
 
     @classmethod
+    def live(cls, function: Any, kind: Kind) -> Self:
+        """A function that is given as an object, where a `kind` belongs."""
+        marked = getattr(function, _KIND, kind)
+        if marked != kind and {marked, kind} != {"test", "backtest"}:
+            raise InputError(f"{function.__name__} is a {marked}, but a {kind} belongs here")
+        return cls.of(function, marked, LiveCode(function))
+
+    @classmethod
     def of_record(cls, record: PluginRecord) -> Self:
         return cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
 
@@ -171,14 +180,14 @@ class Call:
     def describe(self) -> str:
         return described(self.function.name, dict(self.settings))
 
-    def __call__(self, *arguments: Any, seed: int | Stream = 0) -> Any:
+    def __call__(self, *arguments: Any, seed: Stream = NO_SEED) -> Any:
         """Give it copies: it may write into its arguments."""
         function = self.function
         if function.code is None:
             raise InputError(f"{function.name} is a plug-in; give --plugin {function.path}")
         target, settings = function.code.get(function.attribute), dict(self.settings)
         if function.takes_rng:
-            settings["rng"] = Stream.of(seed).generator()
+            settings["rng"] = seed.generator()
         if hasattr(target, "py_func"):  # numba fills in no default after a star
             settings = (target.py_func.__kwdefaults__ or {}) | settings
         return self.guarded(partial(target, *arguments, **settings))
@@ -213,6 +222,11 @@ class Call:
         if not np.isfinite(values).all():
             function = self.function
             raise PluginError(f"{function.name} ({function.where}) returned NaN or infinity")
+
+
+def digest_of(calls: Iterable[Call]) -> str:
+    """The hashes of the users' code behind some calls; empty if there are none."""
+    return "".join(call.function.digest for call in calls)
 
 
 def failure(error: BaseException, fallback: str) -> NumericalError:

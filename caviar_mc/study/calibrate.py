@@ -13,7 +13,7 @@ from caviar_mc.models.calibration import calibrate, free_intercept, is_centred
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
-from caviar_mc.processes.calibrated import Process
+from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.tails import tail_probability
 
 # Significant digits of a written number: their error is far below that of any estimate.
@@ -140,7 +140,7 @@ def fit_autoregression(x: Array, bound: float | None = None) -> Autoregression:
     return Autoregression(intercept, slope, thinned(shocks, _EXOGENOUS_SHOCKS, _DIGITS + 1), bound)
 
 
-def _bounds(formula: Equation, sample: Sample, process: Process) -> dict[str, float | None]:
+def _bounds(formula: Equation, sample: Sample, process: Calibrated) -> dict[str, float | None]:
     """For each exogenous series, the value that it must not cross when it is simulated, if any."""
     series = {name: sample.x[name] for name in formula.exogenous_names}
     if free_intercept(formula) is None:  # then only a series of one sign can move the scale
@@ -156,7 +156,7 @@ def _bounds(formula: Equation, sample: Sample, process: Process) -> dict[str, fl
     return bounds
 
 
-def _bound(process: Process, name: str, x: Array, margin: float) -> float | None:
+def _bound(process: Calibrated, name: str, x: Array, margin: float) -> float | None:
     """`margin` beyond the extreme of x at which y's scale is least, if x moves it.
 
     A series of one sign also keeps that sign if it enters through a function, as log needs.
@@ -175,7 +175,7 @@ def _has_one_sign(x: Array) -> bool:
     return bool(x.min() >= 0 or x.max() <= 0)
 
 
-def _effect_on_scale(process: Process, name: str, values: Array) -> Array:
+def _effect_on_scale(process: Calibrated, name: str, values: Array) -> Array:
     """What an exogenous series adds to the scale's recursion, if it stays at each of `values`."""
     effects = np.zeros(values.size)
     for term, weight in zip(process.regressors, process.scale, strict=True):
@@ -218,7 +218,7 @@ def _terms(formula: Equation, base: Array, scale: Array) -> list[Term]:
 
 
 def _departure(
-    formula: Equation, sample: Sample, process: Process, restriction: Restriction
+    formula: Equation, sample: Sample, process: Calibrated, restriction: Restriction
 ) -> tuple[int, Array, Array]:
     """A coefficient in the null, and the change in the process's base and scale β at δ = 1.
 
@@ -247,7 +247,7 @@ def _departure(
     return j, base * direction, scale * direction
 
 
-def _replications(formula: Equation, process: Process, T: int) -> int:
+def _replications(formula: Equation, process: Calibrated, T: int) -> int:
     """As many hundreds as take about a minute."""
     cost = _SLOW_MODEL_COST if process.squared or len(formula.lag_matrix) > 1 else 1
     return int(np.clip(round(_OBSERVATIONS / cost / T, -2), *_REPLICATIONS))

@@ -2,45 +2,50 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
-from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.inference.case import FITTED, TRUTH, Case
+from caviar_mc.inference.densities import Need
 from caviar_mc.inference.method import Method
+from caviar_mc.inference.needs import check_method
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.estimators import Estimator
-from caviar_mc.models.formula import Formula
-from caviar_mc.models.linear import LinearFormula
-from caviar_mc.models.truth import nests, restriction_holds, true_params, unidentified
+from caviar_mc.models.estimators import ProfileEstimator
+from caviar_mc.models.model import Schedule
+from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
-from caviar_mc.processes.process import Dgp, SimulatedPath, draw_path
+from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
 from caviar_mc.processes.recursion import Recursion, is_built_in
-from caviar_mc.study.forecasters import Scheduled
+from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.user_function import digest_of
+from caviar_mc.study.forecasters import Forecaster
 from caviar_mc.version import (
     NUMERICS_VERSION,
     ONE_LAG_NUMERICS_VERSION,
     ZERO_START_NUMERICS_VERSION,
 )
 
+# The children of a replication's stream. The path has those numbered 0 and 4.
+_FIT_STREAM, _METHOD_STREAM, _FORECASTER_STREAM = 1, 2, 3
+
 
 @dataclass(frozen=True)
-class Design:
+class Cell:
     """T is 0 where the config leaves it out, and `burn_in` None where the DGP decides it."""
 
     tau: float
     T: int
     params: dict[str, float]
     dgp: Dgp
-    model: Formula | None
+    model: Caviar | None
     restriction: Restriction | None
-    estimator: Estimator
     seed: int
     burn_in: int | None
     holdout: int = 0
-    forecasters: Mapping[str, Scheduled] = field(default_factory=dict)
+    forecasters: Mapping[str, Forecaster] = field(default_factory=dict)
     lists_holdout: bool = False  # among its coordinates
 
     @property
@@ -66,19 +71,32 @@ class Design:
     @property
     def names(self) -> tuple[str, ...]:
         """Of the model's coefficients."""
-        return self.model.names if self.model else ()
+        return self.model.formula.names if self.model else ()
 
     @property
     def truth(self) -> Array | None:
         """The true coefficients, if the model nests the DGP."""
-        return true_params(self.dgp, self.model, self.tau) if self.model else None
+        return self.model.formula.true_params(self.dgp, self.tau) if self.model else None
 
     @property
     def null_is_true(self) -> bool | None:
         """Of the restriction. None without one, and where there are no true coefficients."""
         if self.restriction is None or self.model is None:
             return None
-        return restriction_holds(self.restriction, self.dgp, self.model, self.tau)
+        return self.model.formula.satisfies(self.restriction, self.dgp, self.tau)
+
+    def check(self, method: Method) -> None:
+        """Raise an InputError if the cell lacks something that the method needs."""
+        check_method(
+            method,
+            self.schedules,
+            tau=self.tau,
+            T=self.T,
+            holdout=self.holdout,
+            has_restriction=self.restriction is not None,
+            dgp=self.dgp,
+            where=self.label,
+        )
 
     def tests_restriction(self, method: Method) -> bool:
         return method.takes_restriction and self.restriction is not None
@@ -92,40 +110,57 @@ class Design:
             return self.null_is_true
         match method.forecasters:
             case ():
-                return nests(self.model, self.dgp, self.tau) if self.model else None
+                return self.model.formula.nests(self.dgp, self.tau) if self.model else None
             case (name,) if name == TRUTH:
                 return True
             case (name,):
-                forecaster = self.scheduled(name).forecaster
-                return forecaster.is_right(self.dgp, self.tau, shortfalls=method.needs_shortfalls)
+                shortfalls = Need.SHORTFALLS in method.needs
+                return self.schedules[name].model.is_right(
+                    self.dgp, self.tau, shortfalls=shortfalls
+                )
         return None
 
-    def scheduled(self, name: str) -> Scheduled:
-        """One of the `forecasters`, or the model fitted once to the first T days."""
-        if name == FITTED and self.model:
-            return Scheduled(Caviar(self.model, self.estimator), self.T)
-        return self.forecasters[name]
+    @cached_property
+    def schedules(self) -> dict[str, Schedule]:
+        """Of the model, which is fitted once to the first T days, and of the `forecasters`."""
+        fitted = {FITTED: Schedule(self.model, self.T)} if self.model else {}
+        return fitted | {name: one.schedule for name, one in self.forecasters.items()}
 
     @property
     def steps_before(self) -> int:
         """The length of the burn-in."""
         return sum(burn_in_parts(self.dgp, self.burn_in))
 
-    def path(self, replication: int) -> SimulatedPath:
+    def path(self, replication: int) -> Series:
         burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
         return draw_path(self.dgp, self.T, burn_in, self.seed, replication, self.holdout, lead_in)
+
+    def case(self, replication: int, path: Series | None = None) -> Case:
+        """`path` is that of the replication, if it is at hand."""
+        stream = replication_stream(self.seed, self.T, replication)
+        seeds = {FITTED: stream.child(_FIT_STREAM)}
+        for name, one in self.forecasters.items():
+            seeds[name] = stream.child(_FORECASTER_STREAM, int(one.key, 16))
+        return Case(path or self.path(replication), self.tau, self.T, self.schedules, seeds)
+
+    def method_seed(self, method: Method, replication: int) -> Stream:
+        key = int(self.method_stream(method), 16)
+        return replication_stream(self.seed, self.T, replication).child(_METHOD_STREAM, key)
 
     @property
     def numerics_version(self) -> int:
         """The earliest that gives this cell's numbers."""
-        model = self.model
-        if model is None or model.exogenous_names or not is_built_in(self.dgp):
+        formula = self.model and self.model.formula
+        if (
+            not isinstance(formula, Equation)
+            or formula.exogenous_names
+            or not is_built_in(self.dgp)
+        ):
             return NUMERICS_VERSION
-        has_new_search = not isinstance(model, Equation) or len(model.lag_matrix) == 2
-        if has_new_search or not zero_is_typical(self.dgp, self.T):
+        if len(formula.lag_matrix) == 2 or not zero_is_typical(self.dgp, self.T):
             return NUMERICS_VERSION
-        is_simple = isinstance(model, LinearFormula) and len(model.lag_matrix) <= 1
-        if is_simple and not unidentified(self.dgp, model):
+        is_simple = not formula.is_root and len(formula.lag_matrix) <= 1
+        if is_simple and not unidentified(self.dgp, formula):
             return ONE_LAG_NUMERICS_VERSION
         return ZERO_START_NUMERICS_VERSION
 
@@ -137,7 +172,10 @@ class Design:
         burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
         of_dgp = self.dgp.param_names.union(*(one.param_names for _, one in self.dgp.exogenous))
         other_params = {name: value for name, value in self.params.items() if name not in of_dgp}
-        null = self.restriction
+        null, estimator = (
+            self.restriction,
+            self.model.estimator if self.model else ProfileEstimator(),
+        )
         return keys.cell(
             numerics=self.numerics_version,
             tau=self.tau,
@@ -145,9 +183,9 @@ class Design:
             seed=self.seed,
             burn_in=burn_in,
             dgp=self.dgp.identity(),
-            formula=self.model.identity() if self.model else None,
+            formula=self.model.formula.identity() if self.model else None,
             restriction=keys.restriction(null.rows, null.values) if null else None,
-            estimator=self.estimator.as_dict(defaults=False),
+            estimator=estimator.as_dict(defaults=False),
             holdout=self.holdout,
             lead_in=lead_in,
             params=other_params,
@@ -164,7 +202,7 @@ class Design:
     def method_key(self, method: Method) -> str:
         """The key to the method's results, which is the same in every cell."""
         used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
-        revisions = [method.revision, *(scheduled.forecaster.revision for scheduled in used)]
+        revisions = [method.revision, *(digest_of(one.model.calls) for one in used)]
         return keys.method(self.method_stream(method), revisions)
 
 
@@ -191,7 +229,7 @@ _OF_COMPARISON = "the rates are size if the two have the same expected loss, and
 _UNKNOWN = "whether the null is true cannot be known here, so the rates may be size or power"
 
 
-def meaning(cell: Design, method: Method) -> str:
+def meaning(cell: Cell, method: Method) -> str:
     holds = cell.null_holds(method)
     if len(method.forecasters) > 1:
         return _OF_COMPARISON

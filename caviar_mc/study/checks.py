@@ -7,6 +7,7 @@ import numpy as np
 
 from caviar_mc.errors import InputError
 from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import Formula
 from caviar_mc.models.truth import unidentified
@@ -22,7 +23,7 @@ from caviar_mc.processes.pilots import (
 from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.recursion import Recursion, is_built_in
 from caviar_mc.runtime.live_code import LiveCode
-from caviar_mc.study.cell import Design, meaning
+from caviar_mc.study.cell import Cell, meaning
 from caviar_mc.study.experiment import Experiment
 
 BURN_IN = "Burn-in"  # the topic that a run mentions even where it is no warning
@@ -44,7 +45,7 @@ class Finding:
 
 def check(experiment: Experiment) -> list[Finding]:
     """Each finding once, with the cells that it concerns where those are not all."""
-    cells_of: dict[Finding, list[Design]] = {}
+    cells_of: dict[Finding, list[Cell]] = {}
     for cell in experiment.cells:
         found = [*_process_findings(cell), *_burn_in_findings(cell)]
         if cell.model and experiment.fits_model:
@@ -62,13 +63,13 @@ def check(experiment: Experiment) -> list[Finding]:
     return sorted(findings, key=lambda finding: topics.index(finding.topic))
 
 
-def _process_findings(cell: Design) -> Iterator[Finding]:
+def _process_findings(cell: Cell) -> Iterator[Finding]:
     dgp = cell.dgp
     used = {
         name for process in (dgp, *dict(dgp.exogenous).values()) for name in process.exogenous_names
     }
     used.update(cell.model.exogenous_names if cell.model else ())
-    used.update(*(scheduled.forecaster.exogenous_names for scheduled in cell.forecasters.values()))
+    used.update(*(one.model.exogenous_names for one in cell.forecasters.values()))
     if isinstance(dgp, Recursion) and is_built_in(dgp):
         yield _stability("the DGP", dgp)
         for place, (name, process) in enumerate(dgp.exogenous):
@@ -82,7 +83,7 @@ def _process_findings(cell: Design) -> Iterator[Finding]:
         yield Finding("Model", f"neither dgp nor model uses the exogenous series {name}", True)
 
 
-def _burn_in_findings(cell: Design) -> Iterator[Finding]:
+def _burn_in_findings(cell: Cell) -> Iterator[Finding]:
     steps, needed = cell.steps_before, needed_burn_in(cell.dgp)
     if (effect := start_effect(cell.dgp, steps)) > HARMLESS:
         remedy = (
@@ -120,8 +121,8 @@ def _monotonicity(dgp: Dgp) -> Finding:
     return Finding("Monotonicity", text, bool(share))
 
 
-def _model_findings(cell: Design, model: Formula) -> Iterator[Finding]:
-    truth = cell.truth
+def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
+    truth, formula = cell.truth, model.formula
     if not isinstance(cell.dgp, Recursion):
         text = (
             "a process of your own has no known coefficients: whether the model nests it, and the "
@@ -132,25 +133,25 @@ def _model_findings(cell: Design, model: Formula) -> Iterator[Finding]:
         yield Finding("Model", "the model is misspecified: it does not nest the DGP", True)
     else:
         yield Finding("Model", "the model is correctly specified: it nests the DGP")
-        if cell.estimator.on_bound(model, truth):
+        if model.estimator.on_bound(formula, truth):
             text = "a true coefficient lies outside the range searched, or on its edge"
-            yield Finding("Model", text + _narrowing(cell), True)
-        if isinstance(model, Equation) and len(model.lag_matrix):
-            slopes = [weights for term, weights in model.terms if term.source not in ("1", "f")]
+            yield Finding("Model", text + _narrowing(model), True)
+        if isinstance(formula, Equation) and len(formula.lag_matrix):
+            slopes = [weights for term, weights in formula.terms if term.source not in ("1", "f")]
             if not any(np.dot(weights, truth) for weights in slopes):
                 text = "the true quantile is constant, so the lag coefficient is not identified"
                 yield Finding("Model", text, True)
     if is_built_in(cell.dgp):
-        yield from _regressor_findings(cell.dgp, model)
+        yield from _regressor_findings(cell.dgp, formula)
 
 
-def _regressor_findings(dgp: Dgp, model: Formula) -> Iterator[Finding]:
+def _regressor_findings(dgp: Dgp, formula: Formula) -> Iterator[Finding]:
     try:
-        model.check_domains({} if isinstance(path := pilot_path(dgp), str) else path.x)
+        formula.check_domains({} if isinstance(path := pilot_path(dgp), str) else path.x)
     except InputError as error:
         yield Finding("Model", f"on a pilot path {error}; such replications fail", True)
         return
-    if name := unidentified(dgp, model):
+    if name := unidentified(dgp, formula):
         text = (
             f"{name} is not identified: on a pilot path its regressor is zero or collinear with "
             "the others, and such replications fail"
@@ -158,12 +159,12 @@ def _regressor_findings(dgp: Dgp, model: Formula) -> Iterator[Finding]:
         yield Finding("Model", text, True)
 
 
-def _narrowing(cell: Design) -> str:
-    lag_range = cell.estimator.as_dict(defaults=False).get("lag_range")
+def _narrowing(model: Caviar) -> str:
+    lag_range = model.estimator.as_dict(defaults=False).get("lag_range")
     return f"; lag_range is {lag_range}" if lag_range else ""
 
 
-def _meanings(cell: Design, experiment: Experiment) -> Iterator[Finding]:
+def _meanings(cell: Cell, experiment: Experiment) -> Iterator[Finding]:
     """Whether each method's rates are size or power."""
     for method in experiment.methods.values():
         holds, names = cell.null_holds(method), method.forecasters
@@ -195,7 +196,7 @@ def _plugin_findings(experiment: Experiment) -> Iterator[Finding]:
             yield Finding("Plug-ins", text, True)
 
 
-def _sample_findings(cell: Design) -> Iterator[Finding]:
+def _sample_findings(cell: Cell) -> Iterator[Finding]:
     if cell.T * min(cell.tau, 1 - cell.tau) < _FEW_EXCEEDANCES:
         text = (
             f"fewer than {_FEW_EXCEEDANCES} exceedances are expected; the asymptotics are far off"
@@ -203,7 +204,7 @@ def _sample_findings(cell: Design) -> Iterator[Finding]:
         yield Finding("Sample", text, True)
 
 
-def _where(some: list[Design], every: tuple[Design, ...]) -> str:
+def _where(some: list[Cell], every: tuple[Cell, ...]) -> str:
     """Name `some` cells by the fewest words: by one coordinate, where that is enough."""
     if len(some) == len(every):
         return ""

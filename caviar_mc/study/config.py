@@ -21,7 +21,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, equations_in, parse_restriction
 from caviar_mc.equations.syntax import plain
 from caviar_mc.errors import InputError
-from caviar_mc.processes.parsing import Distributions, Exogenous
+from caviar_mc.processes.parsing import Distributions, ExogenousEquations
 from caviar_mc.runtime.settings import (
     Integer,
     Number,
@@ -157,8 +157,8 @@ class Config(Settings):
     """Named numbers, or lists of them, for use in dgp, exogenous and forecasters."""
     distributions: Distributions = Field(default_factory=dict)
     """name: a sample. name(u) is then its quantile function."""
-    exogenous: Exogenous = Field(default_factory=dict)
-    """Exogenous series, each with its own draws, as in: {x: 0.95 * x[t-1] + norm(u)}"""
+    exogenous: ExogenousEquations = Field(default_factory=dict)
+    """ExogenousEquations series, each with its own draws, as in: {x: 0.95 * x[t-1] + norm(u)}"""
     dgp: Any
     """The quantile of y[t] at level u, as in norm(u) + 0.3 * y[t-1]; a GARCH; or a process."""
     model: str | None = None

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError
-from caviar_mc.inference.registry import Catalogue
+from caviar_mc.inference.registry import Registry
 from caviar_mc.models.catalogue import is_lone_name, is_model_name
 from caviar_mc.processes.pilots import USUAL
 from caviar_mc.runtime import files
@@ -65,9 +65,9 @@ class Manifest:
     @classmethod
     def _from_json(cls, content: dict[str, Any]) -> Self:
         published = tuple(Published.parse(row) for row in content["published"])
-        catalogue = Catalogue.of_records(map(PluginRecord.parse, content.get("plugins", ())))
+        registry = Registry.of_records(map(PluginRecord.parse, content.get("plugins", ())))
         config = Config.parse(migrated(content["config"]))
-        experiment = replace(Experiment.of(config, catalogue), published=published)
+        experiment = replace(Experiment.of(config, registry), published=published)
         cells, methods = content["cell_keys"], content["method_keys"]
         # Releases before 1.2 measured no accuracy, so the store holds nothing under these keys.
         unmeasured = list(map(experiment.cells[0].method_key, experiment.accuracy.values()))

@@ -11,7 +11,7 @@ from caviar_mc import limits
 from caviar_mc.errors import InputError
 from caviar_mc.runtime.files import read_unicode
 from caviar_mc.runtime.settings import Integer, Number, Probability, Settings
-from caviar_mc.study.cell import Design
+from caviar_mc.study.cell import Cell
 
 _COLUMNS = ("method", "alpha", "rate")
 _OPTIONAL_COLUMNS = ("replications", "decimals")
@@ -46,7 +46,7 @@ class Published(Settings):
         return (rate - theirs) / math.sqrt(variance) if variance > 0 else 0.0
 
 
-def read_published(path: Path, cells: Sequence[Design]) -> tuple[Published, ...]:
+def read_published(path: Path, cells: Sequence[Cell]) -> tuple[Published, ...]:
     """Read the cells' coordinates, method, alpha, rate and, if there, replications and decimals.
 
     A coordinate that is the same in all `cells` may be left out.

@@ -9,14 +9,15 @@ import numpy as np
 
 from caviar_mc.errors import NumericalError, PluginError
 from caviar_mc.inference.accuracy import MEASURES
+from caviar_mc.inference.case import Case
 from caviar_mc.inference.method import describe_fit, describe_params
 from caviar_mc.runtime.files import one_line
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.study.batch import MISSING, OK, Batch, status_of
-from caviar_mc.study.cell import Design
+from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.manifest import Manifest
-from caviar_mc.study.replication import Replication
+from caviar_mc.study.replication import outcome_of
 from caviar_mc.study.store import Store, Versions, changes_since
 
 # A fit that ends within rounding of the same loss moves a statistic by far more than one digit.
@@ -54,22 +55,22 @@ class _Result:
 
 
 def replay(
-    manifest: Manifest, store: Store, experiment: Experiment, design: Design, index: int
+    manifest: Manifest, store: Store, experiment: Experiment, cell: Cell, index: int
 ) -> list[str]:
     """Lines that end, for each method, in whether the result is the stored one.
 
-    `experiment`, of which `design` is a cell, is the manifest's with any plug-ins loaded.
+    `experiment`, of which `cell` is a cell, is the manifest's with any plug-ins loaded.
     """
-    cell = experiment.cells.index(design)
-    stored = manifest.stored(store, cell)
-    versions_of = partial(store.versions_of, manifest.cell_keys[cell], replication=index)
+    place = experiment.cells.index(cell)
+    stored = manifest.stored(store, place)
+    versions_of = partial(store.versions_of, manifest.cell_keys[place], replication=index)
     with single_threaded(), np.errstate(all="ignore"):
-        return list(_narrate(experiment, design, index, stored, versions_of))
+        return list(_narrate(experiment, cell, index, stored, versions_of))
 
 
 def _narrate(
     experiment: Experiment,
-    design: Design,
+    cell: Cell,
     index: int,
     stored: Batch,
     versions_of: Callable[[str], Versions],
@@ -92,26 +93,27 @@ def _narrate(
         yield from (indent + one_line(line) for line in trace.splitlines())
         yield f"{indent}failed: {one_line(str(error))}; {verdict(m, _Result(status_of(error)))}"
 
-    yield f"Replication {index} at {design.label}, seed {design.seed}"
+    yield f"Replication {index} at {cell.label}, seed {cell.seed}"
     try:
-        replication = Replication(design, index)
+        case = cell.case(index)
     except NumericalError as error:
         yield from failed(0, error, "  ")
         return
-    yield from _describe_sample(replication, experiment.fits_model)
+    yield from _describe_sample(cell, case, experiment.fits_model)
     titles = [f"{name}: {method.describe()}" for name, method in experiment.methods.items()]
     titles += [f"accuracy of {name}" for name in experiment.accuracy]
     for m, (title, method) in enumerate(zip(titles, experiment.steps, strict=True)):
         yield f"  {title}"
         try:
-            for step in replication.in_cell(method).explain(replication.inputs(method)):
+            seed = cell.method_seed(method, index)
+            for step in method.at(cell.params).explain(case, cell.restriction, seed):
                 yield f"    {step}"
-            outcome = replication.test(method)
+            outcome = outcome_of(method, cell, case, index)
         except NumericalError as error:
             yield from failed(m, error, "    ")
             continue
         if outcome.std_errors is not None:
-            errors = describe_params(replication.fit.formula, outcome.std_errors)
+            errors = describe_params(case.model.formula, outcome.std_errors)
             yield f"    standard errors: {errors}"
         result = outcome.result
         if outcome.measures is None:
@@ -123,20 +125,17 @@ def _narrate(
         yield f"    {text}; {verdict(m, new)}"
 
 
-def _describe_sample(replication: Replication, fits_model: bool) -> Iterator[str]:
-    design, y = (
-        replication.design,
-        replication.path.y if fits_model else replication.path.extended_y,
-    )
+def _describe_sample(cell: Cell, case: Case, fits_model: bool) -> Iterator[str]:
+    y = case.series.y[: cell.T] if fits_model else case.series.y
     yield f"  path: mean {y.mean():.4g}, s.d. {y.std():.4g}, from {y.min():.4g} to {y.max():.4g}"
     if not fits_model:
         return
     try:
-        fit = replication.fit
+        fit = case.fit()
     except NumericalError as error:
         yield f"  no fit: {error}"
         return
     yield f"  start: f[0] = {fit.sample.initial:.6g}"
-    if design.truth is not None:
-        yield f"  true: {describe_params(fit.formula, design.truth)}"
+    if cell.truth is not None:
+        yield f"  true: {describe_params(fit.formula, cell.truth)}"
     yield f"  fit: {describe_fit(fit)}"

@@ -132,11 +132,11 @@ def expected_seconds(experiment: Experiment) -> float:
     methods = tuple(experiment.steps)
     rates = []
     for cell in experiment.cells[:: -(-len(experiment.cells) // 4)]:
-        factor, estimator = 1.0, cell.estimator
-        if isinstance(estimator, Multistart) and not estimator.screen:
+        factor, trial, model = 1.0, cell, cell.model
+        if model and isinstance(estimator := model.estimator, Multistart) and not estimator.screen:
             factor = (estimator.starts + estimator.keep * estimator.rounds) / 20
-            estimator = estimator.model_copy(update={"starts": 20, "rounds": 0})
-        trial = replace(cell, estimator=estimator)
+            quick = estimator.model_copy(update={"starts": 20, "rounds": 0})
+            trial = replace(cell, model=replace(model, estimator=quick))
         seconds: list[float] = []
         # The first replication is not counted, because it loads or compiles the kernels.
         while sum(seconds[1:]) < 0.2 and len(seconds) < 20:

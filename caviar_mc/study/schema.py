@@ -7,9 +7,8 @@ from typing import Any
 from caviar_mc.inference.densities import DENSITIES
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import TESTS
-from caviar_mc.models.catalogue import FORMULAS
+from caviar_mc.models.catalogue import FORMULAS, MODELS
 from caviar_mc.models.estimators import ESTIMATORS
-from caviar_mc.models.forecasters import NAMED
 from caviar_mc.processes.parsing import GarchEquations
 from caviar_mc.runtime.settings import Settings
 from caviar_mc.study.config import Config, Matrices, MatricesAtTruth
@@ -27,7 +26,7 @@ def config_schema() -> Schema:
     keys["dgp"]["anyOf"] = processes = [*built_in, _of_plugin("process", ())]
     as_if = _of(AsIfForecaster)
     as_if["properties"]["dgp"]["anyOf"] = built_in
-    own = _of_plugin("model", [*FORMULAS, *NAMED])
+    own = _of_plugin("model", [*FORMULAS, *MODELS])
     keys["forecasters"]["additionalProperties"] = {
         "anyOf": [words, _of(ModelForecaster), as_if, own]
     }
@@ -37,7 +36,7 @@ def config_schema() -> Schema:
     named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
     nested = {"type": "object", "properties": named, "additionalProperties": False}
     keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]
-    methods = [schema for test in TESTS.values() for schema in _of_test(test)]
+    methods = [schema for test in dict.fromkeys(TESTS.values()) for schema in _of_test(test)]
     methods += [_of_plugin("test", TESTS), _of_plugin("density", DENSITIES)]
     keys["methods"]["additionalProperties"] = {"anyOf": methods}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
@@ -50,7 +49,7 @@ def _of_test(test: type[Method]) -> list[Schema]:
         one = {"type": forecasts.pop("type")}
         forecasts["anyOf"] = [one, {"type": "array", "items": one}]
     own = {key: value for key, value in schema["properties"].items() if key != "density"}
-    if "density" not in test.model_fields:
+    if "density" not in test.takes:
         return [schema]
     densities = [_of(density) for density in DENSITIES.values()]
     return [density | {"properties": density["properties"] | own} for density in densities]
@@ -63,7 +62,11 @@ def _of_plugin(key: str, built_in: Iterable[str]) -> Schema:
 
 
 def _of(settings: type[Settings]) -> Any:
-    return _loosened(settings.model_json_schema())
+    schema, names = settings.model_json_schema(), settings.setting_names()
+    schema["properties"] = {key: one for key, one in schema["properties"].items() if key in names}
+    if issubclass(settings, Method):
+        del schema["$defs"]  # of its density, whose settings stand beside its own
+    return _loosened(schema)
 
 
 def _loosened(part: Any) -> Any:

@@ -9,7 +9,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.inference.case import TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.study.batch import OK, Batch
-from caviar_mc.study.cell import Design
+from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
 
 
@@ -78,14 +78,12 @@ def null_sources(experiment: Experiment) -> dict[tuple[int, int], tuple[int, int
     return sources
 
 
-def _sizes(cell: Design) -> tuple[float, ...]:
+def _sizes(cell: Cell) -> tuple[float, ...]:
     return cell.tau, cell.T, cell.holdout
 
 
-def _of_truth(method: Method, cell: Design) -> Method | None:
+def _of_truth(method: Method, cell: Cell) -> Method | None:
     match method.forecasters:
-        case (name,) if (
-            name in cell.forecasters and not cell.forecasters[name].forecaster.is_fitted
-        ):
-            return method.model_copy(update={"forecasts": TRUTH})
+        case (name,) if name in cell.forecasters and not cell.forecasters[name].model.is_fitted:
+            return method.having(forecasts=TRUTH)
     return None

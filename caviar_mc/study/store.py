@@ -24,7 +24,7 @@ from caviar_mc.errors import InputError
 from caviar_mc.runtime import files
 from caviar_mc.runtime.files import read_unicode
 from caviar_mc.study.batch import MISSING, Batch
-from caviar_mc.study.cell import Design
+from caviar_mc.study.cell import Cell
 from caviar_mc.version import FORMAT_VERSION, __version__
 
 MANIFEST = "manifest.json"
@@ -117,11 +117,11 @@ class Store:
         self._damaged: set[Path] = set()
         self._versions_read: list[Versions] = []
 
-    def describe(self, design: Design) -> None:
+    def describe(self, cell: Cell) -> None:
         """Leave beside a cell's pieces what they are, for whoever finds them later."""
-        path = self.folder / design.key() / "design.json"
+        path = self.folder / cell.key() / "design.json"
         if not path.exists():
-            files.write(path, json.dumps(design.identity()) + "\n", follow=False)
+            files.write(path, json.dumps(cell.identity()) + "\n", follow=False)
 
     def write(self, key: str, piece: Piece) -> None:
         arrays = {name: array for name, array in vars(piece.batch).items() if array is not None}

@@ -15,17 +15,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from caviar_mc.api.fitting import fit as fit_series
 from caviar_mc.arrays import Array
-from caviar_mc.inference.densities import AdaptiveRandomBandwidth, DensityInputs
+from caviar_mc.inference.densities import AdaptiveRandomBandwidth
 from caviar_mc.inference.dq import dq_in_sample, dq_out_of_sample
 from caviar_mc.inference.hypothesis import TestResult, chi_squared, covariance
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import Fit, ProfileEstimator
 from caviar_mc.models.formula import Init, Sample
+from caviar_mc.processes.process import Series
 from caviar_mc.processes.tails import Hits, exceedances, tail_probability
+from caviar_mc.runtime.streams import Stream
 
 BOOTSTRAP_DRAWS = 999
 _INIT: Init = "engle-manganelli"  # the paper sets its fits up as theirs
-_CONTEXT = DensityInputs(seed=2021)  # the seed of the paper's configs
+_SEED = Stream(2021)  # the seed of the paper's configs
 _AS_IN_THE_TEXT = AdaptiveRandomBandwidth(draws=1000, updates=0, start="identity")
 _ONE_UPDATE = AdaptiveRandomBandwidth(updates=1, start="identity")
 _DQ_LAGS = 4
@@ -95,7 +97,7 @@ def quantities(y: Array, model: str, tau: float, holdout: int) -> list[list[Quan
 
 
 def _std_errors(fit: Fit, density: AdaptiveRandomBandwidth) -> Array:
-    return np.sqrt(covariance(fit, density, _CONTEXT).diagonal())
+    return np.sqrt(covariance(fit, density, Series(fit.sample.y), _SEED).diagonal())
 
 
 def _coefficient(fit: Fit, j: int, errors: dict[str, Array]) -> Iterator[Quantity]:
@@ -135,7 +137,7 @@ def _loss_and_rates(fit: Fit, y: Array) -> list[Quantity]:
 def _dq_tests(fit: Fit, y: Array) -> list[Quantity]:
     hits, ties = _hits_and_ties(fit, y)
     fitted, p = fit.sample.y.size, tail_probability(fit.sample.tau)
-    density = _ONE_UPDATE.estimate(fit, _CONTEXT)
+    density = _ONE_UPDATE.estimate(fit, Series(fit.sample.y), _SEED)
 
     def in_sample(
         reading: str, test: Callable[[Hits, Array, Array, float], TestResult]

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import caviar_mc as cm
+from caviar_mc.models.catalogue import LAG_RANGE
 from caviar_mc.models.caviar import shortfall_multiple
-from caviar_mc.models.forecasters import LAG_RANGE
 
 GARCH = {"variance": "0.2 + 0.5 * h[t-1] + 0.3 * y[t-1]^2", "innovation": "norm(u)"}
 Y = cm.simulate(GARCH, 260, seed=1)

@@ -103,7 +103,7 @@ def cells_at(deltas, y, x, model):
 
 
 def spreads(path):
-    return path.quantiles(0.75) - path.quantiles(0.25)
+    return path.true_quantiles(0.75)[:-1] - path.true_quantiles(0.25)[:-1]
 
 
 @pytest.mark.parametrize(("unit", "shift"), [(1, -20), (-1, 0), (-0.01, 0.2), (1, 1e6)])

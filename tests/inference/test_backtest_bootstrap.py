@@ -6,9 +6,6 @@ import numpy as np
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.inference.bootstrap import ForecastBootstrap
-from caviar_mc.models.forecasters import parse_forecaster
-from caviar_mc.models.model import Schedule
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 700, seed=4)
@@ -35,12 +32,9 @@ def test_the_bootstrap_keeps_its_size_where_exact_p_values_do_not(no_plots):
 
 @pytest.mark.parametrize("model", ["sav", "gjr", "garch-normal"])
 def test_each_draw_repeats_the_schedule_of_refits(model):
-    forecaster, schedule = parse_forecaster(model), Schedule(Y, 0.1, 300, 150, expanding=True)
-    seen = []
-    draws = ForecastBootstrap(forecaster, schedule)
-    source, draws._series = draws._series, lambda rng: seen.append(source(rng)) or seen[-1]
-    sample = draws.draw(3).sample
-    made = cm.forecast(seen[0], model, 0.1, window=300, refit=150, expanding=True, jobs=1)
+    timing = {"window": 300, "refit": 150, "expanding": True, "jobs": 1}
+    draw, _ = cm.forecast(Y, model, 0.1, **timing)._case.draws(model).draw(3)
+    sample, made = draw.forecasts(model), cm.forecast(draw.series.y, model, 0.1, **timing)
     np.testing.assert_array_equal(sample.y, made.returns)
     np.testing.assert_array_equal(sample.quantiles, made.quantiles[model])
     np.testing.assert_array_equal(sample.shortfalls, made.shortfalls[model])

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import caviar_mc as cm
 from caviar_mc.inference.battery import Battery
+from caviar_mc.inference.case import Case
 from caviar_mc.inference.dq import Regressions, dq_out_of_sample
 from caviar_mc.inference.exceedances import (
     NullDistribution,
@@ -21,11 +22,13 @@ from caviar_mc.inference.exceedances import (
 )
 from caviar_mc.inference.shortfall import mcneil_frey, nolde_ziegel
 from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.processes.process import Series
 from tests.reference import R1, R2
 
 
 def backtest_forecasts(y, quantiles, tau, shortfalls=None):
-    return Battery().backtest(ForecastSample(y, quantiles, shortfalls, tau))
+    case = Case.of_forecasts(Series(y), {"given": ForecastSample(y, quantiles, shortfalls, tau)})
+    return Battery().backtest(case, "given")
 
 
 def run(hits, tau=0.05):

@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import caviar_mc as cm
-from caviar_mc.inference.bootstrap import Bootstrap, enough_larger, rank_test
+from caviar_mc.inference.bootstrap import enough_larger, rank_test
 from caviar_mc.inference.intervals import _find_end, _furthest_end, critical_value, fixing
 from caviar_mc.inference.registry import parse_method
 from caviar_mc.models.estimators import Estimator
+from caviar_mc.runtime.streams import NO_SEED
 from caviar_mc.study.experiment import load_experiment
-from caviar_mc.study.replication import Replication
+from caviar_mc.study.replication import covered, outcome_of
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 400, seed=4)
@@ -28,13 +29,12 @@ def test_the_p_value_is_a_rank_among_the_draws_that_did_not_fail():
 
 
 @pytest.mark.parametrize("draws", [19, 39, 50, 99])
-def test_stopping_early_changes_no_decision_at_five_percent_or_below(draws, monkeypatch):
-    rng, bootstrap = np.random.default_rng(0), Bootstrap(cm.fit(Y)._fit, Y, {})
-    monkeypatch.setattr(Bootstrap, "draw", lambda self, number: number)
+def test_stopping_early_changes_no_decision_at_five_percent_or_below(draws):
+    rng = np.random.default_rng(0)
     stopped = []
     for statistic in np.linspace(0.7, 1, 100):
         values = rng.random(draws)
-        result = bootstrap.test(values.item, statistic, 1, draws, enough_larger(draws))
+        result = rank_test(statistic, 1, values, enough_larger(draws))
         early, whole = result.p_value, rank_test(statistic, 1, values).p_value
         assert early == whole if min(early, whole) <= 0.05 else early > 0.05
         stopped.append(result.draws < draws)
@@ -42,12 +42,11 @@ def test_stopping_early_changes_no_decision_at_five_percent_or_below(draws, monk
 
 
 @pytest.mark.parametrize("enough", [1, 2, 5])
-def test_any_early_stop_keeps_the_size_of_a_pivotal_statistic(enough, monkeypatch):
-    rng, bootstrap = np.random.default_rng(enough), Bootstrap(cm.fit(Y)._fit, Y, {})
-    monkeypatch.setattr(Bootstrap, "draw", lambda self, number: number)
+def test_any_early_stop_keeps_the_size_of_a_pivotal_statistic(enough):
+    rng = np.random.default_rng(enough)
     p_values = []
     for statistic, *values in rng.random((8000, 100)).tolist():
-        p_values.append(bootstrap.test(values.__getitem__, statistic, 1, 99, enough).p_value)
+        p_values.append(rank_test(statistic, 1, values, enough).p_value)
     for alpha in (0.01, 0.05, 0.1):
         error = 3.5 * math.sqrt(alpha / 8000)
         assert np.mean(np.array(p_values) <= alpha) == pytest.approx(alpha, abs=error)
@@ -86,14 +85,11 @@ def test_the_search_finds_a_second_valley_that_a_probe_falls_in(side):
     assert (found.value, found.has_holes) == pytest.approx((side * 0.9, True), abs=0.01)
 
 
-def p_values_of_the_truth(replication):
+def p_values_of_the_truth(cell, case):
     """Of each true coefficient."""
-    fit, design = replication.fit, replication.design
-    lr = parse_method({"test": "lr", "bootstrap": 19})
-    inputs = replace(replication.inputs(lr), stops_early=False)
-    for j, value in enumerate(design.truth):
-        null = fixing(j, value, fit.params.size)
-        yield lr.run(replace(inputs, restriction=null)).result.p_value
+    lr = parse_method({"test": "lr", "bootstrap": 19, "stop_after": 20})
+    for j, value in enumerate(cell.truth):
+        yield lr.run(case, fixing(j, value, cell.truth.size), NO_SEED).result.p_value
 
 
 def test_an_interval_covers_where_the_test_accepts_the_truth(config):
@@ -101,10 +97,10 @@ def test_an_interval_covers_where_the_test_accepts_the_truth(config):
     changes = {"dgp": DAILY, "model": "sav", "restriction": "b2 = 0", "tau": 0.1, "T": 500}
     experiment, agree = load_experiment(config(methods=methods, **changes)), []
     for index in range(1, 13):
-        replication = Replication(experiment.cells[0], index)
-        intervals = replication.test(experiment.methods["lr"]).intervals
-        accepted = [p_value > 0.4 for p_value in p_values_of_the_truth(replication)]
-        agree.append([replication.covered(intervals)[:-1], accepted])
+        case = (cell := experiment.cells[0]).case(index)
+        intervals = outcome_of(experiment.methods["lr"], cell, case, index).intervals
+        accepted = [p_value > 0.4 for p_value in p_values_of_the_truth(cell, case)]
+        agree.append([covered(intervals, cell, case)[:-1], accepted])
     by_ends, by_truth = np.array(agree).transpose(1, 0, 2)
     assert 0.4 < by_truth.mean() < 0.8
     assert np.mean(by_ends == by_truth) > 0.9  # they differ where the truth lies in a hole
@@ -119,14 +115,14 @@ def test_intervals_cannot_stop_early(config, test):
 
 def test_the_lr_test_ranks_the_share_of_the_loss_among_refits_of_the_draws():
     result = cm.fit(Y, "sav", 0.1)
-    bootstrap = Bootstrap(result._fit, Y, {})
-    truth = bootstrap.process.params(0.1)[2]
+    draws = result._case.draws()
+    truth = draws.process.params(0.1)[2]
 
     def share(y, value):
-        series = cm.fit(y, "sav", 0.1)._series
-        return 1 - series.fit.loss / series.fit.restricted(series.null(f"b2 = {value}")).loss
+        fit = cm.fit(y, "sav", 0.1)
+        return 1 - fit.loss / fit.restricted(f"b2 = {value}").loss
 
-    drawn = [share(bootstrap.draw(number).series.y, truth) for number in range(19)]
+    drawn = [share(draws.draw(number)[0].series.y, truth) for number in range(19)]
     test = result.test("b2 = -0.3", "lr", bootstrap=19)
     assert test.statistic == pytest.approx(share(Y, -0.3))
     assert test.p_value == (1 + np.sum(np.array(drawn) >= test.statistic)) / 20
@@ -138,25 +134,31 @@ def test_a_null_that_the_fit_satisfies_has_the_p_value_one():
 
 
 def test_a_draw_depends_on_its_number_and_seed_alone():
-    first, again, other = (Bootstrap(cm.fit(Y, seed=seed)._fit, Y, {}) for seed in (1, 1, 2))
+    first, again, other = (cm.fit(Y, seed=seed)._case.draws() for seed in (1, 1, 2))
     again.draw(0)
-    assert first.draw(3).series.y.tolist() == again.draw(3).series.y.tolist()
+    assert first.draw(3)[0].series.y.tolist() == again.draw(3)[0].series.y.tolist()
     assert (
-        len({first.draw(3).series.y[0], first.draw(4).series.y[0], other.draw(3).series.y[0]}) == 3
+        len(
+            {
+                first.draw(3)[0].series.y[0],
+                first.draw(4)[0].series.y[0],
+                other.draw(3)[0].series.y[0],
+            }
+        )
+        == 3
     )
 
 
 def test_an_experiment_draws_fewer_series_than_a_user_gets():
-    series = cm.fit(Y)._series
-    inputs, method = series.inputs(series.null("b2 = b3")), parse_method({"test": "lr"})
-    assert method.run(replace(inputs, stops_early=True)).result.draws < 199
+    assert in_an_experiment("lr")[0].draws < 39
     assert cm.fit(Y).test("b2 = b3", "score", bootstrap=39).draws == 39
 
 
 def in_an_experiment(*tests):
-    series = cm.fit(Y)._series
-    inputs = replace(series.inputs(series.null("b2 = b3")), stops_early=True)
-    return [parse_method({"test": test, "bootstrap": 39}).run(inputs).result for test in tests]
+    result = cm.fit(Y)
+    case, null = replace(result._case, is_real=False), result._null("b2 = b3")
+    methods = [parse_method({"test": test, "bootstrap": 39}) for test in tests]
+    return [method.run(case, null, NO_SEED).result for method in methods]
 
 
 def test_tests_share_their_draws_and_make_no_fit_twice(monkeypatch):

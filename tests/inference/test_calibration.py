@@ -8,7 +8,6 @@ from caviar_mc.models.calibration import calibrate
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.solver.quasi_likelihood import fit_location_scale
-from caviar_mc.processes.calibrated import Simulator
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 1500, seed=3)
@@ -33,7 +32,7 @@ MODELS = [
 
 
 def simulated(process, size, x=None, seed=0):
-    return Simulator(process, size, x or {}).series(np.random.default_rng(seed))
+    return process.draw(np.random.default_rng(seed), size, x or {})
 
 
 @pytest.mark.parametrize("tau", [0.05, 0.9])
@@ -46,10 +45,10 @@ def test_the_model_at_the_true_coefficients_is_the_quantile_of_the_process(text,
     path = model.quantiles(
         process.params(tau), Sample.of(series.y, tau, x=x).continued(series.y, x)
     )
-    quantile = series.next_location + series.next_scale * process.innovation(tau)
+    quantile = series.truth.location + series.truth.scale * process.innovation(tau)
     assert path[-1] == pytest.approx(quantile, rel=1e-5)
     assert process.next_day(series.y, x) == pytest.approx(
-        (series.next_location, series.next_scale), rel=1e-5
+        (series.truth.location, series.truth.scale), rel=1e-5
     )
     assert np.mean(series.y < path[:-1]) == pytest.approx(tau, abs=0.025)
 

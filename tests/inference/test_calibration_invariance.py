@@ -7,7 +7,6 @@ import caviar_mc as cm
 from caviar_mc.models.calibration import calibrate
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
-from caviar_mc.processes.calibrated import Simulator
 from tests.volatility_index import driven_by_index
 
 Y, INDEX = driven_by_index(1000, seed=2)
@@ -25,8 +24,8 @@ def draw(model, y, x=None, tau=0.05):
     """A series from the calibrated process, and then its quantile on the next day."""
     x = {} if x is None else {"x": x}
     process = process_of(model, y, x, tau)
-    series = Simulator(process, y.size, x).series(np.random.default_rng(0), mirrored=tau > 0.5)
-    return np.append(series.y, series.next_location + series.next_scale * process.innovation(tau))
+    series = process.draw(np.random.default_rng(0), y.size, x)
+    return np.append(series.y, series.truth.location + series.truth.scale * process.innovation(tau))
 
 
 @pytest.mark.parametrize(
@@ -87,8 +86,8 @@ def test_the_scale_can_rise_with_one_series_and_fall_with_one_that_is_like_it():
 def test_the_scale_is_zero_where_later_exogenous_values_would_make_it_negative():
     process = process_of(LINEAR, Y, {"x": INDEX})
     x = {"x": np.append(INDEX, np.full(50, -100.0))}
-    series = Simulator(process, Y.size + 50, x).series(np.random.default_rng(0))
-    assert series.next_scale == process.next_day(series.y, x)[1] == 0
+    series = process.draw(np.random.default_rng(0), Y.size + 50, x)
+    assert series.truth.scale == process.next_day(series.y, x)[1] == 0
 
 
 def test_raw_centred_and_negated_series_give_the_same_p_value_and_intervals():

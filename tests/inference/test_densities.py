@@ -6,11 +6,12 @@ from scipy import special, stats
 
 import caviar_mc as cm
 from caviar_mc.inference import arb
-from caviar_mc.inference.densities import DensityInputs, hall_sheather
+from caviar_mc.inference.densities import hall_sheather
 from caviar_mc.inference.registry import parse_method
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
+from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
 from tests.reference import DAILY, R1, arb_all_pairs
 
@@ -20,7 +21,7 @@ def fitted(T=600, tau=0.3):
 
 
 def estimate(fit, **settings):
-    return parse_method(settings).density.estimate(fit, DensityInputs(seed=7))
+    return parse_method(settings).density.estimate(fit, Series(fit.sample.y), Stream(7))
 
 
 @pytest.mark.parametrize("k", [1, 3, 4, 7])
@@ -77,7 +78,9 @@ def test_kept_draws_serve_only_their_own_seed_number_and_model():
         expected = arb_all_pairs(residuals, G, rng.standard_normal((G.shape[1], n)) / np.sqrt(300))
         density = parse_method({"draws": n, "updates": 0, "start": "identity"}).density
         for _ in range(2):
-            np.testing.assert_allclose(density.estimate(fit, DensityInputs(seed)), expected)
+            np.testing.assert_allclose(
+                density.estimate(fit, Series(fit.sample.y), Stream(seed)), expected
+            )
 
 
 def test_two_updates_are_three_passes_of_the_papers_formula():

@@ -4,28 +4,27 @@ import numpy as np
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.inference.bootstrap import Bootstrap
-from caviar_mc.inference.intervals import equal_tailed, forecast_interval, forecast_measure
+from caviar_mc.inference.intervals import ForecastError, equal_tailed, forecast_interval
 from tests.reference import DAILY
 
 Y = cm.simulate(DAILY, 500, seed=6)
 
 
-def bootstrap_of(y, tau, model="sav"):
-    return Bootstrap(cm.fit(y, model, tau)._fit, y, {})
+def case_of(y, tau, model="sav"):
+    return cm.fit(y, model, tau)._case
 
 
-def ends(bootstrap, errors, level=0.95):
-    interval = forecast_interval(bootstrap, errors, level)
+def ends(case, errors, level=0.95):
+    interval = forecast_interval(case, errors, level)
     return np.array([interval.low, interval.high])
 
 
-def next_day(bootstrap):
+def next_day(case):
     """The forecast, the process's median and scale, and q_τ − q_0.5."""
-    process = bootstrap.process
-    location, scale = process.next_day(bootstrap.y, {})
-    at_tau, at_median = process.innovation(np.array([bootstrap.fit.sample.tau, 0.5]))
-    forecast = bootstrap.fit.continued(bootstrap.y)[-1]
+    process = case.draws().calibrated
+    location, scale = process.next_day(case.series.y, {})
+    at_tau, at_median = process.innovation(np.array([case.tau, 0.5]))
+    forecast = case.fit().continued(case.series.y)[-1]
     return forecast, location + scale * at_median, scale, at_tau - at_median
 
 
@@ -42,20 +41,20 @@ def test_of_exchangeable_values_exactly_the_nominal_share_is_rejected(size, leve
 
 
 def test_in_the_far_tail_the_ends_undo_the_draws_ratios_and_never_cross_the_median():
-    bootstrap = bootstrap_of(Y, 0.01)
-    forecast, median, _, distance = next_day(bootstrap)
+    case = case_of(Y, 0.01)
+    forecast, median, _, distance = next_day(case)
     ratios = np.append(np.linspace(0.8, 50, 39), np.nan)
-    found = ends(bootstrap, (ratios - 1) * distance)
+    found = ends(case, (ratios - 1) * distance)
     assert found == pytest.approx(median + (forecast - median) / np.array([0.8, 50]))
     assert found[0] < forecast < found[1] < median
 
 
 @pytest.mark.parametrize(("tau", "worst"), [(0.4, 0.01), (0.05, 30)], ids=["median", "wrong side"])
 def test_where_no_ratio_serves_the_ends_undo_the_draws_errors(tau, worst):
-    bootstrap = bootstrap_of(Y, tau)
-    forecast, _, scale, _ = next_day(bootstrap)
+    case = case_of(Y, tau)
+    forecast, _, scale, _ = next_day(case)
     expected = forecast - scale * np.array([worst, -0.5])
-    assert ends(bootstrap, np.linspace(-0.5, worst, 39)) == pytest.approx(expected)
+    assert ends(case, np.linspace(-0.5, worst, 39)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("draws", [19, 39, 59])
@@ -63,9 +62,9 @@ def test_where_no_ratio_serves_the_ends_undo_the_draws_errors(tau, worst):
 @pytest.mark.parametrize(("unit", "shift"), [(0.01, 0), (-1, 0), (1, 1000)])
 def test_units_the_mirror_and_a_shift_carry_over_to_the_ends(unit, shift, tau, draws):
     def interval(y, tau):
-        bootstrap = bootstrap_of(y, tau, "b0 + b1 * y[t-1]")
-        errors = bootstrap.measure([forecast_measure(bootstrap)], range(draws))[:, 0]
-        return ends(bootstrap, errors)
+        case = case_of(y, tau, "b0 + b1 * y[t-1]")
+        (errors,) = case.draws().table([ForecastError.of(case)], draws)
+        return ends(case, errors)
 
     y = 20 + cm.simulate("norm(u) + 0.5 * y[t-1]", 300, seed=1)
     changed = interval(unit * y + shift, tau if unit > 0 else 1 - tau)

@@ -4,8 +4,9 @@ from scipy import linalg, stats
 
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
-from caviar_mc.inference.densities import DensityInputs, Kernel
+from caviar_mc.inference.densities import Kernel
 from caviar_mc.inference.sandwich import inverse
+from caviar_mc.runtime.streams import NO_SEED
 from tests.reference import R1, R3, SQRT
 
 TWO_ROWS = {"R": [[0, 1, 0, 0], [0, 0, 1, -1]], "gamma": [0.2, 0]}
@@ -17,7 +18,7 @@ def result():
 
 
 def test_the_wald_test_is_the_papers_formula(result):
-    G, h, T = result._fit.gradient, Kernel().estimate(result._fit, DensityInputs()), 1500
+    G, h, T = result._fit.gradient, Kernel().estimate(result._fit, result._series, NO_SEED), 1500
     D_inverse = np.linalg.inv(G.T @ np.diag(h) @ G / T)
     V, R = D_inverse @ (0.3 * 0.7 * G.T @ G / T) @ D_inverse, np.array(TWO_ROWS["R"])
     miss = R @ result.params - TWO_ROWS["gamma"]
@@ -35,7 +36,7 @@ def test_the_score_test_is_its_formula(result, given, correction):
     G1, G2 = fit.gradient @ linalg.null_space(null.R), fit.gradient @ null.R.T
     zeros, h = (
         np.argsort(abs(fit.residuals))[: G1.shape[1]],
-        Kernel().estimate(fit, DensityInputs()),
+        Kernel().estimate(fit, result._series, NO_SEED),
     )
     h[zeros] *= not correction
     M = np.linalg.inv(G1.T @ np.diag(h) @ G1)

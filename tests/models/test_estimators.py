@@ -5,13 +5,13 @@ from scipy.signal import lfilter
 
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
+from caviar_mc.models.adaptive import scan
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.estimators import Multistart, ProfileEstimator
-from caviar_mc.models.formula import Sample
-from caviar_mc.models.solver.layout import WHOLE_RANGE, layout
+from caviar_mc.models.formula import WHOLE_RANGE, Sample
+from caviar_mc.models.solver.layout import layout
 from caviar_mc.models.solver.nelder_mead import Objective
 from caviar_mc.models.solver.profile import profile
-from caviar_mc.models.solver.scan import scan
 from caviar_mc.models.solver.subspace import allowed
 from tests.reference import (
     DAILY,

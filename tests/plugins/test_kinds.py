@@ -77,9 +77,9 @@ def test_a_forecaster_gives_the_same_numbers_in_a_study_as_on_a_series(run):
     manifest = json.loads(Path("out/manifest.json").read_bytes())
     assert [one["name"] for one in manifest["plugins"]] == ["ewma", "binomial"]
     path = Manifest.read(Path("out")).experiment.cells[0].path(1)
-    np.testing.assert_array_equal(path.y, y)
+    np.testing.assert_array_equal(path.y[:200], y)
     made = cm.forecast(
-        path.extended_y,
+        path.y,
         partial(ewma, decay=0.97),
         0.1,
         window=200,

@@ -9,9 +9,8 @@ from scipy import stats
 import caviar_mc as cm
 from caviar_mc.errors import InputError
 from caviar_mc.models.catalogue import parse_formula
-from caviar_mc.models.truth import true_params
 from caviar_mc.processes.parsing import parse_dgp
-from caviar_mc.processes.process import draw_path
+from caviar_mc.processes.process import Series, draw_path
 from tests.reference import R1
 
 X = {"x": "0.95 * x[t-1] + norm(u)"}
@@ -52,23 +51,22 @@ def test_no_x_dated_t_or_later_enters_the_quantile_at_t(written):
 def test_a_holdout_continues_the_same_path(written):
     dgp = parse_dgp(written, exogenous=X)
     short, long = (draw_path(dgp, 100, 20, seed=1, holdout=n) for n in (0, 20_000))
-    np.testing.assert_allclose(long.y, short.y, rtol=1e-10)
-    np.testing.assert_array_equal(long.x["x"], short.x["x"])
-    np.testing.assert_allclose(long.density(0.1), short.density(0.1), rtol=1e-6)
-    forecasts = long.held_out_quantiles(0.1)
-    assert short.next_quantile(0.1) == pytest.approx(forecasts[0])
-    assert (short.held_out.size, long.held_out.size, long.extended_x["x"].size) == (0, 20000, 20100)
+    np.testing.assert_allclose(long.y[:100], short.y, rtol=1e-10)
+    np.testing.assert_array_equal(long.x["x"][:100], short.x["x"])
+    for truth in (Series.true_densities, Series.true_quantiles):
+        np.testing.assert_allclose(truth(long, 0.1)[:101], truth(short, 0.1), rtol=1e-6)
+    assert (short.y.size, long.y.size, long.x["x"].size) == (100, 20100, 20100)
 
 
 def test_the_truth_with_x():
     dgp = parse_dgp(WITH_X, exogenous=X)
     path = draw_path(dgp, 100, 200, seed=1, holdout=30_000)
-    hits = np.sum(path.held_out < path.held_out_quantiles(0.05))
+    hits = np.sum(path.y[100:] < path.true_quantiles(0.05)[100:-1])
     assert stats.binomtest(hits, 30_000, 0.05).pvalue > 1e-3
     model = parse_formula("a + b * f[t-1] + c * y[t-1] + d * x[t-1] + e * abs(x[t-2])")
     z = stats.norm.ppf(0.05)
-    np.testing.assert_allclose(true_params(dgp, model, 0.05), [z, 0.3, 0.2, 0.5, 0.2 * z])
-    assert true_params(dgp, parse_formula("as"), 0.05) is None
+    np.testing.assert_allclose(model.true_params(dgp, 0.05), [z, 0.3, 0.2, 0.5, 0.2 * z])
+    assert parse_formula("as").true_params(dgp, 0.05) is None
 
 
 def test_each_series_has_draws_of_its_own():

@@ -6,7 +6,6 @@ from caviar_mc.equations.coefficients import FUNCTIONS
 from caviar_mc.errors import InputError
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.formula import Sample
-from caviar_mc.models.truth import true_params
 from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.pilots import crossing_share, stability
 from caviar_mc.processes.process import draw_path
@@ -70,11 +69,14 @@ def test_skew_student_inverts_hansens_density(df, skew):
 def test_the_true_quantiles_and_density():
     path = draw_path(garch(LONGER, SKEWED), 30_000, 200, seed=1)
     for tau in (0.01, 0.3, 0.95):
-        assert stats.binomtest(np.sum(path.y < path.quantiles(tau)), 30_000, tau).pvalue > 1e-3
+        assert (
+            stats.binomtest(np.sum(path.y < path.true_quantiles(tau)[:-1]), 30_000, tau).pvalue
+            > 1e-3
+        )
     shock = FUNCTIONS["skew_student"](0.05, 5, -0.5)
-    volatility = path.quantiles(0.05) / shock
+    volatility = path.true_quantiles(0.05)[:-1] / shock
     np.testing.assert_allclose(
-        path.density(0.05), hansen_density(shock, 5, -0.5) / volatility, 1e-6
+        path.true_densities(0.05)[:-1], hansen_density(shock, 5, -0.5) / volatility, 1e-6
     )
 
 
@@ -92,13 +94,13 @@ def test_the_true_quantiles_and_density():
 def test_the_model_at_the_true_coefficients_is_the_true_quantile(variance, model, tau):
     process, parsed = garch(variance, SKEWED, exogenous={"x": "norm(u)"}), parse_formula(model)
     path = draw_path(process, 600, 200, seed=1)
-    fitted = parsed.quantiles(true_params(process, parsed, tau), Sample.of(path.y, tau, x=path.x))
-    np.testing.assert_allclose(fitted[400:], path.quantiles(tau)[400:], rtol=1e-9)
+    fitted = parsed.quantiles(parsed.true_params(process, tau), Sample.of(path.y, tau, x=path.x))
+    np.testing.assert_allclose(fitted[400:], path.true_quantiles(tau)[:-1][400:], rtol=1e-9)
 
 
 def test_nesting():
     def truth(process, model, tau):
-        return true_params(process, parse_formula(model), tau)
+        return parse_formula(model).true_params(process, tau)
 
     square = stats.norm.ppf(0.05) ** 2
     np.testing.assert_allclose(

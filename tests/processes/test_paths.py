@@ -4,7 +4,6 @@ from scipy import stats
 
 from caviar_mc.errors import NumericalError
 from caviar_mc.models.catalogue import parse_formula
-from caviar_mc.models.truth import true_params
 from caviar_mc.processes.draws import by_shared_filters, by_stored_history
 from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.process import draw_path
@@ -83,19 +82,24 @@ def test_few_values_of_the_lag_need_no_stored_history(monkeypatch):
 def test_the_share_below_the_true_quantile_is_tau(text):
     path = draw_path(parse_dgp(text), 50_000, 200, seed=1)
     for tau in (0.01, 0.3, 0.5, 0.95):
-        assert stats.binomtest(np.sum(path.y < path.quantiles(tau)), 50_000, tau).pvalue > 1e-3
+        assert (
+            stats.binomtest(np.sum(path.y < path.true_quantiles(tau)[:-1]), 50_000, tau).pvalue
+            > 1e-3
+        )
 
 
 def test_the_true_density_has_the_papers_closed_form():
     path = draw_path(parse_dgp(R1), 100, 200, seed=1)
-    np.testing.assert_allclose(path.density(0.05), 0.8 * stats.norm.pdf(stats.norm.ppf(0.05)))
+    np.testing.assert_allclose(
+        path.true_densities(0.05)[:-1], 0.8 * stats.norm.pdf(stats.norm.ppf(0.05))
+    )
 
 
 @pytest.mark.parametrize("text", [R3, VARYING, MONOTONE])
 def test_the_true_density_is_the_inverse_slope_of_the_quantile(text):
     path = draw_path(parse_dgp(text), 300, 0, seed=1)
-    slope = (path.quantiles(0.3 + 1e-5) - path.quantiles(0.3 - 1e-5)) / 2e-5
-    np.testing.assert_allclose(1 / path.density(0.3), slope, rtol=1e-5, atol=1e-9)
+    slope = (path.true_quantiles(0.3 + 1e-5)[:-1] - path.true_quantiles(0.3 - 1e-5)[:-1]) / 2e-5
+    np.testing.assert_allclose(1 / path.true_densities(0.3)[:-1], slope, rtol=1e-5, atol=1e-9)
 
 
 def test_there_is_no_density_at_a_jump():
@@ -104,7 +108,7 @@ def test_there_is_no_density_at_a_jump():
 
 def test_true_parameters_exist_only_where_the_model_nests_the_dgp():
     def truth(dgp, model, tau):
-        return true_params(parse_dgp(dgp), parse_formula(model), tau)
+        return parse_formula(model).true_params(parse_dgp(dgp), tau)
 
     np.testing.assert_allclose(truth(R2, "as", 0.5), [0, 0.2, 0.3, -0.3])
     np.testing.assert_allclose(truth(R3, SQRT, 0.05), [stats.norm.ppf(0.05), 0.2, 0.3, 0.3])

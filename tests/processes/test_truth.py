@@ -8,7 +8,6 @@ from threadpoolctl import threadpool_limits
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.models.catalogue import parse_formula
-from caviar_mc.models.truth import restriction_holds, true_params
 from caviar_mc.processes import garch, quantile_process
 from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.pilots import needed_burn_in, stability
@@ -72,11 +71,11 @@ def test_a_mean_of_zero_is_no_mean_and_a_constant_variance_leaves_a_linear_quant
     np.testing.assert_array_equal(cm.simulate(written, 50, params={"phi": 0}), plain)
     np.testing.assert_allclose(cm.simulate({"mean": 3, "variance": VARIANCE}, 50), plain + 3)
     ar = parse_dgp({"mean": "1 + 0.5 * y[t-1]", "variance": 4})
-    truth = true_params(ar, parse_formula("b0 + b1 * y[t-1]"), 0.1)
+    truth = parse_formula("b0 + b1 * y[t-1]").true_params(ar, 0.1)
     assert truth == pytest.approx([stats.norm.ppf(0.1, 1, 2), 0.5])
     moving = parse_dgp(written, {"phi": 0.5})
-    assert true_params(moving, parse_formula("igarch"), 0.1) is None
-    assert true_params(moving, parse_formula("b0 + b1 * y[t-1]"), 0.5) == pytest.approx([0, 0.5])
+    assert parse_formula("igarch").true_params(moving, 0.1) is None
+    assert parse_formula("b0 + b1 * y[t-1]").true_params(moving, 0.5) == pytest.approx([0, 0.5])
 
 
 @pytest.mark.parametrize(
@@ -135,7 +134,7 @@ def test_a_constant_quantile_satisfies_any_null_that_some_true_coefficients_do(
 ):
     model = parse_formula(model)
     restriction = parse_restriction(null, model.names)
-    assert restriction_holds(restriction, parse_dgp(written), model, tau) is holds
+    assert model.satisfies(restriction, parse_dgp(written), tau) is holds
 
 
 @pytest.mark.parametrize("written", [R1, R2, R3, R4, DAILY, "y[t-1] + norm(u)"])

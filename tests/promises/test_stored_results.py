@@ -122,7 +122,7 @@ def test_results_of_1_1_open_whole_and_replay(name, cli):
 @pytest.mark.parametrize("name", UNMOVED)
 def test_results_of_1_1_that_have_not_moved_are_topped_up(name, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("caviar_mc.study.replication.Replication.__init__", recomputed)
+        patch.setattr("caviar_mc.study.cell.Cell.case", recomputed)
         assert run_study(name).complete
     assert pieces("out") == pieces(RELEASE_1_1 / name)
     assert_whole("out", name)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import caviar_mc as cm
-from caviar_mc.storage.manifest import Manifest
+from caviar_mc.study.manifest import Manifest
 from tests.promises.comparison import values
 from tests.promises.usage import tables
 

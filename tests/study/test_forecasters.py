@@ -66,9 +66,7 @@ def test_a_forecaster_gives_the_numbers_of_forecast(name):
         {"model": settings} if isinstance(settings, str) else settings
     )
     path, model = load_experiment(STUDY).cells[0].path(1), settings.pop("model")
-    made = cm.forecast(
-        path.extended_y[300 - settings["window"] :], [model, "hs50"], 0.1, jobs=1, **settings
-    )
+    made = cm.forecast(path.y[300 - settings["window"] :], [model, "hs50"], 0.1, jobs=1, **settings)
     backtest, p_values = (
         made.backtests[model],
         result.to_frame("replications").set_index("method").p_value,
@@ -80,8 +78,8 @@ def test_a_forecaster_gives_the_numbers_of_forecast(name):
     assert p_values["dm"] == made.to_dict()["comparisons"][1]["p_value"]
     accuracy = result.to_frame("accuracy").query("forecaster == @name").value.tolist()
     errors = (
-        made.quantiles[model] - path.held_out_quantiles(0.1),
-        made.shortfalls[model] - path.held_out_shortfalls(0.1),
+        made.quantiles[model] - path.true_quantiles(0.1)[300:-1],
+        made.shortfalls[model] - path.true_shortfalls(0.1)[300:-1],
     )
     expected = [
         backtest.hit_rate,
@@ -95,9 +93,11 @@ def test_a_forecaster_gives_the_numbers_of_forecast(name):
 def test_accuracy_is_a_mean_over_replications_with_its_standard_error():
     cell = load_experiment(STUDY | NOTHING_FITTED).cells[0]
     paths = [cell.path(i) for i in range(1, 5)]
-    ticks = [tick_losses(p.held_out, p.held_out_quantiles(0.1), 0.1).mean() for p in paths]
+    ticks = [tick_losses(p.y[300:], p.true_quantiles(0.1)[300:-1], 0.1).mean() for p in paths]
     fz0 = [
-        fz0_losses(p.held_out, p.held_out_quantiles(0.1), p.held_out_shortfalls(0.1), 0.1).mean()
+        fz0_losses(
+            p.y[300:], p.true_quantiles(0.1)[300:-1], p.true_shortfalls(0.1)[300:-1], 0.1
+        ).mean()
         for p in paths
     ]
     result = run(**NOTHING_FITTED)
@@ -147,7 +147,7 @@ def test_adding_a_forecaster_computes_only_it_and_renaming_one_nothing(monkeypat
     run(**study(hs="hs100"))
     with monkeypatch.context() as patch:
         patch.delattr(Estimator, "fit")
-        patch.delattr("caviar_mc.models.baselines.HistoricalSimulation.stretch")
+        patch.delattr("caviar_mc.models.baselines.HistoricalSimulation.forecast")
         run(**study(hs="hs100", rm="riskmetrics"))
         patch.delattr(running, "compute")
         run(**study(other={"model": "HS100"}, rm="riskmetrics"))

@@ -10,12 +10,10 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import LAG_BOUND
+from caviar_mc.models.formula import WHOLE_RANGE, LagRange
 from caviar_mc.models.solver.subspace import ROUNDING, Rows, allowed, eliminated, solutions
 from caviar_mc.runtime.compilation import Matrix, Vector
 
-LagRange = tuple[float, float]
-WHOLE_RANGE = (-LAG_BOUND, LAG_BOUND)
 # Two lags are stable where these rows, times φ, are below 1.
 _TRIANGLE = np.array([[1.0, 1.0], [-1.0, 1.0], [0.0, -1.0]])
 

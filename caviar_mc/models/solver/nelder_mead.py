@@ -15,7 +15,7 @@ from caviar_mc.models.solver.subspace import Subspace
 from caviar_mc.models.solver.vectors import clear, copy
 from caviar_mc.runtime.compilation import allocating_helper, as_argument, helper, kernel
 
-Recursion = Callable[[Array, Array, Array], Array]  # a model's `path`
+PathFunction = Callable[[Array, Array, Array], Array]  # a model's `path`
 # The recursion's inputs and settings, y, τ, and the origin and directions of the allowed β.
 LossData = tuple[Array, Array, Array, float, Array, Array]
 
@@ -34,7 +34,7 @@ _TOLERANCE = 1e-11  # of the spread of the simplex's losses, as a share of the l
 
 
 @allocating_helper
-def _loss(path: Recursion, data: LossData, point: Array) -> float:
+def _loss(path: PathFunction, data: LossData, point: Array) -> float:
     inputs, settings, y, tau, origin, directions = data
     params = origin.copy()
     for i in range(params.size):
@@ -49,7 +49,7 @@ def _loss(path: Recursion, data: LossData, point: Array) -> float:
 
 
 @kernel(_VECTOR(_RECURSION, _DATA, _MATRIX))
-def _losses(path: Recursion, data: LossData, points: Array) -> Array:
+def _losses(path: PathFunction, data: LossData, points: Array) -> Array:
     losses = np.empty(len(points))
     for i in range(len(points)):
         losses[i] = _loss(path, data, points[i])
@@ -63,7 +63,7 @@ def _between(start: Array, end: Array, share: float, out: Array) -> None:
 
 
 @kernel(types.float64(_RECURSION, _DATA, _VECTOR))
-def _minimise(path: Recursion, data: LossData, point: Array) -> float:
+def _minimise(path: PathFunction, data: LossData, point: Array) -> float:
     """Replace `point` by that at which the method ends, and return its loss."""
     k = point.size
     simplex, losses = np.empty((k + 1, k)), np.empty(k + 1)

@@ -1,0 +1,148 @@
+"""What a method needs, held against what the models and the series have: the one such check.
+
+It is made before any work, for a study's cell and for a real series alike.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from caviar_mc import limits
+from caviar_mc.errors import InputError, option, suggest, under
+from caviar_mc.inference import arb, sandwich
+from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.inference.densities import Density, Need
+from caviar_mc.inference.method import Method
+from caviar_mc.models.caviar import Caviar
+from caviar_mc.models.formula import check_loss
+from caviar_mc.models.model import Model, Schedule
+from caviar_mc.models.solver import quasi_likelihood, vectors
+from caviar_mc.processes import calibrated
+from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.recursion import Recursion
+from caviar_mc.runtime.compilation import expect
+
+
+def check_method(
+    method: Method,
+    schedules: Mapping[str, Schedule],
+    *,
+    tau: float,
+    T: int,
+    holdout: int,
+    has_restriction: bool,
+    dgp: Dgp | None = None,
+    where: str = "",
+) -> None:
+    """Raise an InputError that names what is lacking. A real series has no `dgp`.
+
+    `where` names the cell.
+    """
+    for key, name in zip(("forecasts", "against"), method.forecasters, strict=False):
+        if dgp is None:
+            if name not in schedules:
+                raise InputError("a fit has only its own forecasts; compare models with `forecast`")
+            continue
+        with under(key):
+            _check_forecasts(name, method, schedules, tau, dgp, where)
+    model = schedules[FITTED].model if FITTED in schedules else None
+    if method.needs_fit and model is None:
+        other = ", or name other forecasts, as in forecasts: truth" if method.forecasters else ""
+        raise InputError(
+            f"it needs a fitted model, but that is missing; add one, as in model: as{other}"
+        )
+    if Need.RESTRICTION in method.needs and not has_restriction:
+        assert isinstance(model, Caviar)
+        if dgp is None:
+            raise InputError("this test needs a restriction, such as 'b2 = b3'")
+        example = f"restriction: {model.formula.names[-1]} = 0"
+        raise InputError(f"it tests a restriction, but that is missing; add one, as in {example}")
+    if method.forecasters and dgp is not None:
+        check_holdout(holdout)
+    elif method.forecasters and not holdout:
+        raise InputError(f"a backtest needs held-out days; give {option('holdout', 500)}")
+    needs = method.density.needs if method.density else Need.NOTHING
+    if method.bootstrap and method.needs_fit and model:
+        with under("bootstrap" if "bootstrap" in method.model_fields_set else "test"):
+            _check_null_process(model)
+            if Need.TRUE_DENSITY in needs:
+                raise InputError("its series have no true density; take arb, kernel, knn or fd")
+    if method.density:
+        check_density(method.density, tau, T, dgp, where)
+    if Need.TRUE_PARAMS in needs and dgp is not None:
+        assert isinstance(model, Caviar)
+        if model.formula.true_params(dgp, tau) is None:
+            raise InputError(f"there are no true parameters: {why_no_truth(dgp, where)}")
+
+
+def check_density(density: Density, tau: float, T: int, dgp: Dgp | None, where: str = "") -> None:
+    density.check(tau, T)
+    if Need.TRUE_DENSITY not in density.needs:
+        return
+    if dgp is None:
+        raise InputError("the true density is known only in a simulation; try arb or kernel")
+    if not isinstance(dgp, Recursion):
+        raise InputError("a process of your own has no known density; take arb, kernel, knn or fd")
+    if not dgp.has_density(tau):
+        raise InputError(f"the DGP has no density at {where}: it jumps, bends or is flat there")
+
+
+def check_holdout(holdout: int) -> None:
+    if holdout < limits.MIN_T:
+        raise InputError(
+            f"it needs a holdout of at least {limits.MIN_T} observations, as in holdout: 500"
+        )
+
+
+def why_no_truth(dgp: Dgp, where: str) -> str:
+    if isinstance(dgp, Recursion):
+        return f"at {where} the model does not nest the DGP"
+    return "a process of your own has no known coefficients"
+
+
+def _check_null_process(model: Model) -> None:
+    if cause := model.why_no_null_process:
+        raise InputError(cause)
+
+
+def _check_forecasts(
+    name: str, method: Method, schedules: Mapping[str, Schedule], tau: float, dgp: Dgp, where: str
+) -> None:
+    known = list(dict.fromkeys([FITTED, TRUTH, *schedules]))
+    if name not in known:
+        raise InputError(
+            f"'{name}' is unknown; {suggest(name, known)} (others go under forecasters)"
+        )
+    if method.forecasters.count(name) > 1:
+        raise InputError(f"it would compare {name} with itself")
+    if name == FITTED:
+        return
+    if name == TRUTH:
+        if method.bootstrap:
+            raise InputError("truth is not fitted, so a bootstrap has nothing to allow for")
+        has_shortfalls = dgp.has_shortfalls(tau)
+    else:
+        if method.bootstrap:
+            with under(name):
+                _check_null_process(schedules[name].model)
+        has_shortfalls = schedules[name].model.gives_shortfalls(tau)
+    if Need.SHORTFALLS in method.needs and not has_shortfalls:
+        raise InputError(f"{name} has no shortfall at {where}: its tail has no mean")
+
+
+def expect_kernels(
+    model: Caviar | None, methods: Iterable[Method] = (), cores: int | None = None
+) -> None:
+    """Say which kernels a fit, its standard errors and the `methods` will need.
+
+    A first run then compiles them side by side, on so many `cores`. One that is not named here is
+    compiled when it is called, and one that is named in vain costs a little time on another core.
+    No result depends on either.
+    """
+    if model is None:
+        return expect((), cores)
+    wanted = list(model.kernels)
+    for method in methods:
+        wanted += [arb] if method.as_dict().get("draws") else []
+        wanted += method.kernels
+        wanted += [calibrated, quasi_likelihood] if method.bootstrap else []
+    of_errors = sandwich, arb.load, arb.analytic, vectors
+    expect([*wanted, *of_errors, type(model.formula).path, check_loss], cores)
