@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DATA ?= data
-RELEASE := e2daaef
+RELEASE := c139d08
 TABLES := table1 table2 table3 table8 table9 table10
 STUDIES := score_r1 score_r3 score_r4 score_stress returns power
 DESIGNS := garch granger
@@ -13,12 +13,13 @@ CHECKS := power confirm_tails confirm_memory confirm_gjr confirm_lags
 PUBLISHED := shortfall_sizes shortfall_power estimation_risk
 FITTED := once long rolling garch tail power
 PROCESSES := volatility break ticks
+UNITS := equations processes models inference data reports
 RUN := $(BIN)/caviar-mc run
 PYTEST := pytest --numprocesses=2 --dist=loadfile
 LOWEST := $(VENV)/lowest/$(notdir $(BIN))/python
 STUDY := $(BIN)/python -m studies
 
-.PHONY: help tables $(TABLES) smoke figures empirical schema test test-lowest lint wheel bench
+.PHONY: help tables $(TABLES) smoke figures empirical schema test test-fast test-lowest lint wheel bench
 .PHONY: studies $(STUDIES) $(DESIGNS) garch-spread bootstrap-sizes bootstrap-intervals
 .PHONY: bootstrap-checks own-processes backtests published-backtests backtest-sizes
 .PHONY: fitted-backtests look-ahead accuracy forecasting
@@ -30,6 +31,7 @@ help:
 	@echo "make empirical DATA=dir    the paper's Tables 4-7, from your price files"
 	@echo "make smoke                 every method on a small sample"
 	@echo "make test, lint, wheel     the checks"
+	@echo "make test-fast             the unit tests alone, in about a minute"
 	@echo "make test-lowest           the tests, on the oldest versions that pyproject.toml allows"
 	@echo "make schema                configs/schema.json, from the code"
 	@echo "make bench DATA=dir        the optimum, speed and memory"
@@ -107,6 +109,9 @@ schema: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/python -m $(PYTEST)
 
+test-fast: $(VENV)/installed-dev
+	$(BIN)/python -m $(PYTEST) $(UNITS:%=tests/%)
+
 $(VENV)/lowest/installed: pyproject.toml .ci/lowest_versions.py
 	$(PYTHON) -m venv --clear $(VENV)/lowest
 	$(PYTHON) .ci/lowest_versions.py > $(VENV)/lowest/floors.txt
@@ -126,9 +131,10 @@ lint: $(VENV)/installed-dev
 wheel: $(VENV)/installed-dev
 	$(BIN)/python .ci/check_wheel.py
 
-$(VENV)/release/caviar_mc: | $(VENV)/installed
+$(VENV)/release/$(RELEASE): | $(VENV)/installed
 	git archive --prefix=release/ --output=$(VENV)/release.tar.gz $(RELEASE)
-	$(BIN)/python -m pip install --quiet --no-deps --target $(VENV)/release $(VENV)/release.tar.gz
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/release $(VENV)/release.tar.gz
+	@touch $@
 
-bench: $(VENV)/installed-dev $(VENV)/release/caviar_mc
+bench: $(VENV)/installed-dev $(VENV)/release/$(RELEASE)
 	DATA="$(DATA)" $(BIN)/python -m benchmarks $(ONLY)

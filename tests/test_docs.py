@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import caviar_mc as cm
-from caviar_mc.inference import densities
+from caviar_mc.inference import densities, method, registry, restriction_tests
 from caviar_mc.models import baselines, catalogue
 from caviar_mc.study.experiment import load_experiment
 from caviar_mc.study.manifest import Manifest
@@ -58,9 +58,9 @@ def test_the_config_in_the_readme_is_that_of_table_3():
     assert (shown.cell_keys, shown.method_keys) == (shipped.cell_keys, shipped.method_keys)
 
 
-def example_class(name, module):
+def example_class(name, *modules):
     (code,) = (text for _, text in blocks("docs/architecture.md") if f"class {name}(" in text)
-    names = dict(vars(module))
+    names = {key: value for module in modules for key, value in vars(module).items()}
     exec(code, names)
     return names[name]
 
@@ -70,6 +70,14 @@ def test_the_example_forecaster_works_once_listed(monkeypatch):
     y = cm.simulate("norm(u)", 300)
     quantiles = cm.forecast(y, "flat", window=100, refit=50, jobs=1).quantiles["flat"]
     assert quantiles[50:100].tolist() == [np.quantile(y[50:150], 0.05)] * 50
+
+
+def test_the_example_test_has_a_bootstrap_once_listed(monkeypatch, config, no_plots):
+    monkeypatch.setitem(registry.TESTS, "gap", example_class("Gap", restriction_tests, method))
+    result = cm.fit(cm.simulate("norm(u) + 0.5 * y[t-1]", 300), "a + b * y[t-1]", 0.5)
+    assert result.test("b = 0", "gap", bootstrap=19).p_value == 0.05
+    study = cm.run(config(methods={"gap": {"test": "gap", "bootstrap": 19}}), jobs=1, quiet=True)
+    assert study.sizes[0]["n_valid"] == 12
 
 
 def test_the_example_density_works_once_listed(monkeypatch):

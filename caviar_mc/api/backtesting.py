@@ -1,6 +1,10 @@
 """`backtest`: the backtests of anyone's forecasts."""
 
+import json
 import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +14,15 @@ from caviar_mc.api.inputs import as_series, price_warnings
 from caviar_mc.arrays import Array
 from caviar_mc.data.index import dates_of, times_of
 from caviar_mc.data.record import GivenForecast, Record
+from caviar_mc.data.request import Conventions, Reading, Wanted
 from caviar_mc.errors import InputError
 from caviar_mc.inference.battery import Backtest, Battery
 from caviar_mc.inference.case import Case
 from caviar_mc.inference.evaluation import Evaluation, evaluate
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.processes.process import Series
+from caviar_mc.reports.series_summary import forecast_page, forecast_summary, plot_forecasts
+from caviar_mc.runtime import files
 from caviar_mc.runtime.settings import Probability, Settings
 from caviar_mc.runtime.streams import Stream
 
@@ -72,6 +79,36 @@ def backtest(
     for warning in evaluation.warnings:
         warnings.warn(warning, stacklevel=2)
     return evaluation.backtests["quantiles"]
+
+
+def backtest_file(
+    reading: Reading,
+    wanted: list[Wanted],
+    conventions: Conventions,
+    plugins: Plugins,
+    tell: Callable[[str], None],
+    as_json: bool,
+    plot: Path | None,
+    report: Path | None,
+) -> None:
+    """What `caviar-mc backtest` does. It will `tell` what it read before it tests that."""
+    from caviar_mc.data.forecast_reader import read_forecasts  # which `backtest` does not need
+
+    record, data = read_forecasts(reading, wanted, conventions)
+    tell("\n".join(record.source))
+    evaluation = evaluate_record(record, plugins)
+    if as_json:
+        content = evaluation.to_dict()
+        if len(evaluation.backtests) == 1:
+            (only,) = evaluation.backtests.values()
+            content = asdict(only) | {key: content[key] for key in ("tau", "warnings")}
+        print(json.dumps(content | {"data": data}, indent=2))
+    else:
+        print(forecast_summary(evaluation), end="")
+    if plot:
+        plot_forecasts(evaluation, plot)
+    if report:
+        files.write(report, forecast_page(evaluation))
 
 
 def evaluate_record(record: Record, plugins: Plugins) -> Evaluation:

@@ -9,7 +9,7 @@ from caviar_mc.api.inputs import as_series
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.errors import InputError, under
-from caviar_mc.inference.registry import Registry
+from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.models.catalogue import parse_formula
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
@@ -43,7 +43,7 @@ def calibrated_config(
     tau: float | str,
     test: Sequence[str] | None,
     lag_range: str | None,
-    registry: Registry | None = None,
+    plugins: Plugins = None,
 ) -> WrittenStudy:
     """The config of a Monte Carlo study whose DGP resembles the series `y`.
 
@@ -51,7 +51,7 @@ def calibrated_config(
     calls the series. `model` is a name or an equation, and `tau` the quantile level. `test` holds
     the restrictions to study; without any, they are symmetry in `as` and `igjr`, and else that the
     last coefficient is 0. `lag_range` is "LOW,HIGH", for the coefficient on f[t-1]. The tests and
-    densities of the `catalogue` join the study's methods.
+    densities of the `plugins` join the study's methods.
 
     >>> from caviar_mc import simulate
     >>> y = simulate("norm(u) * (0.2 + 0.2 * abs(y[t-1])) + 0.7 * f[t-1]", 1000)
@@ -59,6 +59,7 @@ def calibrated_config(
     >>> yaml.safe_load(study.config)["title"]
     'Tests of b2 - b3 on a series like mine'
     """
+    registry = Registry.load(plugins)
     level = _Arguments.parse({"tau": tau}).tau
     with under("model"):
         parsed = parse_formula(model)

@@ -19,7 +19,7 @@ from caviar_mc.inference.battery import Backtest, Battery, backtest_fit
 from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.fit_report import (
     FitReport,
-    SomeMethod,
+    check_real,
     fit_report,
     inverted_test,
     suited_method,
@@ -31,7 +31,6 @@ from caviar_mc.inference.intervals import (
     coefficient_measures,
     forecast_interval,
 )
-from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import expect_kernels
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.inference.restriction_tests import Wald
@@ -80,7 +79,7 @@ class FitResult(FitView):
         self._case, self._registry = case, registry
 
     def _repr_html_(self) -> str:
-        return fit_html(self._report({}, Workers()))
+        return fit_html(self._report({}, 1))
 
     @property
     def n_obs(self) -> int:
@@ -119,7 +118,9 @@ class FitResult(FitView):
 
     def covariance(self, density: Named | None = None, **settings: Any) -> Array:
         """The covariance of the estimates, D⁻¹ A D⁻¹ / T."""
-        wald = self._method(Wald, settings | {"test": "wald", "density": density})
+        wald = suited_method(
+            self._case, self._registry, Wald, settings | {"test": "wald", "density": density}
+        )
         return covariance(self._fit, wald.density, self._series, self._seed)
 
     def std_errors(self, density: Named | None = None, **settings: Any) -> Array:
@@ -137,13 +138,12 @@ class FitResult(FitView):
         With `bootstrap=999`, and always for `lr`, the p-value is a rank among simulated series,
         and the result also counts its `draws` and `failed_draws`.
         """
-        method = self._method(
-            Method, settings | {"test": test, "density": density}, restriction is not None
-        )
+        method = self._registry.method(settings | {"test": test, "density": density})
         if restriction is not None and not method.takes_restriction:
             raise InputError(
                 f"'{method.test}' is a backtest; give None as its restriction", ("test",)
             )
+        check_real(method, self._case, has_restriction=restriction is not None)
         return method.run(self._case.afresh(), self._null(restriction), self._seed).result
 
     def intervals(
@@ -194,8 +194,8 @@ class FitResult(FitView):
             and bootstrap p-values of the coefficients, the tests and the backtests.
         jobs: the number of processes that share the draws; None for one on each core.
         """
-        chosen, workers = settings | {"density": density}, Workers(worker_count(jobs))
-        return fit_summary(self._report(chosen, workers, restriction, bootstrap, level, invert))
+        chosen = settings | {"density": density}
+        return fit_summary(self._report(chosen, jobs, restriction, bootstrap, level, invert))
 
     def to_dict(
         self,
@@ -209,8 +209,8 @@ class FitResult(FitView):
         **settings: Any,
     ) -> dict[str, Any]:
         """The summary as JSON's types. What cannot be computed is None, and `warnings` says why."""
-        chosen, workers = settings | {"density": density}, Workers(worker_count(jobs))
-        return self._report(chosen, workers, restriction, bootstrap, level, invert).to_dict()
+        chosen = settings | {"density": density}
+        return self._report(chosen, jobs, restriction, bootstrap, level, invert).to_dict()
 
     def to_frame(self) -> Any:
         """A pandas DataFrame of the columns that `caviar-mc fit --out` writes."""
@@ -243,20 +243,22 @@ class FitResult(FitView):
         battery = Battery(self._registry.own("backtest"), self._seed)
         return battery.backtest(self._case, FITTED) if self._case.holdout else None
 
-    def _method(
-        self, kind: type[SomeMethod], settings: Mapping[str, Any], has_null: bool = True
-    ) -> SomeMethod:
-        return suited_method(self._case, self._registry, kind, settings, has_restriction=has_null)
-
     def _null(self, restriction: Any) -> Restriction | None:
         with under("restriction"):
             return None if restriction is None else parse_restriction(restriction, self.names)
 
     def _report(
-        self, density: dict[str, Any], workers: Workers, restriction: Any = None, *asked: object
+        self,
+        density: dict[str, Any],
+        jobs: int | None,
+        restriction: Any = None,
+        *asked: object,
+        progress: bool = False,
     ) -> FitReport:
-        null = self._null(restriction)
+        null, workers = self._null(restriction), Workers(worker_count(jobs), progress)
         return fit_report(self._case, self._registry, density, workers, null, *asked)
+
+    _as_text = staticmethod(fit_summary)
 
     def _columns(self) -> dict[str, Any]:
         """Those of `caviar-mc fit --out`."""
@@ -316,10 +318,11 @@ def fit(
     data = as_real_series(y, x)
     given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
-    return fit_series(data, settings, Registry.load(plugins))
+    return fit_series(data, settings, plugins)
 
 
-def fit_series(data: Series, given: FitSettings, registry: Registry) -> FitResult:
+def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
+    registry = Registry.load(plugins)
     model, T = given.caviar(given.model, given.estimator), data.y.size - given.holdout
     if given.holdout and T <= 0:
         cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"

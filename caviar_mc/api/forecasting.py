@@ -28,8 +28,8 @@ from caviar_mc.processes.process import Series
 from caviar_mc.reports.series_summary import (
     forecast_html,
     forecast_page,
-    forecast_picture,
     forecast_summary,
+    plot_forecasts,
 )
 from caviar_mc.runtime import files
 from caviar_mc.runtime.settings import Integer, Probability, Seed, as_list
@@ -121,9 +121,7 @@ class ForecastResult:
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw each model's forecasts and exceedances into a PNG, PDF, SVG or JPEG file."""
-        from caviar_mc.reports.canvas import plot_format  # matplotlib is slow to import
-
-        files.write(Path(file), forecast_picture(self._evaluation, plot_format(Path(file))))
+        plot_forecasts(self._evaluation, Path(file))
 
     def report(self, file: str | os.PathLike[str]) -> None:
         """Write the summary and the plot as one HTML page that needs no other file."""
@@ -214,14 +212,14 @@ def forecast(
         | {"window": window, "refit": refit, "expanding": expanding}
         | {"bootstrap": bootstrap, "seed": seed}
     )
-    workers = Workers(worker_count(jobs), progress)
-    return forecast_series(as_real_series(y, x), settings, Registry.load(plugins), workers)
+    return forecast_series(as_real_series(y, x), settings, plugins, jobs, progress=progress)
 
 
 def forecast_series(
-    data: Series, given: ForecastSettings, registry: Registry, workers: Workers
+    data: Series, given: ForecastSettings, plugins: Plugins, jobs: int | None, *, progress: bool
 ) -> ForecastResult:
     """Every model is checked before any is fitted."""
+    registry, workers = Registry.load(plugins), Workers(worker_count(jobs), progress)
     models, seed, window = _forecasters(given, registry), Stream(given.seed), given.window
     if window >= data.y.size:
         cause = f"{window} leaves none of the {data.y.size} returns to forecast"

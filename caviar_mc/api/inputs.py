@@ -1,7 +1,7 @@
 """Arrays, lists and pandas objects from a caller, as checked arrays."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +10,6 @@ from caviar_mc.arrays import Array
 from caviar_mc.data.index import dates_of, looks_like_prices, times_of
 from caviar_mc.errors import InputError
 from caviar_mc.processes.process import Series
-
-if TYPE_CHECKING:
-    from caviar_mc.data.reader import FileSeries
-
-
-def of_file(series: "FileSeries") -> Series:
-    """What the reader found, with what it said of the file."""
-    returns, exogenous = as_series(series.returns), as_exogenous(series.x, series.returns)
-    source = tuple(series.description.splitlines())
-    return Series(
-        returns,
-        exogenous,
-        dates=series.dates,
-        utc=series.utc,
-        source=source,
-        doubts=series.warnings,
-    )
 
 
 def as_real_series(y: object, x: Any = None) -> Series:

@@ -109,6 +109,16 @@ def run(
     return execute(experiment, folder, jobs=jobs, quiet=quiet, shard=shard, scheduler=scheduler)
 
 
+def load_studies(
+    configs: Sequence[Path], overrides: Mapping[str, Any], plugins: Plugins
+) -> list[Experiment]:
+    registry = Registry.load(plugins)
+    experiments = [load_experiment(path, overrides, registry) for path in dict.fromkeys(configs)]
+    if len({experiment.name for experiment in experiments}) < len(experiments):
+        raise InputError("two configs have the same name, and would share a folder; rename one")
+    return experiments
+
+
 def default_folder(experiment: Experiment) -> Path:
     return Path("results") / experiment.name
 
@@ -183,19 +193,6 @@ def rebuild(folder: Path) -> RunResult:
         correct_versions(folder, summary.manifest)
         write_outputs(folder, summary, store)
     return RunResult._of(folder, summary)
-
-
-def with_plugins(stored: Experiment, registry: Registry) -> Experiment:
-    """A folder's experiment, with the functions that its manifest only describes."""
-    if not stored.plugins:
-        return stored
-    for recorded in stored.plugins:
-        loaded = registry.of_kind(recorded.kind).get(recorded.name)
-        if loaded is None:
-            raise InputError(f"{recorded.name} is a plug-in; give --plugin {recorded.path}")
-        if loaded.digest != recorded.digest:
-            warn(f"the code of {recorded.name} is not that which made the stored results")
-    return Experiment.of(stored.config, registry)
 
 
 def warn(message: str) -> None:

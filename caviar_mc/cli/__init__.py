@@ -10,7 +10,7 @@ from types import FrameType
 
 from caviar_mc.cli.commands import app
 from caviar_mc.errors import Interrupted, exiting
-from caviar_mc.runtime.threads import ensure_standard_streams
+from caviar_mc.runtime.threads import SPELL_OUT, ensure_standard_streams
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -21,8 +21,6 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 130 when interrupted and 1 for anything else."""
     os.environ.pop("MPLBACKEND", None)  # a notebook's, which would make `reports` load matplotlib
-    from caviar_mc.reports.tables import SPELL_OUT
-
     ensure_standard_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

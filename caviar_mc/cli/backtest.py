@@ -1,8 +1,7 @@
 """The `backtest` command."""
 
-import json
 import sys
-from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,6 @@ from typer import Context
 from caviar_mc.cli.options import TYPED_ORDER, Group, PluginFiles, check_outputs
 from caviar_mc.cli.reading import protect_sources, with_reading
 from caviar_mc.data.request import Align, Conventions, Reading, Units, pair_flags
-from caviar_mc.runtime import files
 
 _FORECASTS = Group(
     "The forecasts: each SOURCE is a COLUMN or FILE:COLUMN, and each flag repeatable"
@@ -67,9 +65,7 @@ def backtest(
     Prints exceedances, exact p-values, Basel's traffic light and average losses, and compares the
     forecasts of each level.
     """
-    from caviar_mc.api.backtesting import Level, evaluate_record
-    from caviar_mc.data.forecast_reader import read_forecasts
-    from caviar_mc.reports.series_summary import forecast_page, forecast_picture, forecast_summary
+    from caviar_mc.api.backtesting import Level, backtest_file
 
     unused = {"quantile": iter(quantile or ()), "var": iter(var or ())}
     typed = [(f"--{n}", next(unused[n])) for n in context.meta[TYPED_ORDER] if n in unused]
@@ -79,20 +75,6 @@ def backtest(
     sources = [*typed, *(("--shortfall", source) for source in shortfall or ())]
     protect_sources(sources, {"plot": plot, "report": report})
 
-    record, data = read_forecasts(reading, wanted, Conventions(losses, align, units))
-    print(*record.source, sep="\n", end="\n\n", file=sys.stderr if as_json else sys.stdout)
-    evaluation = evaluate_record(record, plugin)
-    if as_json:
-        content = evaluation.to_dict()
-        if len(evaluation.backtests) == 1:
-            (only,) = evaluation.backtests.values()
-            content = asdict(only) | {key: content[key] for key in ("tau", "warnings")}
-        print(json.dumps(content | {"data": data}, indent=2))
-    else:
-        print(forecast_summary(evaluation), end="")
-    if plot:
-        from caviar_mc.reports.canvas import plot_format
-
-        files.write(plot, forecast_picture(evaluation, plot_format(plot)))
-    if report:
-        files.write(report, forecast_page(evaluation))
+    stream = sys.stderr if as_json else sys.stdout
+    conventions, tell = Conventions(losses, align, units), partial(print, end="\n\n", file=stream)
+    backtest_file(reading, wanted, conventions, plugin, tell, as_json, plot, report)

@@ -44,13 +44,12 @@ def calibrate(
     densities of --plugin are among them.
     """
     from caviar_mc.api.calibrating import calibrated_config
+    from caviar_mc.api.files import read_file
     from caviar_mc.api.running import warn
-    from caviar_mc.data.reader import read
-    from caviar_mc.inference.registry import Registry
 
     to_file = None if str(out) == "-" else out
     check_outputs(source=reading.file, out=to_file)
-    series = read(reading)
+    _, series = read_file(reading)
     print(series.description, end="\n\n", file=sys.stdout if to_file else sys.stderr, flush=True)
     for warning in series.warnings:
         warn(warning)
@@ -63,7 +62,7 @@ def calibrate(
         tau=tau,
         test=test,
         lag_range=lag_range,
-        registry=Registry.load(plugin),
+        plugins=plugin,
     )
     for warning in calibrated.warnings:
         warn(f"in the study, {warning}")

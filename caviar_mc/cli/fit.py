@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from caviar_mc.cli.options import Group, PluginFiles, check_outputs, write_columns
+from caviar_mc.cli.options import Group, PluginFiles, check_outputs
 from caviar_mc.cli.reading import with_reading
 from caviar_mc.data.request import Reading
 from caviar_mc.errors import InputError
@@ -93,24 +93,19 @@ def fit(
 
     Says what it read, and prints coefficients, backtests and the next day's value at risk.
     """
+    from caviar_mc.api.files import read_file, write_columns
     from caviar_mc.api.fitting import FitSettings, fit_series
-    from caviar_mc.api.inputs import of_file
-    from caviar_mc.data.reader import read
-    from caviar_mc.inference.registry import Registry
-    from caviar_mc.reports.series_summary import fit_summary
-    from caviar_mc.runtime.workers import Workers, worker_count
 
     if (level or invert) and bootstrap is None:
         raise InputError("--level and --invert are for bootstrap intervals; add --bootstrap 999")
     check_outputs(out=out, plot=plot, source=reading.file)
-    workers = Workers(worker_count(jobs), show_progress=not quiet)
-    registry, series = Registry.load(plugin), read(reading)
+    data, series = read_file(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
     estimator = "profile" if lag_range is None else {"name": "profile", "lag_range": lag_range}
     given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
-    fitted = fit_series(of_file(series), settings, registry)
+    fitted = fit_series(data, settings, plugin)
 
     flags = {
         "draws": draws,
@@ -122,11 +117,12 @@ def fit(
         "clip": clip or None,
     }
     chosen = {"density": density, **{key: flag for key, flag in flags.items() if flag is not None}}
-    report = fitted._report(chosen, workers, test or None, bootstrap, level or 0.95, invert or "lr")
+    asked = test or None, bootstrap, level or 0.95, invert or "lr"
+    report = fitted._report(chosen, jobs, *asked, progress=not quiet)
     if as_json:
         print(json.dumps(report.to_dict() | {"data": series.to_dict()}, indent=2))
     else:
-        print(fit_summary(report), end="")
+        print(fitted._as_text(report), end="")
     if out:
         write_columns(out, fitted._columns())
     if plot:

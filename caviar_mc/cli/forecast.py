@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from caviar_mc.cli.options import Group, PluginFiles, check_outputs, write_columns
+from caviar_mc.cli.options import Group, PluginFiles, check_outputs
 from caviar_mc.cli.reading import with_reading
 from caviar_mc.data.request import Reading
 
@@ -62,11 +62,8 @@ def forecast(
 
     Backtests each model's one-day-ahead forecasts, and compares the models.
     """
+    from caviar_mc.api.files import read_file, write_columns
     from caviar_mc.api.forecasting import ForecastSettings, forecast_series
-    from caviar_mc.api.inputs import of_file
-    from caviar_mc.data.reader import read
-    from caviar_mc.inference.registry import Registry
-    from caviar_mc.runtime.workers import Workers, worker_count
 
     check_outputs(source=reading.file, out=out, plot=plot, report=report)
     settings = ForecastSettings.parse(
@@ -74,10 +71,9 @@ def forecast(
         | {"window": window, "refit": refit, "expanding": expanding}
         | {"bootstrap": bootstrap, "seed": seed}
     )
-    workers = Workers(worker_count(jobs), show_progress=not quiet)
-    registry, series = Registry.load(plugin), read(reading)
+    data, series = read_file(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
-    result = forecast_series(of_file(series), settings, registry, workers)
+    result = forecast_series(data, settings, plugin, jobs, progress=not quiet)
     if as_json:
         print(json.dumps(result.to_dict() | {"data": series.to_dict()}, indent=2))
     else:

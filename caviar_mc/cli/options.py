@@ -3,8 +3,6 @@
 import os
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +10,6 @@ from typer import Argument, Option
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from caviar_mc.errors import InputError
-from caviar_mc.runtime import files
 
 if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter
@@ -112,15 +109,6 @@ def check_outputs(
         if (first := flags.setdefault(os.path.realpath(path), flag)) != flag:
             raise InputError(f"{flag}: {path} is also the file of {first}; name another")
     if plot:
-        from caviar_mc.reports.canvas import plot_format
+        from caviar_mc.api.files import check_plot
 
-        plot_format(plot)
-
-
-def write_columns(out: Path | None, columns: Mapping[str, Any]) -> None:
-    """Write CSV to `out`, or to standard output."""
-    from caviar_mc.reports.datafiles import write_csv
-
-    with files.replacing(out) if out and str(out) != "-" else nullcontext(sys.stdout) as file:
-        write_csv(file, [list(columns)])
-        write_csv(file, zip(*columns.values(), strict=True))
+        check_plot(plot)

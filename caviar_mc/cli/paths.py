@@ -1,25 +1,12 @@
 """The commands about a single path: `replay` and `simulate`."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from caviar_mc.cli.options import (
-    Config,
-    Folder,
-    Group,
-    PluginFiles,
-    check_outputs,
-    listed,
-    write_columns,
-)
+from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, check_outputs, listed
 from caviar_mc.errors import InputError
-
-if TYPE_CHECKING:
-    from caviar_mc.arrays import Array
-    from caviar_mc.study.cell import Cell
 
 _WHICH = Group("Which path")
 _CHANGES = Group("In place of the config's")
@@ -40,27 +27,12 @@ def replay(
     plugin: PluginFiles = None,
 ) -> None:
     """Recompute one replication and show every step."""
-    from caviar_mc.api.running import warn, with_plugins
-    from caviar_mc.inference.registry import Registry
-    from caviar_mc.study.manifest import Manifest
-    from caviar_mc.study.replay import replay as retell
-    from caviar_mc.study.store import Store
+    from caviar_mc.api.inspecting import replay_lines
 
-    manifest = Manifest.read(folder)
-    experiment = with_plugins(manifest.experiment, Registry.load(plugin))
-    if not 1 <= replication <= (count := experiment.config.replications):
-        raise InputError(f"--replication must be from 1 to {count}, not {replication}")
-    cells = _select(experiment.cells, param, T=T, tau=tau, holdout=holdout)
-    if out and len(_same_path(cells)) < len(cells):
-        raise InputError(
-            "--out saves one series, but the cells have several; add --T, --holdout or --param"
-        )
     check_outputs(out=out, source=folder / "manifest.json")
-    store = Store(folder, warn)
-    for cell in cells:
-        print(*retell(manifest, store, experiment, cell, replication), sep="\n")
-    if out:
-        _write_path(cells, replication, out, plot=None)
+    wanted = {"T": T, "tau": tau, "holdout": holdout} | _wanted(param)
+    for line in replay_lines(folder, replication, wanted, plugin, out):
+        print(line)
 
 
 def simulate(
@@ -86,49 +58,19 @@ def simulate(
     The path is that of the first T, holdout and params, with a quantile for each tau and any
     exogenous series. Any holdout follows the first T rows.
     """
-    from caviar_mc.inference.registry import Registry
-    from caviar_mc.study.experiment import load_experiment
+    from caviar_mc.api.inspecting import simulate_path
 
-    overrides = {"T": listed(T), "tau": listed(tau), "seed": seed}
-    experiment = load_experiment(config, overrides, Registry.load(plugin))
     check_outputs(out=out, plot=plot, source=config)
-    _write_path(_same_path(_select(experiment.cells, param)), replication, out, plot)
+    overrides = {"T": listed(T), "tau": listed(tau), "seed": seed}
+    simulate_path(config, overrides, plugin, _wanted(param), replication, out, plot)
 
 
-def _select(
-    cells: Sequence["Cell"], params: list[str] | None, **wanted: float | None
-) -> list["Cell"]:
+def _wanted(params: list[str] | None) -> dict[str, float | None]:
+    wanted: dict[str, float | None] = {}
     for text in params or []:
         name, _, value = text.partition("=")
         try:
             wanted[name.strip()] = float(value)
         except ValueError:
             raise InputError(f"--param: write NAME=NUMBER, not '{text}'") from None
-    wanted = {name: value for name, value in wanted.items() if value is not None}
-    chosen = [
-        cell for cell in cells if wanted.items() <= ({"holdout": cell.holdout} | cell.place).items()
-    ]
-    if not chosen:
-        some = "; ".join(cell.label for cell in cells[:8])
-        raise InputError(f"no cell has these values; the cells begin with {some}")
-    return chosen
-
-
-def _same_path(cells: list["Cell"]) -> list["Cell"]:
-    """The first cell, and those that differ from it in τ alone."""
-    return [cell for cell in cells if cell.coordinates[1:] == cells[0].coordinates[1:]]
-
-
-def _write_path(cells: list["Cell"], replication: int, out: Path | None, plot: Path | None) -> None:
-    path = cells[0].path(replication)
-    y = path.y
-    known = cells if path.truth.knows_quantiles else []
-    quantiles = {cell.tau: path.true_quantiles(cell.tau)[:-1] for cell in known}
-    columns: dict[str, Sequence[float] | Array] = {"t": range(1, y.size + 1), "y": y}
-    columns |= {f"quantile_{tau:g}": values for tau, values in quantiles.items()}
-    write_columns(out, columns | dict(path.x))
-    if plot:
-        from caviar_mc.reports.series_plot import plot_series
-
-        title = f"Replication {replication} and its true quantiles"
-        plot_series(plot, title, y, quantiles, holdout=cells[0].holdout)
+    return wanted

@@ -8,7 +8,7 @@ import typer
 from typer import Argument
 
 from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, listed
-from caviar_mc.errors import InputError, Interrupted
+from caviar_mc.errors import Interrupted
 
 if TYPE_CHECKING:
     from caviar_mc.api.running import RunResult
@@ -44,15 +44,10 @@ def run(
     A run whose flags change the experiment gets a folder of its own, unless --out is given.
     With several configs, --out gets a folder for each.
     """
-    from caviar_mc.api.running import default_folder, execute
-    from caviar_mc.inference.registry import Registry
-    from caviar_mc.study.experiment import load_experiment
+    from caviar_mc.api.running import default_folder, execute, load_studies
 
     overrides = {"replications": replications, "T": listed(T), "tau": listed(tau), "seed": seed}
-    registry = Registry.load(plugin)
-    experiments = [load_experiment(path, overrides, registry) for path in dict.fromkeys(configs)]
-    if len({experiment.name for experiment in experiments}) < len(experiments):
-        raise InputError("two configs have the same name, and would share a folder; rename one")
+    experiments = load_studies(configs, overrides, plugin)
     sound = True
     for experiment in experiments:
         folder = default_folder(experiment) if out is None else out
@@ -102,27 +97,7 @@ def check(config: Config, plugin: PluginFiles = None) -> None:
     Says whether the DGP is stable and monotone in u, the model correctly specified and the null
     true, tries any plug-ins, and estimates the run's time.
     """
-    from caviar_mc.inference.registry import Registry
-    from caviar_mc.runtime.workers import worker_count
-    from caviar_mc.study import checks
-    from caviar_mc.study.experiment import load_experiment
-    from caviar_mc.study.runner import expected_seconds
-    from caviar_mc.study.trial import try_plugins
+    from caviar_mc.api.inspecting import check_lines
 
-    experiment = load_experiment(config, registry=Registry.load(plugin))
-    try_plugins(experiment.cells, experiment.steps)
-    print(
-        f"{config} is valid: {len(experiment.cells):,} cell(s) × "
-        f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
-    )
-    for finding in checks.check(experiment):
-        mark = "WARNING: " if finding.is_warning else ""
-        print(f"{finding.topic + ':':14}{mark}{finding.text}")
-        for detail in finding.details:
-            print(f"{'':16}{detail}")
-    cores = worker_count(None)
-    seconds = 3 + expected_seconds(experiment) / cores  # starting and reporting take about 3
-    size, unit = next(
-        (s, u) for s, u in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * s
-    )
-    print(f"{'Time:':14}about {seconds / size:,.0f} {unit} on {cores} core(s)")
+    for line in check_lines(config, plugin):
+        print(line, flush=True)

@@ -115,21 +115,20 @@ class FitReport:
         return content | (self.bootstrap.to_dict() if self.bootstrap else {})
 
 
-def suited_method(
-    case: Case,
-    registry: Registry,
-    kind: type[SomeMethod],
-    settings: Mapping[str, Any],
-    *,
-    has_restriction: bool = True,
-) -> SomeMethod:
-    """The method with these settings, which is of that `kind`, if it suits the real case."""
-    method = registry.method(settings)
-    assert isinstance(method, kind)
+def check_real(method: Method, case: Case, *, has_restriction: bool = True) -> None:
     tau, T, holdout = case.tau, case.T, case.holdout
     check_method(
         method, case.schedules, tau=tau, T=T, holdout=holdout, has_restriction=has_restriction
     )
+
+
+def suited_method(
+    case: Case, registry: Registry, kind: type[SomeMethod], settings: Mapping[str, Any]
+) -> SomeMethod:
+    """The method with these settings, which is of that `kind`, if it suits the real case."""
+    method = registry.method(settings)
+    assert isinstance(method, kind)
+    check_real(method, case)
     return method
 
 

@@ -124,7 +124,7 @@ def _miss(cell: Cell) -> float:
 def _swept(cells: Sequence[Cell]) -> int | None:
     """The axis of the power curves: the param that moves the null most, else a size."""
     table = np.array([list(cell.shown.values()) for cell in cells])
-    first_param = table.shape[1] - len(cells[0].cell.params)
+    first_param = table.shape[1] - len(cells[0].params)
     misses = np.array([_miss(cell) for cell in cells])
 
     def effect(axis: int) -> float:

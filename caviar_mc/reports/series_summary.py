@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from html import escape
 from itertools import groupby
+from pathlib import Path
 
 from caviar_mc.errors import option
 from caviar_mc.inference.backtests import EXCEEDANCE_TESTS, NEWEY_WEST_LAGS
@@ -14,6 +15,7 @@ from caviar_mc.inference.fit_report import FitReport
 from caviar_mc.inference.intervals import Interval
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability
 from caviar_mc.reports.tables import Table, as_html, as_text
+from caviar_mc.runtime import files
 from caviar_mc.runtime.files import one_line
 from caviar_mc.version import __version__
 
@@ -119,6 +121,12 @@ def forecast_picture(evaluation: Evaluation, kind: str) -> bytes:
     from caviar_mc.reports.series_plot import draw_forecasts  # matplotlib is slow to import
 
     return draw_forecasts(kind, evaluation.days, evaluation.samples)
+
+
+def plot_forecasts(evaluation: Evaluation, file: Path) -> None:
+    from caviar_mc.reports.canvas import plot_format
+
+    files.write(file, forecast_picture(evaluation, plot_format(file)))
 
 
 def forecast_page(evaluation: Evaluation) -> str:

@@ -72,7 +72,7 @@ def test_only_a_run_says_that_it_resumes(cli, config, monkeypatch):
         raise Interrupted
 
     monkeypatch.setattr("caviar_mc.api.running.check", interrupt)
-    monkeypatch.setattr("caviar_mc.study.checks.check", interrupt)
+    monkeypatch.setattr("caviar_mc.api.inspecting.check", interrupt)
     run, check = cli("run", config()), cli("check", config())
     assert (run.status, "resumes" in run.err) == (130, True)
     assert (check.status, check.err) == (130, "\nInterrupted.\n")

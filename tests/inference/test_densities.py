@@ -71,16 +71,14 @@ def test_loadings_use_numpys_cholesky_factor(k):
 def test_kept_draws_serve_only_their_own_seed_number_and_model():
     samples = [Sample.of(cm.simulate(R1, 300, seed=1), 0.3)] * 2
     fits = list(map(ProfileEstimator().fit, map(parse_formula, ["as", "sav"]), samples))
-    for fit, seed, n in 2 * list(product(fits, (1, Stream(1, (2,))), (50, 60))):
+    for fit, seed, n in 2 * list(product(fits, (Stream(1), Stream(1, (2,))), (50, 60))):
         G, residuals = fit.gradient, fit.residuals.copy()
         residuals[np.argsort(np.abs(residuals))[: G.shape[1]]] = 0
-        rng = np.random.default_rng(np.random.SeedSequence(1, spawn_key=() if seed == 1 else (2,)))
+        rng = np.random.default_rng(np.random.SeedSequence(1, spawn_key=seed.key))
         expected = arb_all_pairs(residuals, G, rng.standard_normal((G.shape[1], n)) / np.sqrt(300))
         density = parse_method({"draws": n, "updates": 0, "start": "identity"}).density
         for _ in range(2):
-            np.testing.assert_allclose(
-                density.estimate(fit, Series(fit.sample.y), Stream(seed)), expected
-            )
+            np.testing.assert_allclose(density.estimate(fit, Series(fit.sample.y), seed), expected)
 
 
 def test_two_updates_are_three_passes_of_the_papers_formula():

@@ -13,6 +13,7 @@ from caviar_mc.models.solver.layout import layout
 from caviar_mc.models.solver.nelder_mead import Objective
 from caviar_mc.models.solver.profile import profile
 from caviar_mc.models.solver.subspace import allowed
+from caviar_mc.runtime.streams import Stream
 from tests.reference import (
     DAILY,
     OPTIMUM_DESIGNS,
@@ -203,7 +204,7 @@ def test_profile_is_never_worse_than_multistart_inside_the_stable_region(
     for seed in range(6):
         data = sample(dgp, tau, 800, seed)
         ours = PROFILE.fit(model, data, restriction)
-        theirs = Multistart(starts=20, keep=3).fit(model, data, restriction, seed)
+        theirs = Multistart(starts=20, keep=3).fit(model, data, restriction, Stream(seed))
         assert model.slack(ours.params) > -1e-9
         if not theirs.on_bound:
             compared += 1

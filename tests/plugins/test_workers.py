@@ -22,7 +22,7 @@ from distributed import LocalCluster
 
 import caviar_mc as cm
 import caviar_mc.reports.figures
-import caviar_mc.workers.local
+import caviar_mc.runtime.forking
 from caviar_mc import plugin
 from caviar_mc.api import running
 from local import shifted
@@ -53,7 +53,7 @@ caviar_mc.reports.figures.plots = lambda summary: []
 running.compute = without_files
 run("serial", jobs=1)
 run("forked", jobs=2)
-caviar_mc.workers.local.can_fork = lambda: False
+caviar_mc.runtime.forking.can_fork = lambda: False
 run("spawned", jobs=2)
 with LocalCluster(
     n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"

@@ -28,13 +28,13 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
 SOURCES = {
     "constants": "SCALE = 2.0",
     "inner": """
-from caviar_mc.compilation import helper
+from caviar_mc.runtime.compilation import helper
 from constants import SCALE
 @helper
 def scaled(x): return SCALE * x
 """,
     "middle": """
-from caviar_mc.compilation import subroutine
+from caviar_mc.runtime.compilation import subroutine
 from inner import scaled
 @subroutine()
 def shifted(x: float) -> float: return scaled(x) + 1
@@ -43,7 +43,7 @@ def shifted(x: float) -> float: return scaled(x) + 1
     "outer": """
 import unrelated
 from caviar_mc import limits
-from caviar_mc.compilation import kernel
+from caviar_mc.runtime.compilation import kernel
 from middle import shifted
 @kernel("f8(f8)")
 def result(x): return shifted(x) + 0 * limits.CONFIG_BYTES
@@ -208,7 +208,7 @@ def test_an_optional_subroutine_is_compiled_only_on_demand(install, folder):
 def test_an_error_in_a_subroutine_reaches_python(install):
     middle = """
 import numpy as np
-from caviar_mc.compilation import subroutine
+from caviar_mc.runtime.compilation import subroutine
 @subroutine(allocates=True)
 def shifted(x: float) -> float: return np.zeros(int(x)).sum()
 """
@@ -308,7 +308,7 @@ def test_without_a_home_no_folder_is_named_after_it(monkeypatch):
 
 def test_numbas_own_setting_chooses_the_folder(tmp_path):
     Path(".numba_config.yaml").write_text(f"cache_dir: {tmp_path / 'chosen'}")
-    code = "from caviar_mc.compilation.cache import Cache; Cache.current()"
+    code = "from caviar_mc.runtime.compilation.cache import Cache; Cache.current()"
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
     assert Path("chosen/caviar-mc-kernels").is_dir()

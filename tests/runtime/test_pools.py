@@ -29,7 +29,7 @@ def test_by_default_a_slurm_job_uses_the_cores_it_was_given(monkeypatch, given, 
 def test_workers_inside_the_callers_own_pool():
     code = """
 import joblib
-from caviar_mc.workers.local import run_locally
+from caviar_mc.runtime.workers import run_locally
 def inner():
     return sorted(run_locally(abs, [-1, -2, -3], 2))
 print(joblib.Parallel(2)([joblib.delayed(inner)()]))

@@ -69,7 +69,7 @@ def write_program(name):
     thread = "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
     Path(f"{name}.py").write_text(
         "import threading\n" + thread * (name == "spawned") + "from caviar_mc.cli import main\n"
-        "from caviar_mc.workers import runner\n"
+        "from caviar_mc.study import runner\n"
         "runner._SECONDS_BETWEEN_SAVES = 0\n"
         "main()\n"
     )

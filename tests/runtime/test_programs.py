@@ -35,7 +35,7 @@ def first_fit(tmp_path_factory):
     """From an empty cache, as if on two cores: the cache's folder, the numbers and the messages."""
     prelude = """
 import sys
-from caviar_mc.compilation import ahead, functions
+from caviar_mc.runtime.compilation import ahead, functions
 ahead.usable_cores, original = lambda: 2, functions.Compiled.compile
 functions.Compiled.compile = lambda self: (print("compiled here", file=sys.stderr), original(self))
 """

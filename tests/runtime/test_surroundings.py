@@ -12,8 +12,8 @@ from caviar_mc.runtime.workers import progress
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 WORK = """
-from caviar_mc.workers.local import run_locally
-from caviar_mc.workers.progress import progress
+from caviar_mc.runtime.workers import run_locally
+from caviar_mc.runtime.workers import progress
 with progress("work", 3, "tasks") as bar:
     print(sorted(run_locally(abs, [-1, -2, -3], 2)))
     bar.update(3)
@@ -70,7 +70,7 @@ def test_the_caller_may_still_choose_a_start_method(prelude):
 def test_a_native_thread_forbids_forking_unless_it_is_blass():
     code = """
 import ctypes, numpy, scipy.linalg
-from caviar_mc.workers.forking import can_fork
+from caviar_mc.runtime.forking import can_fork
 print(can_fork())
 libc = ctypes.CDLL(None)
 libc.pthread_create(ctypes.byref(ctypes.c_ulong()), None, libc.pause, None)

@@ -93,11 +93,9 @@ def test_a_forecaster_gives_the_numbers_of_forecast(name):
 def test_accuracy_is_a_mean_over_replications_with_its_standard_error():
     cell = load_experiment(STUDY | NOTHING_FITTED).cells[0]
     paths = [cell.path(i) for i in range(1, 5)]
-    ticks = [tick_losses(p.y[300:], p.true_quantiles(0.1)[300:-1], 0.1).mean() for p in paths]
+    ticks = [tick_losses(p.y, p.true_quantiles(0.1)[:-1], 0.1).mean() for p in paths]
     fz0 = [
-        fz0_losses(
-            p.y[300:], p.true_quantiles(0.1)[300:-1], p.true_shortfalls(0.1)[300:-1], 0.1
-        ).mean()
+        fz0_losses(p.y, p.true_quantiles(0.1)[:-1], p.true_shortfalls(0.1)[:-1], 0.1).mean()
         for p in paths
     ]
     result = run(**NOTHING_FITTED)

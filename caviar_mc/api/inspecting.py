@@ -1,0 +1,118 @@
+"""Looking into a study: `check` before a run, and `replay` and `simulate` for one replication."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from caviar_mc.api.files import write_columns
+from caviar_mc.api.running import warn
+from caviar_mc.arrays import Array
+from caviar_mc.errors import InputError
+from caviar_mc.inference.registry import Plugins, Registry
+from caviar_mc.runtime.workers import worker_count
+from caviar_mc.study.cell import Cell
+from caviar_mc.study.checks import check
+from caviar_mc.study.experiment import Experiment, load_experiment
+from caviar_mc.study.manifest import Manifest
+from caviar_mc.study.replay import replay
+from caviar_mc.study.runner import expected_seconds
+from caviar_mc.study.store import Store
+from caviar_mc.study.trial import try_plugins
+
+Chosen = Mapping[str, float | None]  # the values by which cells are chosen; None for any
+
+
+def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
+    experiment = load_experiment(config, registry=Registry.load(plugins))
+    try_plugins(experiment.cells, experiment.steps)
+    yield (
+        f"{config} is valid: {len(experiment.cells):,} cell(s) × "
+        f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
+    )
+    for finding in check(experiment):
+        mark = "WARNING: " if finding.is_warning else ""
+        yield f"{finding.topic + ':':14}{mark}{finding.text}"
+        for detail in finding.details:
+            yield f"{'':16}{detail}"
+    cores = worker_count(None)
+    seconds = 3 + expected_seconds(experiment) / cores  # starting and reporting take about 3
+    size, unit = next(
+        (s, u) for s, u in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * s
+    )
+    yield f"{'Time:':14}about {seconds / size:,.0f} {unit} on {cores} core(s)"
+
+
+def replay_lines(
+    folder: Path, replication: int, wanted: Chosen, plugins: Plugins, out: Path | None
+) -> Iterator[str]:
+    """With `out`, the series is saved too."""
+    manifest, store = Manifest.read(folder), Store(folder, warn)
+    experiment = with_plugins(manifest.experiment, Registry.load(plugins))
+    if not 1 <= replication <= (count := experiment.config.replications):
+        raise InputError(f"--replication must be from 1 to {count}, not {replication}")
+    cells = _select(experiment.cells, wanted)
+    if out and len(_same_path(cells)) < len(cells):
+        raise InputError(
+            "--out saves one series, but the cells have several; add --T, --holdout or --param"
+        )
+    for cell in cells:
+        yield from replay(manifest, store, experiment, cell, replication)
+    if out:
+        _write_path(cells, replication, out, plot=None)
+
+
+def simulate_path(
+    config: Path,
+    overrides: Mapping[str, Any],
+    plugins: Plugins,
+    wanted: Chosen,
+    replication: int,
+    out: Path | None,
+    plot: Path | None,
+) -> None:
+    experiment = load_experiment(config, overrides, Registry.load(plugins))
+    _write_path(_same_path(_select(experiment.cells, wanted)), replication, out, plot)
+
+
+def with_plugins(stored: Experiment, registry: Registry) -> Experiment:
+    """A folder's experiment, with the functions that its manifest only describes."""
+    if not stored.plugins:
+        return stored
+    for recorded in stored.plugins:
+        loaded = registry.of_kind(recorded.kind).get(recorded.name)
+        if loaded is None:
+            raise InputError(f"{recorded.name} is a plug-in; give --plugin {recorded.path}")
+        if loaded.digest != recorded.digest:
+            warn(f"the code of {recorded.name} is not that which made the stored results")
+    return Experiment.of(stored.config, registry)
+
+
+def _select(cells: Sequence[Cell], wanted: Chosen) -> list[Cell]:
+    wanted = {name: value for name, value in wanted.items() if value is not None}
+    chosen = [
+        cell for cell in cells if wanted.items() <= ({"holdout": cell.holdout} | cell.place).items()
+    ]
+    if not chosen:
+        some = "; ".join(cell.label for cell in cells[:8])
+        raise InputError(f"no cell has these values; the cells begin with {some}")
+    return chosen
+
+
+def _same_path(cells: list[Cell]) -> list[Cell]:
+    """The first cell, and those that differ from it in τ alone."""
+    return [cell for cell in cells if cell.coordinates[1:] == cells[0].coordinates[1:]]
+
+
+def _write_path(cells: list[Cell], replication: int, out: Path | None, plot: Path | None) -> None:
+    path = cells[0].path(replication)
+    y = path.y
+    known = cells if path.truth.knows_quantiles else []
+    quantiles = {cell.tau: path.true_quantiles(cell.tau)[:-1] for cell in known}
+    columns: dict[str, Sequence[float] | Array] = {"t": range(1, y.size + 1), "y": y}
+    columns |= {f"quantile_{tau:g}": values for tau, values in quantiles.items()}
+    write_columns(out, columns | dict(path.x))
+    if plot:
+        from caviar_mc.reports.series_plot import plot_series
+
+        title = f"Replication {replication} and its true quantiles"
+        plot_series(plot, title, y, quantiles, holdout=cells[0].holdout)
