@@ -145,4 +145,4 @@ def expect_kernels(
         wanted += method.kernels
         wanted += [calibrated, quasi_likelihood] if method.bootstrap else []
     of_errors = sandwich, arb.load, arb.analytic, vectors
-    expect([*wanted, *of_errors, type(model.formula).path, check_loss], cores)
+    expect([*wanted, *of_errors, check_loss], cores)

@@ -148,9 +148,11 @@ class Multistart(Estimator):
     """Score the starts rather than optimise each."""
 
     def kernels(self, formula: Formula) -> tuple[object, ...]:
-        return (nelder_mead,)
+        return nelder_mead, type(formula).path
 
     def check(self, formula: Formula) -> None:
+        if not hasattr(formula, "path"):
+            raise InputError("multistart cannot fit this model; take profile, its own search")
         if self.bounds is None:
             return
         if len(self.bounds) not in (1, len(formula.names)) or any(a > b for a, b in self.bounds):

@@ -110,7 +110,8 @@ def typical_near_zero(y: Array) -> float:
 class Formula(ABC):
     """A recursion for f_t(β), with its search, its true coefficients and its null process.
 
-    Subclasses are frozen dataclasses, equal when they mean the same.
+    Subclasses are frozen dataclasses, equal when they mean the same. Each defines `quantiles`; or
+    else a compiled `path` and its `arguments`, with which `multistart` can fit it too.
     """
 
     names: tuple[str, ...]
@@ -136,9 +137,9 @@ class Formula(ABC):
         """A coefficient whose regressor in `sample` is zero or a combination of the others."""
         return None
 
-    @abstractmethod
     def arguments(self, sample: Sample) -> tuple[Array, Array]:
         """The `inputs` and `settings` that `path` takes for this sample."""
+        raise NotImplementedError
 
     @abstractmethod
     def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
@@ -196,9 +197,9 @@ class Formula(ABC):
     def slack(self, params: Array) -> float:
         """How far `params` lies inside the region that is searched: 0 on its edge."""
 
-    @abstractmethod
     def start_box(self) -> list[tuple[float, float]]:
         """The default range of each coefficient for `multistart`'s random starts."""
+        return [(-1.0, 1.0)] * len(self.names)
 
     @abstractmethod
     def equation(self, tau: float | None = None) -> str:

@@ -76,9 +76,6 @@ class LinearFormula(Equation):
         path = self.quantiles(params, sample) if path is None else path
         return self.state_gradient(params, path, sample).T
 
-    def start_box(self) -> list[tuple[float, float]]:
-        return [(-1.0, 1.0)] * len(self.names)
-
     def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
         split = layout(self, restriction, lag_range)
         if split.is_searchable:
@@ -88,7 +85,12 @@ class LinearFormula(Equation):
     @property
     def kernels(self) -> tuple[object, ...]:
         own = SEARCHES[len(self.lag_matrix) :][:1]
-        return (*own, *([least_root_loss] if own and self.is_root else []), equation)
+        return (
+            *own,
+            *([least_root_loss] if own and self.is_root else []),
+            equation,
+            type(self).path,
+        )
 
     def region(self, coefficient: int, lag_range: LagRange) -> tuple[float, float]:
         matrix, limits = bounds(self, lag_range)
