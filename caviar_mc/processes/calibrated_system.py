@@ -1,0 +1,62 @@
+"""Several calibrated series without spillover, whose innovations depend on each other as the data's.
+
+A draw takes whole days of standardised residuals, by their ranks. Within a rank it is uniform, so
+that each series on its own is exactly its `Calibrated` process, with that process's true β.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from caviar_mc.arrays import Array
+from caviar_mc.processes.calibrated import BURN_IN, Calibrated, filtered, regressor_rows
+from caviar_mc.processes.process import Exogenous, Series
+
+_NO_SERIES: Exogenous = {}  # one object, which a process recognises from draw to draw
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CalibratedSystem(Calibrated):
+    """As a `Series` is its first series with the others beside it, so is this process."""
+
+    others: Mapping[str, Calibrated]
+    ranks: Array  # of each day's standardised residual in its series, from 0; shape (n, T)
+    places: Array  # for each series, where its coefficients stand in the system's β; (n, any)
+    size: int  # of that β, whose other entries are 0
+
+    @classmethod
+    def of(
+        cls, parts: Mapping[str, Calibrated], returns: Sequence[Array], places: Array, size: int
+    ) -> Self:
+        """`parts` are calibrated to the `returns`, one by one."""
+        (_, first), *others = parts.items()
+        ranks = np.array([_ranks(*pair) for pair in zip(parts.values(), returns, strict=True)])
+        own = {field.name: getattr(first, field.name) for field in fields(Calibrated)}
+        return cls(**own, others=dict(others), ranks=ranks, places=places, size=size)
+
+    def params(self, tau: float) -> Array:
+        params = np.zeros(self.size)
+        params[self.places] = [super().params(tau), *(p.params(tau) for p in self.others.values())]
+        return params
+
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        """All series are drawn anew, so `x` is not used."""
+        days = self.ranks.shape[1]
+        within, day = np.modf(days * rng.random(BURN_IN + size))
+        first, *rest = (self.ranks.take(day.astype(np.intp), axis=1) + within) / days
+        pairs = zip(self.others.items(), rest, strict=True)
+        others = {name: part.driven_by(u, _NO_SERIES).y for (name, part), u in pairs}
+        return Series(self.driven_by(first, _NO_SERIES).y, others)
+
+
+def _ranks(process: Calibrated, y: Array) -> Array:
+    """Counted from the top where the process is mirrored."""
+    rows = regressor_rows(process.regressors, y, _NO_SERIES, process.presample)[:, :-1]
+    weights = np.array([process.location, process.scale])
+    location, scale = filtered(weights @ rows, process.lags, weights @ process.presample)
+    residuals = (y - location) / np.maximum(scale, np.finfo(float).eps * scale.mean())
+    ranks = np.empty(y.size)
+    ranks[np.argsort(-residuals if process.mirrored else residuals, kind="stable")] = range(y.size)
+    return ranks
