@@ -1,0 +1,19 @@
+# yaml-language-server: $schema=../schema.json
+# Twelve restrictions. The third series is as persistent as daily returns are.
+title: "Wald tests of no spillover: three series"
+replications: 500
+tau: [0.01, 0.05]
+T: [1000, 2765]
+alpha: [0.05, 0.1]
+params: {spill: [0, 0.1]}
+dgp:
+  series:
+    market: norm(u) * (0.2 + 0.15 * abs(market[t-1])) + 0.75 * f[t-1]
+    bank: norm(u) * (0.1 + 0.1 * abs(bank[t-1]) + spill * abs(market[t-1])) + 0.8 * f[t-1]
+    insurer: norm(u) * (0.03 + 0.08 * abs(insurer[t-1])) + 0.91 * f[t-1]
+  copula: {correlation: [[1, 0.6, 0.4], [0.6, 1, 0.5], [0.4, 0.5, 1]], df: 8}
+model: mvcaviar
+restriction: no_spillover
+methods:
+  wald_kernel: {density: kernel}
+  wald_arb: {density: arb}

@@ -1,0 +1,18 @@
+# yaml-language-server: $schema=../schema.json
+# The quantiles hardly move, so that B is barely identified.
+title: "Wald tests of no spillover: weak dynamics"
+replications: 500
+tau: [0.01, 0.05]
+T: [1000, 2765]
+alpha: [0.05, 0.1]
+params: {spill: [0, 0.1]}
+dgp:
+  series:
+    market: norm(u) * (0.45 + 0.05 * abs(market[t-1])) + 0.5 * f[t-1]
+    bank: norm(u) * (0.45 + 0.05 * abs(bank[t-1]) + spill * abs(market[t-1])) + 0.5 * f[t-1]
+  copula: {correlation: 0.5}
+model: mvcaviar
+restriction: no_spillover
+methods:
+  wald_kernel: {density: kernel}
+  wald_arb: {density: arb}
