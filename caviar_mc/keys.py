@@ -80,6 +80,15 @@ def own_process(
     return always | _used({"exogenous": exogenous})
 
 
+def system(
+    names: Sequence[str],
+    equations: Sequence[Identity],
+    correlation: Sequence[Sequence[float]],
+    df: float | None,
+) -> Identity:
+    return {"series": names, "equations": equations, "correlation": correlation, "df": df}
+
+
 # Models
 
 
@@ -90,6 +99,10 @@ def equation(names: Sequence[str], terms: Terms, *, is_root: bool) -> Identity:
 
 def adaptive(G: float) -> Identity:
     return {"kind": "Adaptive", "G": G, "names": ["b1"]}
+
+
+def system_formula(series: int) -> Identity:
+    return {"kind": "mvcaviar", "series": series}
 
 
 def caviar(formula: Identity, estimator: Mapping[str, object], init: str) -> Identity:

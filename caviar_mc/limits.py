@@ -9,6 +9,7 @@ EXPONENT = 100  # in a coefficient
 REGRESSOR_POWER = 16  # of |y|, after all squaring and square roots
 LAG = 250
 COEFFICIENTS = 50
+SERIES = 4  # in a system
 MIN_T = 20
 MAX_T = 1_000_000  # also of the burn-in
 DRAWS = 1_000_000

@@ -70,7 +70,17 @@ def parse_restriction(
 
 @lru_cache(maxsize=16)  # a loop over many series parses its null once
 def _in_words(text: str, names: tuple[str, ...]) -> Restriction:
-    return _of_full_rank(*_from_words(text, names))
+    return _of_full_rank(*_from_words(_spelt_out(text, names), names))
+
+
+def _spelt_out(text: str, names: tuple[str, ...]) -> str:
+    """`no_spillover` sets a system's A and B to 0 off their diagonals."""
+    if "no_spillover" not in text or "no_spillover" in names:
+        return text
+    across = [name for name in names if re.fullmatch(r"[ab]\d\d", name) and name[1] != name[2]]
+    if not {"a12", "a21", "b12", "b21"} <= set(across):
+        raise InputError("no_spillover needs several series, and the model mvcaviar")
+    return re.sub(r"\bno_spillover\b", ", ".join(f"{name} = 0" for name in across), text)
 
 
 def _of_full_rank(R: Array, gamma: Array) -> Restriction:

@@ -16,7 +16,7 @@ from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.inference import arb
-from caviar_mc.inference.sandwich import sandwich
+from caviar_mc.inference.systems import sandwich_of
 from caviar_mc.models.estimators import Fit
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.settings import Integer, Number, Settings, described
@@ -82,9 +82,14 @@ def hall_sheather(tau: float, T: int) -> float:
     return bandwidth
 
 
-def _deviation(fit: Fit) -> float:
-    """The residuals' median absolute deviation about their median, without the factor 1.4826."""
-    return _positive(_median(np.abs(fit.residuals - _median(fit.residuals))), fit)
+def _deviation(fit: Fit) -> float | Array:
+    """The residuals' median absolute deviation about their median, without the factor 1.4826.
+
+    In a system, each residual has that of its own series.
+    """
+    rows = fit.residuals.reshape(fit.sample.series_count, -1)
+    each = [_positive(_median(np.abs(row - _median(row))), fit) for row in rows]
+    return each[0] if len(each) == 1 else np.repeat(each, rows.shape[1])
 
 
 def _median(values: Array) -> float:
@@ -146,9 +151,9 @@ class AdaptiveRandomBandwidth(Density):
             density = one_pass(np.eye(k) / T)
         else:  # as if the errors were independent and normal
             level = _NORMAL.pdf(_NORMAL.inv_cdf(tau)) * _NORMAL.inv_cdf(0.75) / _deviation(fit)
-            density = one_pass(sandwich(fit.gradient, np.full(T, level), tau))
+            density = one_pass(sandwich_of(fit, fit.gradient, np.full(T, level)))
         for _ in range(self.updates):
-            density = one_pass(sandwich(fit.gradient, density, tau))
+            density = one_pass(sandwich_of(fit, fit.gradient, density))
         return density
 
 
@@ -159,7 +164,7 @@ class Kernel(Density):
 
     def estimate(self, fit: Fit, series: Series, seed: Stream) -> Array:
         tau = fit.sample.tau
-        step = hall_sheather(tau, fit.sample.y.size)
+        step = hall_sheather(tau, fit.sample.y.size // fit.sample.series_count)
         width = _deviation(fit) * (_NORMAL.inv_cdf(tau + step) - _NORMAL.inv_cdf(tau - step))
         return (np.abs(fit.residuals) < width) / (2 * width)
 

@@ -9,7 +9,8 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.densities import Density
-from caviar_mc.inference.sandwich import inverse, sandwich
+from caviar_mc.inference.sandwich import inverse
+from caviar_mc.inference.systems import sandwich_of
 from caviar_mc.models.estimators import Fit
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
@@ -34,7 +35,7 @@ def chi_squared(statistic: float | Array, df: int) -> TestResult:
 def covariance(fit: Fit, density: Density, series: Series, seed: Stream) -> Array:
     """The covariance of the estimates, shape (k, k)."""
     gradient = density.gradient(fit, series)
-    return sandwich(gradient, density.estimate(fit, series, seed), fit.sample.tau)
+    return sandwich_of(fit, gradient, density.estimate(fit, series, seed))
 
 
 def wald_test(params: Array, covariance: Array, restriction: Restriction) -> TestResult:

@@ -36,6 +36,8 @@ def check_method(
 
     `where` names the cell.
     """
+    if dgp and dgp.series_names:
+        _check_for_system(method)
     for key, name in zip(("forecasts", "against"), method.forecasters, strict=False):
         if dgp is None:
             if name not in schedules:
@@ -73,6 +75,23 @@ def check_method(
             raise InputError(f"there are no true parameters: {why_no_truth(dgp, where)}")
 
 
+def check_system(dgp: Dgp, holdout: int, has_forecasters: bool) -> None:
+    """Refuse what a study of several series cannot do, whatever its methods are."""
+    if dgp.series_names and (holdout or has_forecasters):
+        cause = "several series cannot be forecast or backtested in a study; leave this out"
+        raise InputError(cause, ("forecasters" if has_forecasters else "holdout",))
+
+
+def _check_for_system(method: Method) -> None:
+    if method.call or method.test not in ("wald", "score", "lr"):
+        raise InputError("for several series the tests are wald, score and lr", ("test",))
+    if method.density and method.density.density not in ("kernel", "arb"):
+        raise InputError("for several series the densities are kernel and arb", ("density",))
+    for key in ("intervals", "correction"):
+        if getattr(method, key, None):
+            raise InputError("this is for one series only; leave it out", (key,))
+
+
 def check_density(density: Density, tau: float, T: int, dgp: Dgp | None, where: str = "") -> None:
     density.check(tau, T)
     if Need.TRUE_DENSITY not in density.needs:
@@ -93,7 +112,7 @@ def check_holdout(holdout: int) -> None:
 
 
 def why_no_truth(dgp: Dgp, where: str) -> str:
-    if isinstance(dgp, Recursion):
+    if dgp.has_equations:
         return f"at {where} the model does not nest the DGP"
     return "a process of your own has no known coefficients"
 

@@ -8,6 +8,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.densities import Density
 from caviar_mc.inference.sandwich import inverse, invert
+from caviar_mc.inference.systems import between_series
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.vectors import dot, dots, least_squares, subtract
@@ -37,7 +38,10 @@ def score_statistic(
     if correction:
         variance -= _noise_in_variance(free, weights, remainder)
     fitted_free = free if gradient is fit.gradient else directions @ fit.gradient.T
-    score = np.dot(remainder, rank_scores(fitted_free, fit.residuals, fit.interpolated, tau))
+    psi = rank_scores(fitted_free, fit.residuals, fit.interpolated, tau)
+    if fit.sample.series_count > 1:
+        variance += between_series(remainder, psi, fit.sample.series_count)
+    score = np.dot(remainder, psi)
     return float(score @ inverse(variance) @ score) / (tau * (1 - tau))
 
 

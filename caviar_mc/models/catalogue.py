@@ -32,6 +32,7 @@ MODELS: dict[str, Model] = {
     **{f"{family}-normal": GarchModel(family, normal=True) for family in FAMILIES},
     "riskmetrics": RiskMetrics(),
 }
+SYSTEM = "mvcaviar"  # the model of several series
 _HISTORICAL = re.compile(r"hs([0-9]{1,9})")
 
 # The default for forecasts. It won the trials of studies/lag_ranges.py, which used series other
@@ -59,6 +60,10 @@ def parse_formula(text: str, G: float | None = None) -> Formula:
         if not 0 < G < math.inf:
             raise InputError(f"G must be a positive number, not {G}")
         return Adaptive(float(G))
+    if name == SYSTEM:
+        raise InputError(
+            f"{SYSTEM} needs several series, as in dgp: {{series: {{a: ..., b: ...}}}}"
+        )
     if name in FORMULAS:
         return FORMULAS[name]()
     if name in MODELS or name == "hs" or _HISTORICAL.fullmatch(name):
@@ -86,14 +91,26 @@ class ModelSettings(Settings):
     G: Number | None = None
     """The adaptive model's smoothing constant; by default 10."""
 
-    def caviar(self, text: str, estimator: object = "profile") -> Caviar:
-        """The model whose coefficients are to be tested."""
+    def caviar(
+        self, text: str, estimator: object = "profile", series: tuple[str, ...] = ()
+    ) -> Caviar:
+        """The model whose coefficients are to be tested. A system has the names of its `series`."""
         with under("model"):
-            formula = parse_formula(text, self.G)
+            kind, formula = (
+                self._system(text, series) if series else (Caviar, parse_formula(text, self.G))
+            )
         with under("estimator"):
             chosen = parse_estimator(estimator)
             chosen.check(formula)
-        return Caviar(formula, chosen, self.init)
+        return kind(formula, chosen, self.init)
+
+    def _system(self, text: str, series: tuple[str, ...]) -> tuple[type[Caviar], Formula]:
+        from caviar_mc.models import system  # which a study of one series need not load
+
+        if text.strip().lower() != SYSTEM:
+            raise InputError(f"there are several series, and their model is {SYSTEM}")
+        self.check_used([])
+        return system.SystemModel, system.SystemFormula(series)
 
     def forecaster(self, text: str, others: Iterable[str] = ()) -> Model:
         """A setting is passed over where it has no use. An error may suggest the `others`."""
@@ -105,7 +122,7 @@ class ModelSettings(Settings):
         if name in ("hs", "hsn"):
             cause = "give historical simulation its number of days, as in hs250"
             raise InputError(cause, ("model",))
-        if name not in FORMULAS and is_lone_name(name.replace("-", "_")):
+        if name not in (*FORMULAS, SYSTEM) and is_lone_name(name.replace("-", "_")):
             raise unknown(text.strip(), [*FORMULAS, *MODELS, "hs250", *others], "model")
         with under("model"):
             formula = parse_formula(text, self.G if name == "adaptive" else None)

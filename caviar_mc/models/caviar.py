@@ -6,6 +6,7 @@ beyond it, so such a day has no shortfall: NaN.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -87,6 +88,9 @@ class Caviar(Model):
     formula: Formula
     estimator: Estimator
     init: Init = "paper"
+
+    # Whether the free fit is so dear that a study makes it only for a method that uses it.
+    fits_on_demand: ClassVar[bool] = False
 
     def sample(self, series: Series, tau: float) -> Sample:
         return Sample.of(series.y, tau, self.init, series.x)

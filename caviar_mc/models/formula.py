@@ -92,6 +92,11 @@ class Sample:
         return values
 
     @property
+    def series_count(self) -> int:
+        """A system's sample lays so many series end to end in y."""
+        return 1
+
+    @property
     def pinned(self) -> bool:
         """Whether `initial` is f_1 itself, rather than f_0."""
         return self.init == "engle-manganelli"

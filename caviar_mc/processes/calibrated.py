@@ -20,7 +20,7 @@ from caviar_mc.runtime.compilation import kernel
 
 # Days simulated before a series. They start from the data's own level, so that only the spread
 # has to build up, and even at Σφ = 0.985 the start keeps a weight of only 5%.
-_BURN_IN = 200
+BURN_IN = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +64,17 @@ class Calibrated(Process):
         They may go on past the sample that the process was calibrated to. If their later values
         would make the scale negative, the scale is 0 on those days.
         """
-        u = rng.random(_BURN_IN + size)
+        return self.driven_by(rng.random(BURN_IN + size), x)
+
+    def driven_by(self, u: Array, x: Exogenous) -> Series:
+        """From uniform draws, of which the first BURN_IN come before the series."""
         shocks = _interpolate(self.innovations, 1 - u if self.mirrored else u)
         feedback, start, floor = self._dynamics
-        drive, limits = self._drive(size, x), (floor, self.cap)
+        drive, limits = self._drive(u.size - BURN_IN, x), (floor, self.cap)
         y, location, scale = _simulate(
             self.lags, feedback, drive, start, shocks, self.y_before, self.squared, *limits
         )
-        return Series(y[_BURN_IN:], x, NextDay(location, scale))
+        return Series(y[BURN_IN:], x, NextDay(location, scale))
 
     @cached_property
     def _dynamics(self) -> tuple[Array, Array, float]:
@@ -87,7 +90,7 @@ class Calibrated(Process):
         if size not in self._drives or self._drives[size][0] is not x:
             fixed = np.array([term.source != "y" for term in self.regressors])
             rows = regressor_rows(self.regressors, np.zeros(size), x, self.presample)
-            rows = np.column_stack([np.tile(self.presample[:, None], _BURN_IN), rows])
+            rows = np.column_stack([np.tile(self.presample[:, None], BURN_IN), rows])
             weights = np.array([self.location, self.scale])
             self._drives[size] = x, np.ascontiguousarray(weights[:, fixed] @ rows[fixed])
         return self._drives[size][1]

@@ -89,6 +89,18 @@ def parse_recursion(written: Written, scope: Scope, exogenous: Iterable[str]) ->
     return process
 
 
+def series_names(written: Written) -> tuple[str, ...]:
+    """Those of a system; none where the DGP is that of one series."""
+    if not isinstance(written, Mapping) or _family_of(written) not in ("series", "copula"):
+        return ()
+    from caviar_mc.processes import system  # which a study of one series need not load
+
+    with under("dgp"):
+        series = system.SystemEquations.parse(written).series
+        with under("series"):
+            return system.checked_names(series)
+
+
 def check_defined(name: str, defined: Collection[str]) -> None:
     """Refuse a series that `exogenous` does not define."""
     if name not in defined:
@@ -110,8 +122,20 @@ class _Parser:
             return self._quantile_process(written)
         if not isinstance(written, Mapping):
             raise InputError("give an equation in u, or {variance: ..., innovation: ...}")
-        family = next((key for key in _FAMILIES if key in written), "variance")
-        return _FAMILIES[family](self, written)
+        return _FAMILIES[_family_of(written)](self, written)
+
+    def _system(self, written: Mapping[str, Any]) -> Dgp:
+        from caviar_mc.processes.system import System
+
+        if self.own != "y" or self.processes is None:
+            raise InputError("only the dgp itself can have several series")
+        if self.others:
+            raise InputError("a system takes no exogenous series; list each under series")
+        return System.parse(
+            written,
+            self.scope,
+            lambda own, others, text: _Parser(self.scope, own, others, None).process(text),
+        )
 
     def _own_process(self, written: Mapping[str, Any]) -> Dgp:
         if self.processes is None:
@@ -236,7 +260,13 @@ class _Parser:
 _FAMILIES: dict[str, Callable[[_Parser, Mapping[str, Any]], Dgp]] = {
     "process": _Parser._own_process,
     "variance": _Parser._garch,
+    "series": _Parser._system,
+    "copula": _Parser._system,
 }
+
+
+def _family_of(written: Mapping[str, Any]) -> str:
+    return next((key for key in _FAMILIES if key in written), "variance")
 
 
 def _garch_text(name: str, written: GarchEquations) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.process import EXPLODING, Dgp, Series, Stability, draw_path
-from caviar_mc.processes.recursion import LEVELS, Recursion, is_built_in
+from caviar_mc.processes.recursion import LEVELS, is_built_in
 
 _LONG_PATHS, _LONG = 11, 10_000
 _SHORT_PATHS, _SHORT = 50, 300
@@ -26,7 +26,7 @@ _SINCE_EARLY, _SINCE_MIDDLE = 3.0, 1.7
 
 
 @lru_cache(maxsize=256)
-def stability(dgp: Recursion) -> Stability:
+def stability(dgp: Dgp) -> Stability:
     """Decide by the process's own conditions where they can, and else by simulation."""
     verdict = dgp.stability()
     if verdict.stable is not None:
@@ -39,9 +39,15 @@ def stability(dgp: Recursion) -> Stability:
 def _change_of_size(dgp: Dgp) -> str | None:
     """Compare the size of y early and late in several long paths."""
     try:
-        sizes = np.abs([draw_path(dgp, _LONG, 0, 0, i).y for i in range(_LONG_PATHS)])
+        paths = [draw_path(dgp, _LONG, 0, 0, i) for i in range(_LONG_PATHS)]
     except NumericalError as error:
         return "it explodes" if str(error) == EXPLODING else f"it fails: {error}"
+    names = dgp.series_names or ("y",)
+    faults = (_drift(np.abs([path.x.get(name, path.y) for path in paths])) for name in names)
+    return next(filter(None, faults), None)
+
+
+def _drift(sizes: Array) -> str | None:
     early, middle, late = (np.quantile(sizes[:, part], 0.75) for part in (_EARLY, _MIDDLE, _LATE))
     if not late > 1e-6 * early:
         return "it collapses to zero"
@@ -66,9 +72,10 @@ def crossing_share(dgp: Dgp) -> float | None:
     if isinstance(path, str):
         return None
     with np.errstate(all="ignore"):
-        quantiles = np.array([path.true_quantiles(level)[:-1] for level in LEVELS[::4]])
+        of_all, days = path.truth.quantiles_of_all, slice(-1 - path.y.size, -1)
+        quantiles = np.array([of_all(level)[:, days] for level in LEVELS[::4]])
         falls = np.diff(quantiles, axis=0) < -1e-9 * np.abs(quantiles[1:])
-    return float(falls.any(axis=0).mean())
+    return float(falls.any(axis=(0, 1)).mean())
 
 
 @lru_cache(maxsize=256)
@@ -156,4 +163,4 @@ def _effects(dgp: Dgp, steps: int, pilot: int) -> list[float]:
 
 def _is_stable(dgp: Dgp) -> bool:
     parts = [replace(one, exogenous=dgp.exogenous[:i]) for i, (_, one) in enumerate(dgp.exogenous)]
-    return all(isinstance(one, Recursion) and stability(one).stable for one in (*parts, dgp))
+    return all(one.has_equations and stability(one).stable for one in (*parts, dgp))

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timezone
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ Coefficients = dict[Regressor, float]
 Exogenous = Mapping[str, Array]
 
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
-_EXPLODED = 1e30
+EXPLODED = 1e30
 EXPLODING = "exploding path"
 _EXOGENOUS_STREAM = 0
 # Liquid markets have a few percent of zero returns. From here on they shape the quantiles.
@@ -43,6 +43,10 @@ class Truth:
     def quantiles(self, tau: float) -> Array:
         """f_t(τ), the τ-quantile of y_t given the past."""
         raise NotImplementedError
+
+    def quantiles_of_all(self, tau: float) -> Array:
+        """With a row for y, and one for each further series of a system."""
+        return self.quantiles(tau)[None]
 
     def shortfalls(self, tau: float) -> Array:
         """The mean of y_t beyond that quantile."""
@@ -154,6 +158,8 @@ class Dgp(Process):
 
     exogenous: tuple[tuple[str, "Dgp"], ...] = field(default=(), kw_only=True)
 
+    has_equations: ClassVar[bool] = False  # and so is no function of the user's
+
     def draw_after(self, lead_in: int, source: Stream, size: int, x: Exogenous) -> Series:
         """`lead_in` + `size` values. Only a built-in process is ever given a lead-in."""
         return self.draw(source.generator(), lead_in + size, x)
@@ -175,6 +181,15 @@ class Dgp(Process):
     def exogenous_names(self) -> list[str]:
         """The names of the exogenous series that enter y."""
         return []
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        """Of a system: y's, and then those of the series that it draws beside y, in x."""
+        return ()
+
+    def stability(self) -> Stability:
+        """What can be said without simulating."""
+        return Stability(None, "it has no equations to examine", ())
 
     def has_shortfalls(self, tau: float) -> bool:
         """False where the tail beyond τ is known to have no mean."""
@@ -217,6 +232,6 @@ def draw_path(
 
 
 def _bounded(series: Series) -> Series:
-    if not np.abs(series.y).max() < _EXPLODED:
+    if not np.abs(series.y).max() < EXPLODED:
         raise NumericalError(EXPLODING)
     return series

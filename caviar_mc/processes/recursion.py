@@ -75,7 +75,7 @@ class Scope:
 _TAIL = np.array([1e-6, 1e-5, 1e-4])
 LEVELS = np.concatenate([_TAIL, np.linspace(0.001, 0.999, 999), 1 - _TAIL[::-1]])
 
-_LEAD_IN_STREAM = 4
+LEAD_IN_STREAM = 4
 _LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
 
 
@@ -89,6 +89,8 @@ class Recursion(Dgp):
     terms: tuple[tuple[Regressor, Expression], ...]
     scope: Scope
     text: str = field(default="", kw_only=True, compare=False)
+
+    has_equations = True
 
     @abstractmethod
     def series(self, u: Array, x: Mapping[str, Array]) -> Array:
@@ -129,7 +131,7 @@ class Recursion(Dgp):
         """The lead-in has a stream of its own, which runs backwards: its length moves no draw."""
         if not lead_in:
             return self.draw(source.generator(), size, x)
-        earlier = source.child(_LEAD_IN_STREAM).generator().random(lead_in)[::-1]
+        earlier = source.child(LEAD_IN_STREAM).generator().random(lead_in)[::-1]
         return self._driven_by(np.append(earlier, source.generator().random(size)), x)
 
     def _driven_by(self, u: Array, x: Exogenous) -> Series:
@@ -222,7 +224,7 @@ class Filtered(Truth):
 
 def is_built_in(dgp: Dgp) -> bool:
     """Whether no part of it is a user's function, which only a run may call."""
-    return all(isinstance(one, Recursion) for one in (dgp, *dict(dgp.exogenous).values()))
+    return all(one.has_equations for one in (dgp, *dict(dgp.exogenous).values()))
 
 
 def small_step(tau: float) -> float:

@@ -18,7 +18,7 @@ from caviar_mc.models.model import Schedule
 from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
-from caviar_mc.processes.recursion import Recursion, is_built_in
+from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import digest_of
 from caviar_mc.study.forecasters import Forecaster
@@ -233,7 +233,7 @@ def meaning(cell: Cell, method: Method) -> str:
     holds = cell.null_holds(method)
     if len(method.forecasters) > 1:
         return _OF_COMPARISON
-    if cell.tests_restriction(method) and isinstance(cell.dgp, Recursion):
+    if cell.tests_restriction(method) and cell.dgp.has_equations:
         return _OF_RESTRICTION[holds]
     if holds is None:
         return _UNKNOWN

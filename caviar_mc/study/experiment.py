@@ -17,11 +17,11 @@ from caviar_mc.errors import InputError, by_caller, under
 from caviar_mc.inference.accuracy import Accuracy
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.needs import check_holdout, why_no_truth
+from caviar_mc.inference.needs import check_holdout, check_system, why_no_truth
 from caviar_mc.inference.registry import Registry
 from caviar_mc.models.catalogue import ModelSettings
 from caviar_mc.models.caviar import Caviar
-from caviar_mc.processes.parsing import check_defined, parse_dgp
+from caviar_mc.processes.parsing import check_defined, parse_dgp, series_names
 from caviar_mc.processes.pilots import USUAL
 from caviar_mc.runtime.user_function import UserFunction
 from caviar_mc.study.cell import Cell
@@ -119,7 +119,9 @@ class Experiment:
         rows = list(_rows(config, registry))
         model = None
         if config.model is not None:
-            model = ModelSettings(G=config.G).caviar(config.model, config.estimator)
+            model = ModelSettings(G=config.G).caviar(
+                config.model, config.estimator, series_names(config.dgp)
+            )
             with under("model"):
                 for name in model.exogenous_names:
                     check_defined(name, config.exogenous)
@@ -187,6 +189,7 @@ def _cells(
     processes = [(params, parse_dgp(config.dgp, params, *written)) for params in combinations]
     cells = []
     for tau, T, holdout, (params, dgp) in product(*axes, processes):
+        check_system(dgp, holdout, bool(config.forecasters))
         if model:
             with under("T"):
                 model.check(T, tau)

@@ -75,7 +75,7 @@ def perform(task: Task) -> Done:
 
 def outcome_of(method: Method, cell: Cell, case: Case, replication: int) -> Outcome:
     """A method's numbers as the store has them."""
-    if method.needs_fit:
+    if method.needs_fit and not case.model.fits_on_demand:
         case.fit()  # the estimates are recorded, even where a test uses only the restricted ones
     seed = cell.method_seed(method, replication)
     outcome = method.at(cell.params).run(case, cell.restriction, seed)

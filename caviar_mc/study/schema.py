@@ -9,7 +9,9 @@ from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import TESTS
 from caviar_mc.models.catalogue import FORMULAS, MODELS
 from caviar_mc.models.estimators import ESTIMATORS
+from caviar_mc.processes.copula import CopulaSettings
 from caviar_mc.processes.parsing import GarchEquations
+from caviar_mc.processes.system import SystemEquations
 from caviar_mc.runtime.settings import Settings
 from caviar_mc.study.config import Config, Matrices, MatricesAtTruth
 from caviar_mc.study.forecasters import AsIfForecaster, ModelForecaster
@@ -23,7 +25,11 @@ def config_schema() -> Schema:
     keys = schema["properties"]
     words = {"type": "string"}
     built_in = [words, _of(GarchEquations)]
-    keys["dgp"]["anyOf"] = processes = [*built_in, _of_plugin("process", ())]
+    processes = [*built_in, _of_plugin("process", ())]
+    system = _of(SystemEquations)
+    system["properties"]["series"]["additionalProperties"] = words
+    system["properties"]["copula"]["anyOf"] = [_of(CopulaSettings)]
+    keys["dgp"]["anyOf"] = [*processes, system]
     as_if = _of(AsIfForecaster)
     as_if["properties"]["dgp"]["anyOf"] = built_in
     own = _of_plugin("model", [*FORMULAS, *MODELS])
