@@ -34,7 +34,7 @@ from caviar_mc.models.solver.system_loss import SystemData, system_gradient, sys
 from caviar_mc.models.solver.system_search import search_system, spectral_radius
 from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.processes.calibrated_system import CalibratedSystem
-from caviar_mc.processes.process import Dgp, Series
+from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.recursion import signed_parts
 from caviar_mc.processes.system import System
 from caviar_mc.runtime.compilation import Indices
@@ -85,7 +85,7 @@ def _stacked(sample: Sample) -> Stacked:
 
 @dataclass(frozen=True)
 class SystemFormula(Formula):
-    """β is c, then A and B by rows: a21 is the effect of the first of the `series` on the second."""
+    """β is c, then A and B by rows: a21 is the effect of the first series on the second."""
 
     series: tuple[str, ...]
 
@@ -100,7 +100,7 @@ class SystemFormula(Formula):
         return len(self.series)
 
     @cached_property
-    def own_places(self) -> Array:
+    def own_places(self) -> Indices:
         """In β, of each series' b0, b1 and b2 in the model `ALONE`; shape (n, 3)."""
         n = self.n
         return np.array([(i, n + n * n + i * (n + 1), n + i * (n + 1)) for i in range(n)])
@@ -117,7 +117,7 @@ class SystemFormula(Formula):
         return system_gradient(params, _stacked(sample).data, path.reshape(self.n, -1)).T
 
     def separates(self, restriction: Restriction | None) -> bool:
-        """Whether it says that nothing spills over, and no more: then each series is fitted alone."""
+        """Whether it says that nothing spills over, and no more: each is then fitted alone."""
         return restriction is not None and _separates(self, restriction)
 
     def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
@@ -220,12 +220,11 @@ class _SeparateFit(Fit):
 
 @dataclass(frozen=True)
 class SystemModel(Caviar):
+    """Its free fit is far dearer than separate ones, and a score test has no use for it."""
+
     formula: SystemFormula
 
     fits_on_demand = True
-
-    def sample(self, series: Series, tau: float) -> Stacked:
-        return self.formula.sample(series.y, series.x, tau, self.init)
 
     def fit(self, sample: Sample, restriction: Restriction | None, seed: Stream) -> Fit:
         fit = super().fit(sample, restriction, seed)

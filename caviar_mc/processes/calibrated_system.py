@@ -1,4 +1,4 @@
-"""Several calibrated series without spillover, whose innovations depend on each other as the data's.
+"""Several calibrated series without spillover, whose innovations are tied as the data's are.
 
 A draw takes whole days of standardised residuals, by their ranks. Within a rank it is uniform, so
 that each series on its own is exactly its `Calibrated` process, with that process's true β.
@@ -13,6 +13,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.processes.calibrated import BURN_IN, Calibrated, filtered, regressor_rows
 from caviar_mc.processes.process import Exogenous, Series
+from caviar_mc.runtime.compilation import Indices
 
 _NO_SERIES: Exogenous = {}  # one object, which a process recognises from draw to draw
 
@@ -23,12 +24,12 @@ class CalibratedSystem(Calibrated):
 
     others: Mapping[str, Calibrated]
     ranks: Array  # of each day's standardised residual in its series, from 0; shape (n, T)
-    places: Array  # for each series, where its coefficients stand in the system's β; (n, any)
+    places: Indices  # for each series, where its coefficients stand in the system's β; (n, any)
     size: int  # of that β, whose other entries are 0
 
     @classmethod
     def of(
-        cls, parts: Mapping[str, Calibrated], returns: Sequence[Array], places: Array, size: int
+        cls, parts: Mapping[str, Calibrated], returns: Sequence[Array], places: Indices, size: int
     ) -> Self:
         """`parts` are calibrated to the `returns`, one by one."""
         (_, first), *others = parts.items()

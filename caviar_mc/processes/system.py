@@ -147,7 +147,7 @@ class System(Dgp):
         n, slopes = len(self.names), []
         lags = np.zeros((self._order, n, n, u.size))
         for i, equation in enumerate(self.equations):
-            rows = np.zeros((len(equation.terms), u.size))
+            rows: Array = np.zeros((len(equation.terms), u.size))
             if wanted is None or i in wanted:
                 rows = equation.scope.evaluate([value for _, value in equation.terms], u)
             for (term, _), row in zip(equation.terms, rows, strict=True):

@@ -1,7 +1,7 @@
 """A system's y from its draws u, by the two ways of `draws.py`, and its true quantiles.
 
-`lags[l, i, j]` is the coefficient on f_j[t−1−l] in equation i. Regressor r has a row in `table`, and
-belongs to equation `owners[r]`. Where coefficients stand at the draws, their first axis is the
+`lags[l, i, j]` is the coefficient on f_j[t−1−l] in equation i. Regressor r has a row in `table`,
+and belongs to equation `owners[r]`. Where coefficients stand at the draws, their first axis is the
 series whose draws they are, and their last the day. `start` is Φ⁻¹(u).
 """
 
@@ -36,7 +36,7 @@ def _advance(lags: Array, past: Array, t: int) -> int:
 def by_shared_filters(
     lags: Array, slopes: Array, table: Array, owners: Indices, start: Array, y: Array
 ) -> None:
-    """Where B is the same at every level: f_t(u) = W_t C(u), with W the regressors filtered by B."""
+    """For one B at all levels: f_t(u) = W_t C(u), with W the regressors filtered by B."""
     (n, size), count = y.shape, owners.size
     past = np.zeros((len(lags) + 1, n, count + 1))  # the last column: the weight left on the start
     for slot in range(len(past)):
