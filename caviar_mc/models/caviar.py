@@ -93,7 +93,7 @@ class Caviar(Model):
     fits_on_demand: ClassVar[bool] = False
 
     def sample(self, series: Series, tau: float) -> Sample:
-        return Sample.of(series.y, tau, self.init, series.x)
+        return self.formula.sample(series.y, series.x, tau, self.init)
 
     def fit(self, sample: Sample, restriction: Restriction | None, seed: Stream) -> Fit:
         return self.estimator.fit(self.formula, sample, restriction, seed)

@@ -132,6 +132,10 @@ class Formula(ABC):
         """Whether f[t-1] has a coefficient, and is the only lag of f: what `lag_range` needs."""
         return False
 
+    def sample(self, y: Array, x: Mapping[str, Array], tau: float, init: Init) -> Sample:
+        """What it is fitted to."""
+        return Sample.of(y, tau, init, x)
+
     def check_regressors(self, sample: Sample) -> None:  # noqa: B027
         """Raise an InputError if `sample` lacks a regressor, or cannot tell two apart."""
 

@@ -8,7 +8,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, solves
 from caviar_mc.equations.terms import INTERCEPT
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import Formula, Sample
+from caviar_mc.models.formula import Formula
 from caviar_mc.processes.filters import spectral_radius
 from caviar_mc.processes.pilots import surviving_paths
 from caviar_mc.processes.process import Coefficients, Dgp
@@ -87,4 +87,4 @@ def unidentified(dgp: Dgp, formula: Formula) -> str | None:
     if path is None:
         return None
     with np.errstate(all="ignore"):
-        return formula.unidentified(Sample.of(path.y, 0.5, x=path.x))
+        return formula.unidentified(formula.sample(path.y, path.x, 0.5, "paper"))
