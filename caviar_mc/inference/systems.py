@@ -38,12 +38,16 @@ def between_series(rows: Array, psi: Array, n: int) -> Array:
     That is Σ_t Σ_{i≠j} ρ_ij g_it g_jt′, with g_it a column of `rows`, and ρ the correlation of the
     series' ψ within a day, which is taken to be the same on all days.
     """
-    blocks, daily = rows.reshape(len(rows), n, -1), psi.reshape(n, -1)
-    products = daily @ daily.T
-    sizes = np.sqrt(products.diagonal())
-    correlation = products / np.outer(sizes, sizes)
+    blocks, correlation = rows.reshape(len(rows), n, -1), correlation_of_scores(psi.reshape(n, -1))
     half = np.zeros((len(rows), len(rows)))
     for i in range(n):
         for j in range(i):
             half += correlation[i, j] * (blocks[:, i] @ blocks[:, j].T)
     return half + half.T
+
+
+def correlation_of_scores(psi: Array) -> Array:
+    """Between the rows of ψ, one for each series. Their means are 0."""
+    products = np.dot(psi, psi.T)
+    sizes = np.sqrt(products.diagonal())
+    return products / np.outer(sizes, sizes)

@@ -21,6 +21,7 @@ from caviar_mc.models.equation import first_dependent_row
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.formula import (
     LAG_BOUND,
+    WHOLE_RANGE,
     Formula,
     Init,
     LagRange,
@@ -34,6 +35,7 @@ from caviar_mc.models.solver.system_loss import SystemData, system_gradient, sys
 from caviar_mc.models.solver.system_search import search_system, spectral_radius
 from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.processes.calibrated_system import CalibratedSystem
+from caviar_mc.processes.filters import filter_rows
 from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.recursion import signed_parts
 from caviar_mc.processes.system import System
@@ -165,17 +167,22 @@ class SystemFormula(Formula):
 
     def null_process(self, sample: Sample, lag_range: LagRange) -> CalibratedSystem:
         """Each series is calibrated alone, so nothing spills over in the draws."""
-        parts = _stacked(sample).parts
-        pairs = zip(self.series, parts, strict=True)
-        processes = {name: ALONE.null_process(part, lag_range) for name, part in pairs}
-        returns = [part.y for part in parts]
-        return CalibratedSystem.of(processes, returns, self.own_places, len(self.names))
+        return _calibrated(self, sample.y.tobytes(), sample.tau > 0.5)
 
     def equation(self, tau: float | None = None) -> str:
         return f"c + A |y[t-1]| + B f[t-1], for y = ({', '.join(self.series)})"
 
     def identity(self) -> keys.Identity:
         return keys.system_formula(self.n)
+
+
+@lru_cache(maxsize=1)  # cells that differ in τ alone share a path, and so this
+def _calibrated(formula: SystemFormula, y: bytes, is_upper: bool) -> CalibratedSystem:
+    """It depends on τ only through its tail."""
+    returns, tau = np.frombuffer(y).reshape(formula.n, -1).copy(), 0.75 if is_upper else 0.25
+    processes = [ALONE.null_process(Sample.of(one, tau), WHOLE_RANGE) for one in returns]
+    parts = dict(zip(formula.series, processes, strict=True))
+    return CalibratedSystem.of(parts, returns, formula.own_places, len(formula.names))
 
 
 @lru_cache(maxsize=16)
@@ -205,8 +212,23 @@ def _true_params(dgp: System, tau: float) -> Array | None:
     return np.concatenate([c, A.ravel(), lags[0].ravel()]) + 0.0
 
 
-class _SeparateFit(Fit):
+class SeparateFit(Fit):
     """A fit in which nothing spills over."""
+
+    formula: SystemFormula
+
+    def gradient_of_equation(self, i: int) -> Array:
+        """∂f_it in the coefficients of equation i, shape (2n + 1, T). Its own three come first."""
+        data, n = _stacked(self.sample).data, self.formula.n
+        order = [i, *(j for j in range(n) if j != i)]
+        rows = np.empty((2 * n + 1, data.y.shape[1]))
+        rows[0], rows[1::2] = data.inputs[0], data.inputs[1:][order]
+        rows[2::2, 0], rows[2::2, 1:] = (
+            data.before[order],
+            self.quantiles.reshape(n, -1)[order, :-1],
+        )
+        filter_rows(self.params[self.formula.own_places[i, 1:2]], rows, rows)
+        return rows
 
     @cached_property
     def interpolated(self) -> Indices:
@@ -230,4 +252,4 @@ class SystemModel(Caviar):
         fit = super().fit(sample, restriction, seed)
         if not self.formula.separates(restriction):
             return fit
-        return _SeparateFit(self.formula, sample, fit.params, restriction, self.estimator, seed)
+        return SeparateFit(self.formula, sample, fit.params, restriction, self.estimator, seed)

@@ -4,7 +4,7 @@ A draw takes whole days of standardised residuals, by their ranks. Within a rank
 that each series on its own is exactly its `Calibrated` process, with that process's true β.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -29,7 +29,7 @@ class CalibratedSystem(Calibrated):
 
     @classmethod
     def of(
-        cls, parts: Mapping[str, Calibrated], returns: Sequence[Array], places: Indices, size: int
+        cls, parts: Mapping[str, Calibrated], returns: Array, places: Indices, size: int
     ) -> Self:
         """`parts` are calibrated to the `returns`, one by one."""
         (_, first), *others = parts.items()

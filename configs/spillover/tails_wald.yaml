@@ -4,7 +4,7 @@ title: "Wald tests of no spillover: strong tail dependence"
 replications: 500
 tau: [0.01, 0.05]
 T: [1000, 2765]
-alpha: [0.05, 0.1]
+alpha: 0.05
 params: {spill: [0, 0.1]}
 dgp:
   series:

@@ -4,7 +4,7 @@ title: "Score tests of no spillover: three series"
 replications: 2000
 tau: [0.01, 0.05]
 T: [1000, 2765]
-alpha: [0.05, 0.1]
+alpha: 0.05
 params: {spill: [0, 0.1]}
 dgp:
   series:
@@ -16,4 +16,4 @@ model: mvcaviar
 restriction: no_spillover
 methods:
   score: {test: score}
-  score_bootstrap: {test: score, bootstrap: 19}
+  score_bootstrap: {test: score, bootstrap: 19, stop_after: 1}
