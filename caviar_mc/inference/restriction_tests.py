@@ -83,9 +83,13 @@ class Score(Method):
 
     def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
         assert null is not None
-        value = score.score_statistic(
-            case.fit(null), self.density, case.series, seed, self.correction
-        )
+        fit = case.fit(null)
+        if fit.formula.separates(null):
+            from caviar_mc.inference import spillover  # which a study of one series need not load
+
+            value = spillover.spillover_statistic(fit, self.density, case.series, seed)
+        else:
+            value = score.score_statistic(fit, self.density, case.series, seed, self.correction)
         return _finite(value), len(null.rows)
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:

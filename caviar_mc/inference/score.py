@@ -32,7 +32,7 @@ def score_statistic(
     weights = density.estimate(fit, series, seed)
     if correction:
         weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density
-    if not _take_out(free, weights, remainder):
+    if not take_out(free, weights, remainder):
         raise NumericalError("singular matrix")
     variance = np.dot(remainder, remainder.T)
     if correction:
@@ -57,7 +57,7 @@ def _weighted_products(rows: Array, weights: Array, others: Array) -> Array:
 
 
 @kernel("b1(f8[:, ::1], f8[::1], f8[:, ::1])")
-def _take_out(free: Array, weights: Array, tested: Array) -> bool:
+def take_out(free: Array, weights: Array, tested: Array) -> bool:
     """Turn each row of `tested` into its residuals from a weighted regression on `free`."""
     gram = _weighted_products(free, weights, free)
     moments, coefficients = _weighted_products(free, weights, tested), np.empty(len(free))

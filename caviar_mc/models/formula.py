@@ -158,6 +158,10 @@ class Formula(ABC):
     def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
         """The β with the least check loss: what the estimator `profile` returns."""
 
+    def separates(self, restriction: Restriction | None) -> bool:
+        """Whether it is a system whose series, under this restriction, are fitted one by one."""
+        return False
+
     @property
     def kernels(self) -> tuple[object, ...]:
         """The kernels, or modules of kernels, that the search and the gradient will call."""
