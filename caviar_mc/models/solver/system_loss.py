@@ -142,6 +142,12 @@ def barrier(params: Vector, n: int, slope: Vector) -> float:
     return value
 
 
+@kernel()
+def is_stable(params: Vector, n: int) -> bool:
+    """Whether B's roots are within LAG_BOUND."""
+    return barrier(params, n, np.empty(params.size)) < np.inf
+
+
 @helper
 def _polynomial(B: Array, work: Array, lags: Array) -> None:
     """The φ with det(I − x B / LAG_BOUND) = 1 − Σ φ_i x^i, after Faddeev and LeVerrier."""

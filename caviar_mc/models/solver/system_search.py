@@ -2,13 +2,14 @@
 
 The loss has many local minima, and B has too many entries for the branch and bound that serves one
 series. So each start descends a loss whose corner is rounded off, by the method of Broyden,
-Fletcher, Goldfarb and Shanno. After each heat the best go on, with a sharper corner. A barrier,
-which fades with the rounding, keeps the roots of B within their bound. Given the winner's B, the
-model is linear in c and A, and an exact regression finishes those. No step proves that the minimum
-is the global one.
+Fletcher, Goldfarb and Shanno. After each heat the best go on, with a sharper corner. The leader
+then meets new starts that have a root next to the bound. A barrier, which fades with the rounding,
+keeps the roots of B within that bound. Given the winner's B, the model is linear in c and A, and an
+exact regression finishes those. No step proves that the minimum is the global one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
@@ -18,12 +19,13 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
-from caviar_mc.models.formula import LAG_BOUND, check_loss
+from caviar_mc.models.formula import check_loss
 from caviar_mc.models.solver.regression import regress
 from caviar_mc.models.solver.subspace import Subspace, solutions
 from caviar_mc.models.solver.system_loss import (
     SystemData,
     barrier,
+    is_stable,
     rounded_loss,
     system_gradient,
     system_path,
@@ -38,18 +40,30 @@ class Heat(NamedTuple):
     steps: int  # the most evaluations of the loss that each may make
 
 
-RACE = (
-    Heat(24, 0.2, 12),
-    Heat(10, 0.1, 25),
-    Heat(4, 0.03, 50),
-    Heat(2, 0.005, 60),
-    Heat(1, 3e-4, 80),
-    Heat(1, 1e-5, 80),
+class Race(NamedTuple):
+    """The `heats` are for starts all over the region, and the `finals` for starts near its edge."""
+
+    heats: tuple[Heat, ...]
+    finals: tuple[Heat, ...]
+
+
+RACE = Race(
+    heats=(Heat(16, 0.2, 20), Heat(8, 0.1, 25), Heat(4, 0.03, 40)),
+    finals=(
+        Heat(7, 0.05, 50),
+        Heat(4, 0.02, 50),
+        Heat(2, 0.004, 60),
+        Heat(1, 3e-4, 150),
+        Heat(1, 1e-5, 150),
+    ),
 )
 
 _BARRIER = 0.1  # its weight for each unit of width, in units of the loss that noise moves
 _SETTLED = 1e-3  # a step that promises less ends a descent, in the same units
-_THINNING = 4  # a start is fitted to one day in so many
+# The starts' roots are spread evenly in atanh, from 0.29 to 0.999, and some are complex.
+_ROOTS, _COMPLEX_SHARE = (0.3, 3.8), 0.3
+_EDGE = 0.998  # a root just inside the bound
+_THINNING, _FEWEST_DAYS = 4, 100  # a start is fitted to one day in four, if that leaves so many
 _FIRST_STEP = 0.1  # by about so much, at most, a first step changes an entry of B
 # Wolfe's conditions: a step gains this share of what its slope promises, and flattens it to this.
 _GAIN, _FLATTENING = 1e-4, 0.9
@@ -73,31 +87,18 @@ class _Runner:
     loss: float = 0.0
 
 
-def search_system(
-    data: SystemData, separate: Array, space: Subspace, race: Sequence[Heat] = RACE
-) -> Array:
+def search_system(data: SystemData, separate: Array, space: Subspace, race: Race = RACE) -> Array:
     """The best β found in `space`. `separate` is that of the series' own fits."""
-    n, T = data.y.shape
-    tau, normal, guide = data.tau, NormalDist(), system_path(separate, data).reshape(n, T)
-    # If a series were normal, its loss would be T σ φ, and the density at its quantile φ / σ.
-    height = normal.pdf(normal.inv_cdf(tau))
-    scales = np.array([check_loss(row, tau) for row in data.y - guide]) / (T * height)
-    noise = tau * (1 - tau) * scales.mean() / height
-    starts = _Starts(data, guide, space, scales, height / scales, noise)
-    units = np.outer(scales, 1 / scales).ravel()
-    lags = [separate[-n * n :], *(_lag_design(n, race[0].runners - 1) * units)]
-    runners = [one for B in lags if (one := starts.runner(np.append(separate[: -n * n], B)))]
+    track, n = _Track(data, separate, space), len(data.y)
+    spread = _lag_design(n, race.heats[0].runners - 1) * track.units
+    runners = track.run(track.runners(separate, [separate[-n * n :], *spread]), race.heats)
     if not runners:
         raise NumericalError("no admissible parameters")
-    directions = np.ascontiguousarray(space.directions)
-    for count, width, steps in race:
-        unit = width * noise
-        course = _Course(space.origin, directions, width * scales, _BARRIER * unit, _SETTLED * unit)
-        runners = runners[:count]
-        for one in runners:
-            one.loss = _descend(data, course, one.position, one.metric, steps)
-        runners.sort(key=lambda one: one.loss)
-    return _finished(data, space.point(runners[0].position), directions @ starts.inner)
+    leader = space.point(runners[0].position)
+    B = leader[-n * n :].reshape(n, n) / track.units.reshape(n, n)
+    at_edge = _at_edge(B, race.finals[0].runners - 1) * track.units
+    winner = track.run([runners[0], *track.runners(leader, at_edge)], race.finals)[0]
+    return _finished(data, space.point(winner.position), space.directions @ track.inner)
 
 
 def spectral_radius(params: Array, n: int) -> float:
@@ -110,47 +111,86 @@ def spectral_radius(params: Array, n: int) -> float:
 def _lag_design(n: int, count: int) -> Array:
     """Values of B for series of one size, shape (count, n²): their roots spread, in any axes."""
     rng = np.random.default_rng(0)  # a fixed design, not a source of randomness
-    roots = np.tanh(rng.uniform(0.3, 3.0, (count, n, 1)))
-    axes = rng.standard_normal((count, n, n))
-    return np.linalg.solve(axes, roots * axes).reshape(count, n * n)
+    design = np.empty((count, n * n))
+    for row in design:
+        roots, axes = np.diag(np.tanh(rng.uniform(*_ROOTS, n))), rng.standard_normal((n, n))
+        if rng.random() < _COMPLEX_SHARE:
+            angle = np.pi * rng.random() ** 3  # mostly slow cycles
+            cos, sin = np.cos(angle), np.sin(angle)
+            roots[:2, :2] = roots[0, 0] * np.array([[cos, sin], [-sin, cos]])
+        row[:] = np.linalg.solve(axes, roots @ axes).ravel()
+    return design
 
 
-class _Starts:
-    """For a given B, the c and A whose path is nearest the `guide`, and the curvature there."""
+def _at_edge(B: Array, count: int) -> Array:
+    """Values of B with the root `_EDGE`, shape (count, n²).
 
-    def __init__(
-        self,
-        data: SystemData,
-        guide: Array,
-        space: Subspace,
-        scales: Array,
-        densities: Array,
-        noise: float,
-    ) -> None:
-        n, T = guide.shape
-        self.data, self.guide, self.space = data, guide, space
-        self.step = _THINNING if 25 * _THINNING * n < T else 1
-        self.weights = np.repeat(np.sqrt(self.step * densities), T)[:: self.step]
+    Such a root lets the quantiles drift, which often lowers the loss in a valley too narrow for
+    the other starts. What drifts is the combination w′f that is the most persistent under this B.
+    Each start lets it move the quantiles along another axis v, and has B's least root otherwise.
+    """
+    roots, combinations = np.linalg.eig(B.T)
+    w, least = combinations[:, np.abs(roots).argmax()].real, np.abs(roots).min()
+    axes = np.random.default_rng(0).standard_normal((count, len(B)))
+    if len(B) == 2:  # where they can be spread evenly
+        angles = np.pi * (np.arange(count) + 0.5) / count
+        axes = np.column_stack([np.cos(angles), np.sin(angles)])
+    drifts = axes[:, :, None] * w / (axes @ w)[:, None, None]
+    return (least * np.eye(len(B)) + (_EDGE - least) * drifts).reshape(count, -1)
+
+
+class _Track:
+    """What the runners of one fit share. It measures all in units of each series' own size."""
+
+    def __init__(self, data: SystemData, separate: Array, space: Subspace) -> None:
+        (n, T), tau, normal = data.y.shape, data.tau, NormalDist()
+        self.data, self.space = data, space
+        # If a series were normal, its loss would be T σ φ, and the density at its quantile φ / σ.
+        height = normal.pdf(normal.inv_cdf(tau))
+        residuals = data.y - system_path(separate, data).reshape(n, T)
+        self.scales = np.array([check_loss(row, tau) for row in residuals]) / (T * height)
+        self.noise = tau * (1 - tau) * self.scales.mean() / height
+        self.units = np.outer(self.scales, 1 / self.scales).ravel()  # of B's entries
+        self.step = _THINNING if T > _THINNING * _FEWEST_DAYS else 1
+        self.weights = np.repeat(np.sqrt(self.step * height / self.scales), T)[:: self.step]
         of_lags = space.directions[-n * n :]
         self.inner = solutions(of_lags, np.zeros(n * n)).directions  # of η; they leave B alone
-        scaled = of_lags * np.outer(1 / scales, scales).reshape(-1, 1)
-        self.damping = noise / _FIRST_STEP**2 * scaled.T @ scaled
+        unit_free = of_lags / self.units[:, None]
+        self.damping = self.noise / _FIRST_STEP**2 * unit_free.T @ unit_free
 
-    def runner(self, params: Array) -> _Runner | None:
-        """None if the restriction turns this B into one that is not stable."""
-        position = params[self.space.free]
-        params, inner, step = self.space.point(position), self.inner, self.step
-        if not spectral_radius(params, len(self.guide)) < LAG_BOUND:
-            return None
-        rows = system_gradient(params, self.data, self.guide)[:, ::step] * self.weights
-        rows = self.space.directions.T @ rows
-        gap = (self.guide.ravel() - system_path(params, self.data))[::step] * self.weights
-        curvature = rows @ rows.T + self.damping
-        try:
-            position += inner @ np.linalg.solve(inner.T @ curvature @ inner, inner.T @ (rows @ gap))
-            return _Runner(position, np.linalg.inv(curvature))
-        except np.linalg.LinAlgError:
-            return None
+    def runners(self, like: Array, lags: Iterable[Array]) -> list[_Runner]:
+        """For each B, the c and A whose path is nearest to that of the β `like`, by least squares.
+
+        A B is passed over if it is not stable, as a restriction may make it.
+        """
+        data, space, inner, step = self.data, self.space, self.inner, self.step
+        guide, runners = system_path(like, data), []
+        for B in lags:
+            position = np.append(like[: -B.size], B)[space.free]
+            params = space.point(position)
+            if not is_stable(params, len(data.y)):
+                continue
+            rows = system_gradient(params, data, guide.reshape(data.y.shape))
+            rows = space.directions.T @ (rows[:, ::step] * self.weights)
+            gap = (guide - system_path(params, data))[::step] * self.weights
+            curvature = np.dot(rows, rows.T) + self.damping
+            with suppress(np.linalg.LinAlgError):
+                change = np.linalg.solve(inner.T @ curvature @ inner, inner.T @ (rows @ gap))
+                runners.append(_Runner(position + inner @ change, np.linalg.inv(curvature)))
+        return runners
+
+    def run(self, runners: list[_Runner], heats: Iterable[Heat]) -> list[_Runner]:
+        """Those of the last heat, the best first."""
+        origin, directions = self.space.origin, np.ascontiguousarray(self.space.directions)
+        for count, width, steps in heats:
+            unit, runners = width * self.noise, runners[:count]
+            course = _Course(
+                origin, directions, width * self.scales, _BARRIER * unit, _SETTLED * unit
+            )
+            for one in runners:
+                one.loss = _descend(self.data, course, one.position, one.metric, steps)
+            runners.sort(key=lambda one: one.loss)
+        return runners
 
 
 def _finished(data: SystemData, params: Array, inner: Array) -> Array:
