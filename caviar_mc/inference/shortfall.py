@@ -1,9 +1,10 @@
 """Backtests of the shortfall e. Each leaves out the days that have none."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import bdtr, stdtr
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
@@ -12,6 +13,8 @@ from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.processes.tails import excess
 
 RESAMPLES = 1000  # of McNeil & Frey's residuals, as in Bayer & Dimitriadis's study
+LEAST_MCNEIL_FREY_P_VALUE = 1 / (RESAMPLES + 1)
+_FEWEST_TO_RESAMPLE = 3  # every resample of two residuals that has a t statistic has the same one
 _VALUES_AT_ONCE = 200_000  # of those resamples, which then stay in the processor's cache
 _NO_VARIANCE = 1e-10  # as a share of the mean square, a variance that is only rounding
 
@@ -34,6 +37,9 @@ def nolde_ziegel(sample: ForecastSample) -> TestResult:
 
     In the lower tail, with I marking the exceedances, V = (p − I, e − f + I (f − y)/p) has mean 0.
     With m the mean of V and W the uncentred mean of V V′, n m′W⁻¹m is χ² with 2 degrees of freedom.
+
+    Fewer than two exceedances say nothing of their variance, and give about the largest statistic
+    that there is, n, whatever the forecasts. The p-value is then at least the chance of so few.
     """
     known = ~np.isnan(sample.given_shortfalls)
     if np.count_nonzero(known) < 3:
@@ -44,7 +50,11 @@ def nolde_ziegel(sample: ForecastSample) -> TestResult:
     V /= np.maximum(np.abs(V).max(axis=1, keepdims=True), np.finfo(float).tiny)
     total = V.sum(axis=1)
     weights, _, rank, _ = np.linalg.lstsq(V @ V.T, total, rcond=1e-12)
-    return chi_squared(total @ weights, int(rank))
+    result = chi_squared(total @ weights, int(rank))
+    if (count := np.count_nonzero(hits[known])) >= 2:
+        return result
+    so_few = float(bdtr(count, np.count_nonzero(known), sample.p))
+    return replace(result, p_value=max(result.p_value, so_few))
 
 
 def exceedance_residuals(sample: ForecastSample) -> Array:
@@ -64,8 +74,13 @@ def mcneil_frey(sample: ForecastSample, rng: np.random.Generator) -> TestResult:
     They are resampled, and the t statistics of the resamples centred at their mean. The p-value is
     the share of those that are at least as large as |t|. Resamples of one repeated value have no
     t statistic, and are left out.
+
+    Where no resample is as large, the sample itself counts as one. So three residuals, which have
+    only 3³ − 3 resamples, give a p-value of at least 1/25.
     """
     residuals = exceedance_residuals(sample)
+    if residuals.size < _FEWEST_TO_RESAMPLE:
+        raise NumericalError("too few exceedances")
     statistic, n = mcneil_frey_statistic(sample), residuals.size
     centre = residuals.mean()
     deviations, rows = residuals - centre, max(_VALUES_AT_ONCE // n, 1)
@@ -77,7 +92,10 @@ def mcneil_frey(sample: ForecastSample, rng: np.random.Generator) -> TestResult:
         varied = variances > _NO_VARIANCE * squares
         resampled.append((centre + means[varied]) / np.sqrt(variances[varied] / (n - 1)))
     values = np.concatenate(resampled)
-    return TestResult(statistic, n - 1, float(np.mean(np.abs(values - values.mean()) >= statistic)))
+    share = float(np.mean(np.abs(values - values.mean()) >= statistic))
+    are_few = n * math.log(n) < math.log(RESAMPLES)
+    least = 1 / (n**n - n + 1) if are_few else LEAST_MCNEIL_FREY_P_VALUE
+    return TestResult(statistic, n - 1, share or least)
 
 
 def _t_statistic(residuals: Array) -> float:
