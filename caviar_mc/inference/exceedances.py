@@ -22,7 +22,13 @@ Days = NDArray[np.intp]
 
 # Past this many expected exceedances an exact p-value takes seconds, and much memory.
 MAX_EXPECTED = 5000
-_SEED = 2021
+_SEED = 2021  # of the fixed samples, so that a series always has the same p-value
+
+# A sequential p-value draws its samples in these batches, until so many lie beyond the observed.
+_BATCHES, _ENOUGH_BEYOND = (40, 160, 799), 10
+LEAST_SEQUENTIAL_P_VALUE = 1 / (sum(_BATCHES) + 1)
+# In more days than this, each likelihood ratio can reach a p-value below 1e-9, whatever p is.
+_LONGEST_WITH_FLOOR = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +53,31 @@ class NullDistribution:
 
     def p_value(self, statistic: float) -> float:
         """The chance of a value at least as large. A tie counts, whatever its rounding."""
-        lowest_tie = statistic - 1e-8 * (1 + abs(statistic))
-        return float(self.tail[np.searchsorted(self.values, lowest_tie)])
+        return float(self.tail[np.searchsorted(self.values, statistic - _rounding(statistic))])
+
+
+def _rounding(statistic: float) -> float:
+    """Values that are this near to the statistic are tied with it."""
+    return 1e-8 * (1 + abs(statistic))
+
+
+def sequential_p_value(
+    statistic: float, draw: Callable[[int], Array], rng: np.random.Generator
+) -> float:
+    """Besag & Clifford's (1991) Monte Carlo p-value. `draw` gives so many fresh null statistics.
+
+    If the 10th draw beyond the statistic is the Lth, the p-value is 10/L. If only g < 10 of all 999
+    are beyond it, the p-value is (g + 1)/1000. Ties are broken at random (Dufour, 2006). So p ≤ α
+    has the chance α under the null, for any α that the p-value can equal, as 0.01 and 0.05.
+    """
+    own_lot, is_beyond = rng.random(), np.zeros(0, dtype=bool)
+    for size in _BATCHES:
+        lead = draw(size) - statistic
+        is_tied = np.abs(lead) <= _rounding(statistic)
+        is_beyond = np.append(is_beyond, np.where(is_tied, rng.random(size) > own_lot, lead > 0))
+        if (places := np.flatnonzero(is_beyond)).size >= _ENOUGH_BEYOND:
+            return _ENOUGH_BEYOND / int(places[_ENOUGH_BEYOND - 1] + 1)
+    return (int(is_beyond.sum()) + 1) / (is_beyond.size + 1)
 
 
 def check_size(n: int, p: float) -> None:
@@ -63,14 +92,23 @@ def likely_counts(mean: float, variance: float, most: int) -> Days:
 
 
 def simulate_exceedances(n: int, p: float) -> Days:
-    """The days, from 0, of the exceedances in samples of n days: a row for each, padded with n.
+    """The fixed samples, which are the same at every call: 9,999, or 999 where each is costly."""
+    return draw_exceedances(n, p, 9999 if n * p <= 250 else 999, np.random.default_rng(_SEED))
 
-    There are 9,999 samples, or 999 where each is costly. They are the same at every call.
-    """
+
+def draw_exceedances(
+    n: int, p: float, samples: int, rng: np.random.Generator, *, at_least_two: bool = False
+) -> Days:
+    """The days, from 0, of the exceedances in samples of n days: a row for each, padded with n."""
     check_size(n, p)
-    draws = 9999 if n * p <= 250 else 999
     most = likely_counts(n * p, n * p * (1 - p), n)[-1]
-    waits = np.random.default_rng(_SEED).geometric(p, (draws, most))
+    waits = rng.geometric(p, (samples, most))
+    if at_least_two and (short := np.flatnonzero(waits[:, 0] + waits[:, 1] > n)).size:
+        # Two waits add up to k + 1 in k ways, each with a chance in proportion to (1 − p)^k.
+        ways = np.arange(1, n)
+        both = 1 + rng.choice(ways, short.size, p=softmax(np.log(ways) + ways * np.log1p(-p)))
+        waits[short, 0] = rng.integers(1, both)
+        waits[short, 1] = both - waits[short, 0]
     days = np.cumsum(np.minimum(waits, n + 1, out=waits), axis=1, out=waits)  # in place: 30 MB
     days -= 1
     np.minimum(days, n, out=days)
@@ -182,14 +220,26 @@ class RatioTest:
     given_count: bool = False
 
     def __call__(self, hits: Hits, p: float, *, exact: bool = False) -> TestResult:
-        result = chi_squared(self.ratio(Patterns.of(hits), p).item(), self.df)
+        statistic = self.ratio(Patterns.of(hits), p).item()
+        return self._result(statistic, hits.size, int(hits.sum()), p, exact)
+
+    def _result(self, statistic: float, n: int, count: int, p: float, exact: bool) -> TestResult:
+        result = chi_squared(statistic, self.df)
         if not exact:
             return result
-        if self.given_count:
-            null = _null_given_count(self, hits.size, int(hits.sum()), p)
-        else:
-            null = exact_null(self, hits.size, p)
+        null = _null_given_count(self, n, count, p) if self.given_count else exact_null(self, n, p)
         return replace(result, p_value=null.p_value(result.statistic))
+
+    @lru_cache(maxsize=256)  # noqa: B019  (the three tests live as long as the module)
+    def least_p_value(self, n: int, p: float, *, exact: bool = False) -> float:
+        """The least that any sample of n days can give, or 0 where that is negligible."""
+        if n > _LONGEST_WITH_FLOOR:
+            return 0.0
+        p_values = []
+        for count in range(n + 1):
+            largest = float(self.ratio(Patterns.with_hits(n, count), p).max())
+            p_values.append(self._result(largest, n, count, p, exact).p_value)
+        return min(p_values)
 
 
 @lru_cache(maxsize=24)
@@ -226,11 +276,14 @@ _MAX_STEPS = 50  # of Newton's method, which needs about five
 _BLOCKS = 20  # in which the simulated samples are tested, to keep the memory small
 
 
-def duration(hits: Hits, p: float, *, exact: bool = False) -> TestResult:
+def duration(
+    hits: Hits, p: float, *, exact: bool = False, rng: np.random.Generator | None = None
+) -> TestResult:
     """The likelihood ratio of Weibull waits to exponential ones, which have the shape 1.
 
     Waits are whole days, so the χ² limit is only an approximation, however long the sample. The
-    exact p-value is among samples that, like this one, have at least two exceedances.
+    exact p-value is among samples that, like this one, have at least two exceedances. They are the
+    fixed samples or, with `rng`, fresh ones for a `sequential_p_value`.
     """
     days = np.flatnonzero(hits)
     if days.size < 2:
@@ -238,7 +291,15 @@ def duration(hits: Hits, p: float, *, exact: bool = False) -> TestResult:
     result = chi_squared(weibull_ratios(days[None], hits.size).item(), 1)
     if not exact:
         return result
-    return replace(result, p_value=_null(hits.size, p).p_value(result.statistic))
+    n, statistic = hits.size, result.statistic
+    if rng is None:
+        return replace(result, p_value=_null(n, p).p_value(statistic))
+
+    def draw(samples: int) -> Array:
+        fresh = draw_exceedances(n, p, samples, rng, at_least_two=True)
+        return weibull_ratios(fresh, n, needed_from=statistic - _rounding(statistic))
+
+    return replace(result, p_value=sequential_p_value(statistic, draw, rng))
 
 
 @lru_cache(maxsize=16)
@@ -249,12 +310,15 @@ def _null(n: int, p: float) -> NullDistribution:
     return NullDistribution.simulated(np.concatenate(ratios))
 
 
-def weibull_ratios(days: Days, n: int) -> Array:
+def weibull_ratios(days: Days, n: int, needed_from: float = 0.0) -> Array:
     """The statistic of each row of exceedances' `days`, which is padded with n.
 
     The waits before the first exceedance and after the last are censored. With the scale
     concentrated out, m complete waits give the log-likelihood m log b − m log Σ d^b + b Σ′ log d,
     where Σ′ is over the complete waits alone. It is concave in the shape b.
+
+    Its last two terms lie below their tangent at b = 1, of slope −m c, so the statistic is at most
+    2m (c − 1 − log c). A row that cannot reach `needed_from` is not fitted, and gets 0.
     """
     waits = np.diff(np.minimum(days, n - 1), prepend=-1, append=n - 1, axis=1)
     waits[waits[:, 0] == 1, 0] = 0  # no wait precedes an exceedance on the first day
@@ -264,7 +328,8 @@ def weibull_ratios(days: Days, n: int) -> Array:
     mean_log = (logs[:, 1:-1] * complete).sum(axis=1) / count
 
     shape = np.ones(len(days))
-    moving = np.arange(len(days))
+    c = np.maximum(np.einsum("sw,sw->s", waits, logs) / waits.sum(axis=1) - mean_log, 1e-300)
+    fitted = moving = np.flatnonzero(2 * count * (c - 1 - np.log(c)) >= needed_from - 1e-9)
     for _ in range(_MAX_STEPS):
         better = _newton_step(shape[moving], logs[moving], present[moving], mean_log[moving])
         unsettled = np.abs(better - shape[moving]) > 1e-6
@@ -273,7 +338,8 @@ def weibull_ratios(days: Days, n: int) -> Array:
         if not moving.size:
             break
 
-    total = (np.exp(shape[:, None] * logs) * present).sum(axis=1)
+    total = waits.sum(axis=1).astype(float)
+    total[fitted] = (np.exp(shape[fitted, None] * logs[fitted]) * present[fitted]).sum(axis=1)
     return 2 * count * (np.log(shape * waits.sum(axis=1) / total) + (shape - 1) * mean_log)
 
 
