@@ -104,7 +104,15 @@ class Garch(Recursion):
         return z[0] + _innovation_at(self, tau) * z[1]
 
     def shortfalls(self, z: Array, tau: float) -> Array:
-        return z[0] + _innovation_beyond(self, tau) * z[1]
+        return z[0] + _innovation_beyond(self, tau)[0] * z[1]
+
+    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
+    def has_shortfalls(self, tau: float) -> bool:
+        return super().has_shortfalls(tau) and not np.isnan(_innovation_beyond(self, tau)[0])
+
+    def has_refined_shortfalls(self, tau: float) -> bool:
+        """Whether the plain grid of levels is too rough for them."""
+        return self.has_shortfalls(tau) and _innovation_beyond(self, tau)[1]
 
     def sparsity(self, z: Array, tau: float) -> Array:
         """η′(τ) √h_t."""
@@ -180,9 +188,18 @@ def _innovation_at(process: Garch, level: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _innovation_beyond(process: Garch, tau: float) -> float:
+def _innovation_beyond(process: Garch, tau: float) -> tuple[float, bool]:
+    """The mean of η beyond τ, or NaN; and whether it is refined.
+
+    Where the plain grid is right, its mean is kept, to the digit that stored results have.
+    """
+    if (tail := quadrature.Tail.of(process.functions_of_u, tau)) is None:
+        return np.nan, False
     levels, weights = quadrature.tail_nodes(min(tau, 1 - tau), upper=tau > 0.5)
-    return float(quadrature.weighted_sum(process.innovations(levels), weights))
+    plain = float(quadrature.weighted_sum(process.innovations(levels), weights))
+    refined = float(tail.terms.sum())
+    is_right = abs(plain - refined) <= quadrature.TOLERANCE * np.abs(tail.terms).sum()
+    return (plain, False) if is_right else (refined, True)
 
 
 @kernel("f8[::1](f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1])")

@@ -6,6 +6,7 @@ Before the first draw y and x are 0, and f(u) = Φ⁻¹(u).
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import Regressor, lag_of_f
 from caviar_mc.processes import draws
 from caviar_mc.processes.process import Coefficients, Stability
-from caviar_mc.processes.quadrature import COARSE, tail_nodes, weighted_sum
+from caviar_mc.processes.quadrature import COARSE, TOLERANCE, Tail, tail_nodes, weighted_sum
 from caviar_mc.processes.recursion import LEVELS, Recursion, recursion, small_step
 
 
@@ -33,8 +34,18 @@ class QuantileProcess(Recursion):
 
     def shortfalls(self, z: Array, tau: float) -> Array:
         """Levels that share a φ share a recursion, which is linear in c(u) and in its start."""
-        parts = _tail_recursions(self, tau)
+        parts, _ = _tail_recursions(self, tau)
+        if not parts:
+            return np.full(z.shape[1], np.nan)
         return np.sum([recursion(lags, slopes @ z, start) for lags, slopes, start in parts], axis=0)
+
+    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
+    def has_shortfalls(self, tau: float) -> bool:
+        return super().has_shortfalls(tau) and bool(_tail_recursions(self, tau)[0])
+
+    def has_refined_shortfalls(self, tau: float) -> bool:
+        """Whether the plain grid of levels is too rough for them."""
+        return self.has_shortfalls(tau) and _tail_recursions(self, tau)[1]
 
     def sparsity(self, z: Array, tau: float) -> Array:
         """By differentiating the recursion."""
@@ -73,9 +84,74 @@ def _rates(dgp: Recursion, tau: float) -> tuple[Array, Array]:
     return np.diff(lags).ravel() / np.diff(levels), np.diff(slopes).ravel() / np.diff(levels)
 
 
+class _Part(NamedTuple):
+    """A φ in the tail beyond τ, with its part of the tail's mean of c and of the start."""
+
+    lags: Array
+    slopes: Array
+    start: float
+
+
+_RESPONSE_DAYS = 2000  # over which two sets of parts are compared
+_FREQUENCIES = np.linspace(0, np.pi, 33)
+_LEAST_GAP = 1e-4  # from a unit root; a path is too short to tell a φ that is nearer still
+
+
 @lru_cache(maxsize=64)
-def _tail_recursions(dgp: Recursion, tau: float) -> list[tuple[Array, Array, float]]:
-    """For each φ in the tail beyond τ: φ, and its part of the tail's mean of c and of the start."""
+def _tail_recursions(dgp: Recursion, tau: float) -> tuple[list[_Part], bool]:
+    """The parts, or none if the shortfall is unknown; and whether they are refined.
+
+    Where the plain grid is right, its parts are kept, to the digit that stored results have.
+    """
+    tail = Tail.of(lambda u: np.vstack([dgp.functions_of_u(u), ndtri(u)]), tau)
+    if tail is None:
+        return [], False
+    order = dgp.coefficients_at(tau)[0].size
+    plain, refined = _plain_parts(dgp, tau), _refined_parts(tail.values[:order], tail.terms[order:])
+    with np.errstate(all="ignore"):
+        right = _responses(refined)
+        error, size = np.abs(_responses(plain) - right).sum(axis=1), np.abs(right).sum(axis=1)
+    return (plain, False) if (error <= TOLERANCE * size + 1e-12).all() else (refined, True)
+
+
+def _responses(parts: list[_Part]) -> Array:
+    """The shortfall's response over time to one unit of each regressor, and to the start."""
+    nothing = np.zeros(_RESPONSE_DAYS)
+    impulse = np.append(1.0, nothing[1:])
+    to_slopes = sum(np.outer(part.slopes, recursion(part.lags, impulse, 0.0)) for part in parts)
+    to_start = sum(recursion(part.lags, nothing, part.start) for part in parts)
+    return np.vstack([to_slopes, to_start])
+
+
+def _refined_parts(lags: Array, terms: Array) -> list[_Part]:
+    """From φ at each level of a `Tail`, and its terms for c and the start.
+
+    A recursion is smooth in φ, however c jumps. So each level's terms are shared between two
+    filters, as in linear interpolation. A stretch of levels is halved until the filters at its ends
+    stand for all. With g the least of |1 − Σ_i φ_i e^{−iω}|, a level that lies a share λ along a
+    chord of length d, and r away from it, has a relative error of about λ (1 − λ) (d/g)² + r/g.
+    """
+    waves = np.exp(-1j * np.outer(_FREQUENCIES, np.arange(1, len(lags) + 1)))
+    shared: dict[tuple[float, ...], Array] = {}
+    stretches = [(lags, terms)]
+    while stretches:
+        lags, terms = stretches.pop()
+        ends = lags[:, [0, -1]]
+        chord, moved = np.diff(ends), lags - ends[:, :1]
+        along = np.clip((chord * moved).sum(axis=0) / ((chord**2).sum() or 1.0), 0, 1)
+        gap = max(np.abs(1 - waves @ ends).min(), _LEAST_GAP)
+        aside = np.abs(moved - chord * along).sum(axis=0)
+        errors = along * (1 - along) * (np.abs(chord).sum() / gap) ** 2 + aside / gap
+        if errors.max() > TOLERANCE / 3:
+            stretches += zip(*(np.array_split(a, 2, axis=1) for a in (lags, terms)), strict=True)
+            continue
+        for end, share in zip(map(tuple, ends.T), (1 - along, along), strict=True):
+            shared[end] = shared.get(end, 0.0) + weighted_sum(terms, share)
+    return [_Part(np.array(end), sums[:-1], float(sums[-1])) for end, sums in shared.items()]
+
+
+def _plain_parts(dgp: Recursion, tau: float) -> list[_Part]:
+    """One for each φ on the grid of levels, which is coarse if there would be many."""
     p, upper = min(tau, 1 - tau), tau > 0.5
     levels, weights = tail_nodes(p, upper=upper)
     if len(draws.distinct_columns(dgp.coefficients(levels)[0])[0]) > draws.MOST_FILTERS:
@@ -84,7 +160,7 @@ def _tail_recursions(dgp: Recursion, tau: float) -> list[tuple[Array, Array, flo
     filters, chosen = draws.distinct_columns(lags)
     shares = [np.where(chosen == k, weights, 0.0) for k in range(len(filters))]
     return [
-        (one, weighted_sum(slopes, share), float(weighted_sum(ndtri(levels), share)))
+        _Part(one, weighted_sum(slopes, share), float(weighted_sum(ndtri(levels), share)))
         for one, share in zip(filters, shares, strict=True)
     ]
 
