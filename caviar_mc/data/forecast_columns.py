@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,11 @@ _FORECAST = re.compile(
 _LEVEL = re.compile(
     r"(?<![\d.])(?:(?P<share>0\.\d+)(?![\d ]*%)|(?P<percent>\d+(?:\.\d+)?) ?%"
     r"|(?P<confidence>9[059]|97[._]?5|99[._]?[59])(?![._]?\d))"
+)
+_RUGARCH = re.compile(r"alpha\((\d+)%\)")  # which rounds the level: 2.5% is alpha(2%)
+_LEVEL_COLUMN = frozenset(
+    {"tau", "τ", "alpha", "α", "level", "var level", "quantile level", "quantile", "percentile"}
+    | {"confidence", "confidence level", "conf", "conf level", "cl", "p", "prob", "probability"}
 )
 _MODEL = frozenset({"model", "method", "forecaster"})
 _OUR_HEADERS = ["model", "return", "quantile", "shortfall", "exceedance"]  # after `date` or `t`
@@ -68,6 +73,32 @@ def level_in(header: str) -> float | None:
     level = float(share) if share else float(percent) / 100
     tail = round(min(level, 1 - level), 10)
     return tail if 0 < tail <= 0.1 and level != 0.94 else None  # 0.94 is RiskMetrics' decay
+
+
+def other_level_in(header: str, p: float) -> float | None:
+    """The tail probability that a header names, unless that stands for p."""
+    if (rounded := _RUGARCH.search(header)) and int(rounded[1]) in (
+        round(100 * p),
+        round(100 - 100 * p),
+    ):
+        return None
+    level = level_in(header)
+    return level if level and not np.isclose(level, p) else None
+
+
+def stated_levels(table: DataTable) -> Iterator[tuple[Column, str, float]]:
+    """Each column that gives all the rows one level, with its cell and the tail probability.
+
+    The cell may be 0.01, 0.99, 1%, 1 or 99.
+    """
+    for column in table.columns:
+        if not column.is_called(_LEVEL_COLUMN) or not (cells := set(table.cells(column)) - {""}):
+            continue
+        cell = cells.pop()
+        number = to_number(cell, "point") if "," not in cell else to_number(cell, "comma")
+        if not cells and number and 0 < number < 100:
+            level = number / 100 if number >= 1 or "%" in cell + column.name else number
+            yield column, cell, round(min(level, 1 - level), 10)
 
 
 def choose_outcomes(

@@ -16,8 +16,9 @@ from caviar_mc.data.forecast_columns import (
     find_forecasts,
     headed_as_losses,
     is_ours,
-    level_in,
+    other_level_in,
     split_by_model,
+    stated_levels,
 )
 from caviar_mc.data.joining import Aligned, Joiner, other_file
 from caviar_mc.data.plausibility import BEYOND_CHANCE, leading_zeros
@@ -27,7 +28,7 @@ from caviar_mc.data.record import GivenForecast, Record
 from caviar_mc.data.request import Align, Conventions, Reading, Units, Wanted
 from caviar_mc.data.returns import number_warnings
 from caviar_mc.data.rows import Column, DataTable
-from caviar_mc.data.words import ANY_PRICE, count
+from caviar_mc.data.words import ANY_PRICE, count, some_of
 from caviar_mc.errors import InputError, under
 from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.processes.tails import FAR_TAIL, exceedances, tail_probability
@@ -51,6 +52,7 @@ class _Read:
 
     record: Record
     joiner: Joiner
+    without_outcome: int  # the days that had a forecast alone, and are among those dropped
 
 
 def read_forecasts(
@@ -65,9 +67,17 @@ def read_forecasts(
         read = _read(table, reading, wanted, given)
     record, returns = read.record.complete(), read.joiner.returns
     first, last = (None, None) if record.dates is None else map(str, record.dates[[0, -1]])
+    causes = [
+        f"{count(number, noun)} without {lacking}"
+        for number, noun, lacking in (
+            (record.dropped - read.without_outcome, "return", "a forecast"),
+            (read.without_outcome, "forecast", "a return"),
+        )
+        if number
+    ]
     dropped = "no returns"
-    if record.dropped:
-        dropped = f"{count(record.dropped, 'return')} without a forecast, leaving {record.y.size:,}"
+    if causes:
+        dropped = f"{' and '.join(causes)}, leaving {record.y.size:,}"
         dropped += f" from {first} to {last}" if first else ""
     data: dict[str, object] = {
         "column": read.joiner.main.column.name,
@@ -125,12 +135,18 @@ def _read(
                 f"{joiner.returns.when(zeros[-1])}; they were taken as no forecast, and dropped."
             )
         forecasts[name] = forecast
+    if blank := _days_without_outcome(joiner, [aligned[one.source] for one in wanted]):
+        warnings.append(
+            f"{outcomes.name!r} has no value on {count(len(blank), 'day')} with a forecast "
+            f"({some_of(blank)}); these were dropped, and any exceedance on them is not counted."
+        )
     size = _typical_size(forecasts)
     warnings = [
         *returns_warnings(joiner, 0 if units else _ORDINARY_MULTIPLE * size),
         *_price_warnings(joiner, size),
         *(warning for series in aligned.values() for warning in series.warnings),
         *_convention_warnings(outcomes, wanted, aligned, given, conventions),
+        *_level_warnings(wanted, aligned),
         *warnings,
     ]
     lines = [
@@ -138,7 +154,7 @@ def _read(
         *(f"{flag}: {aligned[source].description}" for flag, source in dict.fromkeys(flags)),
     ]
     record = Record(y, forecasts, joiner.returns.dates, conventions, by_units, warnings, lines)
-    return _Read(record, joiner)
+    return _Read(replace(record, dropped=len(blank)), joiner, len(blank))
 
 
 def _column_of(table: DataTable, flag: str, source: str) -> Column | None:
@@ -207,7 +223,7 @@ def _signed(one: Wanted, aligned: Mapping[str, Aligned], losses: bool) -> GivenF
     return GivenForecast(sign * quantiles.values, shortfalls, tau, is_var, description)
 
 
-def _placeholders(y: Array, forecast: Forecast) -> list[int]:
+def _placeholders(y: Array, forecast: GivenForecast) -> list[int]:
     """The days of leading zeros that stand for no forecast, as a spreadsheet leaves them.
 
     A quantile can really be 0, as on stale prices, but it is then not exceeded far too often.
@@ -259,11 +275,46 @@ def _convention_warnings(
         )
     for one in wanted:
         header = aligned[one.source].column
-        if (level := level_in(header)) and not np.isclose(level, tail_probability(one.tau)):
+        if level := other_level_in(header, tail_probability(one.tau)):
             yield (
                 f"The header {header!r} suggests a tail of {level:g}, but it was tested with --tau "
                 f"{one.tau:g}."
             )
+
+
+def _level_warnings(wanted: Sequence[Wanted], aligned: Mapping[str, Aligned]) -> Iterator[str]:
+    """Where a column gives the level of its rows, and no forecast in them was tested at it."""
+    for one in wanted:
+        table = aligned[one.source].table
+        beside = [other for other in wanted if aligned[other.source].table is table]
+        read = {series.column for series in aligned.values()}
+        tested = [tail_probability(other.tau) for other in beside]
+        for column, cell, level in stated_levels(table):
+            if column.name not in read and not np.isclose(level, tested).any():
+                yield (
+                    f"The column {column.name!r} gives the level {cell}, but "
+                    f"{aligned[one.source].column!r} was tested with --tau {one.tau:g}."
+                )
+
+
+def _days_without_outcome(joiner: Joiner, forecasts: Sequence[Aligned]) -> list[str]:
+    """The dates, or the lines, of the rows that have a forecast and no price or return.
+
+    One such row at an end is usual: the first day has no return, and tomorrow has none yet.
+    """
+    timeline = joiner.timeline
+    lines = {line for series in forecasts for line in series.unpaired}
+    filled = [row.line for row in timeline.rows]
+    first, last = min(filled), max(filled)
+    for beyond in (
+        {line for line in lines if line < first},
+        {line for line in lines if line > last},
+    ):
+        lines -= beyond if len(beyond) == 1 else set()
+    places = [place for place, row in enumerate(timeline.skipped) if row.line in lines]
+    if timeline.skipped_dates is None:
+        return [f"line {timeline.skipped[place].line}" for place in places]
+    return list(map(str, np.sort(timeline.skipped_dates[places])))
 
 
 def _describe_values(joiner: Joiner, given: Conventions, used: Conventions) -> str | None:
@@ -310,7 +361,7 @@ def _side_by_side(models: Mapping[str, _Read]) -> _Read:
         )
     line = f"Models: {len(models)}, each in rows of its own; --where chooses one"
     record = replace(first, forecasts=forecasts, warnings=warnings, source=(*first.source, line))
-    return _Read(record, next(iter(models.values())).joiner)
+    return replace(next(iter(models.values())), record=record)
 
 
 def _times(joiner: Joiner) -> NDArray[Any]:

@@ -9,6 +9,7 @@ import shlex
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ class Aligned:
     column: str  # its header
     description: str  # where it came from, for the user
     warnings: list[str]
+    table: DataTable  # that it was read from
+    unpaired: frozenset[int]  # the lines of the main file with a value of it, and none of their own
 
     def holes(self) -> Positions:
         """The returns without a value, between the first that has one and the last."""
@@ -107,7 +110,8 @@ class Joiner:
             rows = self.timeline.all_rows()
             values = self._row_for_row(other, rows, rows)
             origin = f"{column.name} in the {'rows before' if self.lagged else 'same rows'}"
-            return Aligned(values, column.name, origin, other.warnings(self.returns.rows))
+            warnings, unpaired = other.warnings(self.returns.rows), self._unpaired(other, rows)
+            return Aligned(values, column.name, origin, warnings, table, unpaired)
         return self._join(other, find_timeline(other), column.name)
 
     def exogenous(self, name: str, source: str) -> Aligned:
@@ -176,7 +180,13 @@ class Joiner:
                     f"Only one of the files has dates, so {origin} was matched to the returns by "
                     "position, oldest first."
                 )
-            return Aligned(values, other.column.name, f"{origin}, matched by position", warnings)
+            description = f"{origin}, matched by position"
+            unpaired = self._unpaired(other, timeline.all_rows())
+            return Aligned(values, other.column.name, description, warnings, other.table, unpaired)
+
+        assert self.timeline.skipped_dates is not None
+        is_unpaired = np.isin(self.timeline.skipped_dates, theirs)
+        unpaired = frozenset(row.line for row in compress(self.timeline.skipped, is_unpaired))
 
         method = "by date"
         if self.timeline.utc is not None and timeline.utc is not None:
@@ -188,7 +198,15 @@ class Joiner:
             f"{origin}, joined {method}: {count(matched, 'date')} matched, "
             f"{theirs.size - matched:,} of its own unused"
         )
-        return Aligned(values, other.column.name, description, warnings)
+        return Aligned(values, other.column.name, description, warnings, other.table, unpaired)
+
+    def _unpaired(self, other: ValueColumn, theirs: list[Row]) -> frozenset[int]:
+        """Where the last of `theirs` stands beside the last of our rows."""
+        pairs = zip(self.timeline.all_rows()[::-1], theirs[::-1], strict=False)
+        blank = {row.line for row in self.timeline.skipped}
+        return frozenset(
+            own.line for own, row in pairs if own.line in blank and other.has_value(row)
+        )
 
     def _matched(
         self, ours: NDArray[Any], theirs: NDArray[Any], other: ValueColumn, rows: list[Row]

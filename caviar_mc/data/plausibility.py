@@ -1,13 +1,14 @@
 """Whether forecasts made elsewhere have the sign, level, units and timing that the user says."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from scipy.special import bdtr, bdtrc, ndtri
 
 from caviar_mc.arrays import Array
 from caviar_mc.data.request import Align, Conventions, Units
+from caviar_mc.data.words import some_of
 from caviar_mc.errors import InputError, by_caller, option
 from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.processes.tails import FAR_TAIL, exceedances, excess, tail_sign, wrong_sign
@@ -17,6 +18,7 @@ _UNLIKELY = 1e-3  # and one below which it is questioned
 _FEWEST_DAYS = 20  # to judge the size of forecasts by
 _OTHER_SCALE = 10  # percent and fractions differ by 100, and bad forecasts by far less than this
 _POOR_SCALE = 1.5  # forecasts that are off by this factor may be in other units that fit better
+_LARGEST_JUMP = 20  # a forecast's factor from one day to the next; a crash gives less than 10
 _LARGEST_SHORTFALL = 5  # times the quantile; Student's t(2) has about 2 in the far tail
 
 
@@ -60,6 +62,27 @@ def forecast_warnings(
         yield f"{wrong} quantile(s) have the wrong sign."
     if sample.shortfalls is not None:
         yield from _shortfall_warnings(sample, sample.shortfalls)
+
+
+def jump_warnings(sample: ForecastSample, when: Callable[[int], str]) -> Iterator[str]:
+    """Of quantiles or shortfalls that change their units. `when` names a day."""
+    if sample.p > FAR_TAIL:
+        return
+    for kind, values in (("forecasts", sample.quantiles), ("shortfalls", sample.shortfalls)):
+        if values is None:
+            return
+        days = np.flatnonzero(np.abs(values) > 0)
+        if wrong_sign(values[days], sample.tau).any():  # to pass through 0 is to move by any factor
+            continue
+        steps = np.diff(np.log(np.abs(values[days])))
+        jumps = [
+            f"{'rise' if steps[i] > 0 else 'fall'} by a factor of {np.exp(abs(steps[i])):,.0f} on "
+            + when(days[i + 1])
+            for i in np.flatnonzero(np.abs(steps) > math.log(_LARGEST_JUMP))
+        ]
+        if jumps:
+            yield f"The {kind} {some_of(jumps)}. Are they in the same units throughout?"
+            return
 
 
 def leading_zeros(quantiles: Array) -> int:

@@ -11,6 +11,7 @@ from caviar_mc.arrays import Array, Dates
 from caviar_mc.data.plausibility import (
     check_sides,
     forecast_warnings,
+    jump_warnings,
     overlap_warnings,
     timing_warnings,
 )
@@ -96,18 +97,23 @@ class Record:
             found = [
                 *timing_warnings(sample, self.conventions.align),
                 *forecast_warnings(sample, self.conventions, self.by_units),
+                *jump_warnings(sample, self._when),
             ]
             warnings += [prefix + warning for warning in found]
         return samples, warnings
+
+    def _when(self, day: int) -> str:
+        return (
+            f"day {day + 1}" if self.dates is None else str(self.dates[day]).split("T00:00:00")[0]
+        )
 
     def _gap_warnings(self, own: Mapping[str, Days], shared: int) -> Iterator[str]:
         """`own` has the days of each forecast, and `shared` counts those that all have."""
         for name, days in own.items():
             if (holes := np.setdiff1d(np.arange(days[0], days[-1]), days)).size:
-                first = f"day {holes[0] + 1}" if self.dates is None else self.dates[holes[0]]
                 yield (
                     f"{name} has no value for {count(holes.size, 'return')} within the series "
-                    f"(first on {str(first).split('T00:00:00')[0]}); these were dropped, and their "
+                    f"(first on {self._when(holes[0])}); these were dropped, and their "
                     "neighbours taken as consecutive."
                 )
         longest = max(own, key=lambda name: own[name].size)

@@ -139,11 +139,14 @@ def value_warnings(returns: Returns, ordinary: float = 0) -> list[str]:
     """Up to the size `ordinary`, a value is known to be no mistake, as for amounts of money."""
     values, first = returns.values, returns.rows[0]
     warnings = []
-    largest = int(np.argmax(np.abs(values)))
-    if abs(values[largest]) > max(_LARGEST_RETURN, ordinary):
+    large = np.flatnonzero(np.abs(values) > max(_LARGEST_RETURN, ordinary))
+    if large.size:
+        largest, *others = large[np.argsort(-np.abs(values[large]), kind="stable")]
+        found = f"Line {returns.rows[largest].line} gives a return of {values[largest]:.4g}"
+        more = [f"line {returns.rows[i].line} gives {values[i]:.4g}" for i in others]
         warnings.append(
-            f"Line {returns.rows[largest].line} gives a return of {values[largest]:.4g}; check for "
-            "a split, a typing error or a code for a missing value (--missing)."
+            f"{words.some_of([found, *more])}; check for a split, a typing error or a code for a "
+            "missing value (--missing)."
         )
     elif returns.kind == "returns" and np.std(values) < _LEAST_DEVIATION:
         warnings.append(

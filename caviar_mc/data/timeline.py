@@ -161,6 +161,7 @@ class Timeline:
     warnings: list[str]
     dates: Dates | None = None  # one a row, in local time: days, or seconds for intraday data
     utc: Dates | None = None  # the same in UTC, for intraday data that give their offsets
+    skipped_dates: Dates | None = None  # one for each skipped row, as `dates` are
 
     def all_rows(self) -> list[Row]:
         """The rows with and without a value, oldest first."""
@@ -200,7 +201,9 @@ def find_timeline(series: ValueColumn) -> Timeline:
         dates, utc = days, None
     span = f"{dates[0]} to {dates[-1]} (column {dated.index + 1}, {order})"
     warnings += [dated.warning] if dated.warning else []
-    return Timeline(rows, skipped, "; ".join([span, *remarks]), warnings, dates, utc)
+    blank = np.array([local[row.line].isoformat() for row in skipped], dtype="datetime64[s]")
+    description = "; ".join([span, *remarks])
+    return Timeline(rows, skipped, description, warnings, dates, utc, blank.astype(dates.dtype))
 
 
 def _with_and_without_value(series: ValueColumn, rows: list[Row]) -> tuple[list[Row], list[Row]]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 
 def fold(text: str) -> str:
@@ -98,3 +99,9 @@ def bare_name(label: str) -> str:
 def count(number: int, noun: str) -> str:
     """For messages: '1 row' or '1,200 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some_of(items: Sequence[str], most: int = 5) -> str:
+    """For messages: 'a', 'a, b and c', or 'a, b, c, d, e and 7 more'."""
+    *first, last = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else items
+    return f"{', '.join(first)} and {last}" if first else last
