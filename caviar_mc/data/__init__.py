@@ -7,4 +7,6 @@
 `forecast_reader` brings other people's forecasts into our conventions: a loss is a negative return,
 and a forecast has the sign and the units of the returns and stands beside the return that it is
 for. They are backtested once `plausibility` has found no sign of other conventions.
+
+`headed` reads a table whose columns have known names, such as a study's published rates.
 """
