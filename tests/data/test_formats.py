@@ -81,7 +81,7 @@ def test_a_missing_extra_is_named(read, monkeypatch):
 def test_text_loads_no_reader_of_another_format(tmp_path):
     (tmp_path / "data.csv").write_text(CLEAN)
     program = (
-        "import sys, pathlib; from caviar_mc.series.reader import read_series;"
+        "import sys, pathlib; from caviar_mc.data.reader import read_series;"
         "read_series(pathlib.Path('data.csv')); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
@@ -94,7 +94,7 @@ def test_a_python_without_lzma_and_bz2_reads_text_and_names_what_it_lacks(tmp_pa
     program = (
         "import sys, pathlib; sys.modules.update(_lzma=None, _bz2=None);"
         "[sys.modules.pop(name, None) for name in ('lzma', 'bz2')];"
-        "from caviar_mc.series.reader import read_series;"
+        "from caviar_mc.data.reader import read_series;"
         "print(read_series(pathlib.Path('data.csv')).returns.size);"
         "read_series(pathlib.Path('data.xz'))"
     )
