@@ -315,7 +315,11 @@ def load_experiment(
         experiment = Experiment.of(changed, catalogue)
         if changed.published:
             with under("published"):
-                rows = read_published(folder / changed.published, experiment.cells)
+                places = [cell.place for cell in experiment.cells]
+                design = {"tau": written.tau, "T": written.T}
+                rows = read_published(
+                    folder / changed.published, places, experiment.methods, design
+                )
             experiment = replace(experiment, published=rows)
     for key in sorted(given):
         if (value := getattr(changed, key)) != getattr(written, key):
