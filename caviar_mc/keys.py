@@ -143,19 +143,24 @@ def cell(
     holdout: int,
     lead_in: int,
     params: Mapping[str, float],
+    init: str,
 ) -> Identity:
-    """`params` are those that the DGP does not use."""
-    return {
-        "numerics": numerics,
-        "tau": tau,
-        "T": T,
-        "seed": seed,
-        "burn_in": burn_in,
-        "dgp": dgp,
-        "model": formula,
-        "restriction": restriction,
-        "estimator": estimator,
-    } | _used({"holdout": holdout, "lead_in": lead_in, "params": params})
+    """`params` are those that forecasters and users' functions name, and the DGP does not."""
+    return (
+        {
+            "numerics": numerics,
+            "tau": tau,
+            "T": T,
+            "seed": seed,
+            "burn_in": burn_in,
+            "dgp": dgp,
+            "model": formula,
+            "restriction": restriction,
+            "estimator": estimator,
+        }
+        | _used({"holdout": holdout, "lead_in": lead_in, "params": params})
+        | ({} if init == "paper" else {"init": init})
+    )
 
 
 def method_stream(settings: Mapping[str, object], forecasters: Mapping[str, str]) -> str:

@@ -277,7 +277,6 @@ class FitSettings(ModelSettings):
     """The arguments of `fit` other than the series."""
 
     model: Any
-    estimator: Any
     tau: Probability
     holdout: Integer = Field(ge=0)
     seed: Seed
@@ -323,13 +322,13 @@ def fit(
 
 def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
     registry = Registry.load(plugins)
-    model, T = given.caviar(given.model, given.estimator), data.y.size - given.holdout
+    model, T = given.caviar(given.model), data.y.size - given.holdout
     if given.holdout and T <= 0:
         cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"
         raise InputError(cause, ("holdout",))
     model.check(T, given.tau)
     model.formula.check_domains(data.x)
-    expect_kernels(model)
+    expect_kernels([model])
     seeds = {FITTED: Stream(given.seed)}
     case = Case(data, given.tau, T, {FITTED: Schedule(model, T)}, seeds, is_real=True)
     check_regressors(model.formula, case.sample)

@@ -13,18 +13,19 @@ from caviar_mc.runtime.workers import worker_count
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import check
 from caviar_mc.study.experiment import Experiment, load_experiment
+from caviar_mc.study.grid import matches, parse_selection
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.replay import replay
 from caviar_mc.study.runner import expected_seconds
 from caviar_mc.study.store import Store
 from caviar_mc.study.trial import try_plugins
 
-Chosen = Mapping[str, float | None]  # the values by which cells are chosen; None for any
+Chosen = Mapping[str, object]  # the values by which cells are chosen; None for any
 
 
 def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
     experiment = load_experiment(config, registry=Registry.load(plugins))
-    try_plugins(experiment.cells, experiment.steps)
+    try_plugins(experiment.cells, experiment.steps(experiment.cells[0]))
     yield (
         f"{config} is valid: {len(experiment.cells):,} cell(s) × "
         f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
@@ -50,7 +51,7 @@ def replay_lines(
     experiment = with_plugins(manifest.experiment, Registry.load(plugins))
     if not 1 <= replication <= (count := experiment.config.replications):
         raise InputError(f"--replication must be from 1 to {count}, not {replication}")
-    cells = _select(experiment.cells, wanted)
+    cells = _select(experiment, wanted)
     if out and len(_same_path(cells)) < len(cells):
         raise InputError(
             "--out saves one series, but the cells have several; add --T, --holdout or --param"
@@ -71,7 +72,7 @@ def simulate_path(
     plot: Path | None,
 ) -> None:
     experiment = load_experiment(config, overrides, Registry.load(plugins))
-    _write_path(_same_path(_select(experiment.cells, wanted)), replication, out, plot)
+    _write_path(_same_path(_select(experiment, wanted)), replication, out, plot)
 
 
 def with_plugins(stored: Experiment, registry: Registry) -> Experiment:
@@ -84,14 +85,16 @@ def with_plugins(stored: Experiment, registry: Registry) -> Experiment:
             raise InputError(f"{recorded.name} is a plug-in; give --plugin {recorded.path}")
         if loaded.digest != recorded.digest:
             warn(f"the code of {recorded.name} is not that which made the stored results")
-    return Experiment.of(stored.config, registry)
+    return Experiment.of(stored.config, registry, strict=False)
 
 
-def _select(cells: Sequence[Cell], wanted: Chosen) -> list[Cell]:
-    wanted = {name: value for name, value in wanted.items() if value is not None}
-    chosen = [
-        cell for cell in cells if wanted.items() <= ({"holdout": cell.holdout} | cell.place).items()
-    ]
+def _select(experiment: Experiment, wanted: Chosen) -> list[Cell]:
+    given, cells = {name: one for name, one in wanted.items() if one is not None}, experiment.cells
+    try:
+        selection = parse_selection(given, experiment.grid.columns, experiment.grid.texts)
+    except InputError as error:
+        raise InputError(f"--param {error}") from None
+    chosen = [cell for cell in cells if matches(cell.whole_place, selection)]
     if not chosen:
         some = "; ".join(cell.label for cell in cells[:8])
         raise InputError(f"no cell has these values; the cells begin with {some}")
@@ -99,8 +102,8 @@ def _select(cells: Sequence[Cell], wanted: Chosen) -> list[Cell]:
 
 
 def _same_path(cells: list[Cell]) -> list[Cell]:
-    """The first cell, and those that differ from it in τ alone."""
-    return [cell for cell in cells if cell.coordinates[1:] == cells[0].coordinates[1:]]
+    """The first cell, and those that share its path."""
+    return [cell for cell in cells if cell.path_key == cells[0].path_key]
 
 
 def _write_path(cells: list[Cell], replication: int, out: Path | None, plot: Path | None) -> None:

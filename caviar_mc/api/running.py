@@ -23,7 +23,7 @@ from caviar_mc.study.checks import BURN_IN, check
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.replication import perform
-from caviar_mc.study.runner import Executor, Shard, compute, missing_work, with_versions
+from caviar_mc.study.runner import Executor, Shard, compute, missing_work, reuse, with_versions
 from caviar_mc.study.store import Store
 from caviar_mc.study.summary import Summary, summarise
 from caviar_mc.study.trial import try_plugins
@@ -37,6 +37,7 @@ class RunResult:
     complete: bool  # False while other shards are missing
     sizes: list[dict[str, Any]] = field(repr=False)
     table: str = field(repr=False)
+    _text_columns: Sequence[str] = field(default=(), repr=False, compare=False)
     _html: str = field(default="", repr=False, compare=False)
 
     @classmethod
@@ -48,6 +49,7 @@ class RunResult:
             summary.is_complete,
             [dict(zip(header, row, strict=True)) for row in rows],
             "\n".join(map(as_text, tables)),
+            summary.experiment.grid.texts,
             "".join(map(as_html, tables)),
         )
 
@@ -58,7 +60,7 @@ class RunResult:
         paths = {path.stem: path for path in sorted(self.folder.glob("*.csv"))}
         if (path := paths.get(name.removesuffix(".csv"))) is None:
             raise InputError(f"{self.folder} has no {name}; {suggest(name, paths)}")
-        header, *rows = datafiles.read_csv(path)
+        header, *rows = datafiles.read_csv(path, self._text_columns)
         return pandas().DataFrame(rows, columns=header)
 
     def _repr_html_(self) -> str:
@@ -135,17 +137,24 @@ def execute(
     share = Shard() if shard is None else Shard.parse(shard)
     workers = worker_count(jobs)
     check_usable(folder)
-    expect_kernels(experiment.model, experiment.methods.values(), workers)
+    expect_kernels(experiment.models, experiment.methods.values(), workers)
     for finding in check(experiment):
         if finding.is_warning:
             warn(f"{experiment.name}: {finding.text}")
         elif finding.topic == BURN_IN and not quiet:
             print(f"Note: {experiment.name}: {finding.text}", file=sys.stderr)
     manifest, store = Manifest.of(experiment), Store(folder, warn)
+    if experiment.name != experiment.main_name and folder == default_folder(experiment):
+        reuse(Store(folder.with_name(experiment.main_name), warn), manifest, store)
     work = missing_work(manifest, store, share)
     if experiment.plugins and work:
-        try_plugins(experiment.cells, dict.fromkeys(one for task in work for one in task.methods))
-    count = sum(task.fits for task in work)
+        try_plugins(
+            experiment.cells,
+            dict.fromkeys(
+                one for task in work for part in task.parts for one in part.methods.values()
+            ),
+        )
+    count = sum(task.size for task in work)
     with _executor(workers, scheduler, count) as executor:
         with locked(folder):
             claim(folder, manifest.crediting(store))

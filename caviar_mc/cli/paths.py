@@ -12,7 +12,7 @@ _WHICH = Group("Which path")
 _CHANGES = Group("In place of the config's")
 _OUTPUT = Group("Output")
 Params = Annotated[
-    list[str] | None, _WHICH.option("NAME=X", "Only the cells with this value of a param.")
+    list[str] | None, _WHICH.option("NAME=X", "Only the cells with this param, or as in dgp=heavy.")
 ]
 
 
@@ -65,12 +65,9 @@ def simulate(
     simulate_path(config, overrides, plugin, _wanted(param), replication, out, plot)
 
 
-def _wanted(params: list[str] | None) -> dict[str, float | None]:
-    wanted: dict[str, float | None] = {}
-    for text in params or []:
-        name, _, value = text.partition("=")
-        try:
-            wanted[name.strip()] = float(value)
-        except ValueError:
-            raise InputError(f"--param: write NAME=NUMBER, not '{text}'") from None
-    return wanted
+def _wanted(params: list[str] | None) -> dict[str, object]:
+    pairs = [text.partition("=") for text in params or []]
+    for text, sign, _ in pairs:
+        if not sign:
+            raise InputError(f"--param: write NAME=VALUE, not '{text}'")
+    return {name.strip(): value.strip() for name, _, value in pairs}

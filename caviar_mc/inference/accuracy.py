@@ -16,6 +16,10 @@ from caviar_mc.runtime.streams import Stream
 MEASURES = ("exceedance_rate", "tick_loss", "fz0_loss", "quantile_mae", "shortfall_mae")
 
 
+# Of a replication: the forecaster's fits, and then the days that each of the MEASURES leaves out.
+FIT_COUNTS = ("fits", "failed_fits", "fits_on_bound")
+
+
 class Accuracy(Method):
     """A method that tests nothing: its named numbers are the MEASURES. What is not known is NaN."""
 
@@ -36,7 +40,10 @@ class Accuracy(Method):
             if sample.shortfalls is not None and truth.shortfalls is not None:
                 days.append(np.abs(sample.shortfalls - truth.shortfalls))
         measures[: len(days)] = np.array([average(values) for values in days], dtype=float)
-        return Outcome(measures=measures)
+        counts = np.zeros(len(FIT_COUNTS) + len(MEASURES))
+        counts[: len(FIT_COUNTS)] = [getattr(sample.made, name) for name in FIT_COUNTS]
+        counts[len(FIT_COUNTS) :][: len(days)] = [np.isnan(values).sum() for values in days]
+        return Outcome(measures=measures, counts=counts)
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         yield from ()

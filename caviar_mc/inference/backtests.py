@@ -17,10 +17,17 @@ from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.densities import Density, Need
 from caviar_mc.inference.dq import dq_in_sample, dq_out_of_sample
-from caviar_mc.inference.exceedances import christoffersen, duration, independence, kupiec
+from caviar_mc.inference.exceedances import (
+    LEAST_SEQUENTIAL_P_VALUE,
+    christoffersen,
+    duration,
+    independence,
+    kupiec,
+)
 from caviar_mc.inference.hypothesis import TestResult
 from caviar_mc.inference.method import BOOTSTRAP, Method, Outcome, whose
 from caviar_mc.inference.shortfall import (
+    LEAST_MCNEIL_FREY_P_VALUE,
     mcneil_frey,
     mcneil_frey_statistic,
     nolde_ziegel,
@@ -69,7 +76,22 @@ class ExceedanceTest(Method):
 
     @property
     def corrected(self) -> str:
+        if self._is_simulated:
+            return "fresh reference samples"
         return "given the number of exceedances" if self._is_conditional else ""
+
+    @property
+    def includes_alpha(self) -> bool:
+        return self._is_simulated
+
+    @property
+    def _is_simulated(self) -> bool:
+        return self.exact and self.test not in _OF_HITS
+
+    def least_p_value(self, holdout: int, tau: float) -> float:
+        if self.bootstrap or self.test not in _OF_HITS:
+            return LEAST_SEQUENTIAL_P_VALUE if self.exact else super().least_p_value(holdout, tau)
+        return _OF_HITS[self.test].least_p_value(holdout, tail_probability(tau), exact=self.exact)
 
     @property
     def has_one_null_distribution(self) -> bool:
@@ -81,11 +103,14 @@ class ExceedanceTest(Method):
 
     def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
         sample, exact = case.forecasts(self.forecasts), self.exact
+        hits, p = sample.hits, sample.p
+        if self.test in _OF_HITS:
+            return Outcome(_OF_HITS[self.test](hits, p, exact=exact))
+        # Replications that shared their reference samples would share an error too.
+        rng = seed.generator() if exact and not case.is_real else None
         if self.test == "dq":
-            return Outcome(dq_out_of_sample(sample.hits, sample.quantiles, sample.p, exact=exact))
-        if self.test == "duration":
-            return Outcome(duration(sample.hits, sample.p, exact=exact))
-        return Outcome(_OF_HITS[self.test](sample.hits, sample.p, exact=exact))
+            return Outcome(dq_out_of_sample(hits, sample.quantiles, p, exact=exact, rng=rng))
+        return Outcome(duration(hits, p, exact=exact, rng=rng))
 
 
 class ShortfallTest(Method):
@@ -106,6 +131,14 @@ class ShortfallTest(Method):
     @property
     def has_one_null_distribution(self) -> bool:
         return not self.bootstrap and self.test != "mcneil_frey"
+
+    @property
+    def corrected(self) -> str:
+        return "" if self.bootstrap or self.test == "shortfall" else "at few exceedances"
+
+    def least_p_value(self, holdout: int, tau: float) -> float:
+        is_resampled = self.test == "mcneil_frey" and not self.bootstrap
+        return LEAST_MCNEIL_FREY_P_VALUE if is_resampled else super().least_p_value(holdout, tau)
 
     def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
         sample = case.forecasts(self.forecasts)

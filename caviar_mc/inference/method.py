@@ -53,6 +53,7 @@ class Outcome:
     intervals: Array | None = None  # (k + 1, 2): each coefficient's, then the next quantile's
     failed_draws: int = 0
     measures: Array | None = None  # of a forecaster's accuracy
+    counts: Array | None = None  # of its fits, and of the days that a measure leaves out
 
 
 class Method(Settings):
@@ -109,6 +110,15 @@ class Method(Settings):
     def has_one_null_distribution(self) -> bool:
         """Whether, of any two samples, that with the larger statistic is further from the null."""
         return not self.bootstrap
+
+    @property
+    def includes_alpha(self) -> bool:
+        """Whether it rejects at p = α too. A bootstrap's p-value is stored just below itself."""
+        return False
+
+    def least_p_value(self, holdout: int, tau: float) -> float:
+        """In a study it cannot reject at a smaller α, whatever the sample."""
+        return 1 / (self.bootstrap + 1) if self.bootstrap else 0.0
 
     @property
     def corrected(self) -> str:

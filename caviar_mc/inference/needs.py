@@ -3,7 +3,7 @@
 It is made before any work, for a study's cell and for a real series alike.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError, option, suggest, under
@@ -115,21 +115,19 @@ def _check_forecasts(
         raise InputError(f"it would compare {name} with itself")
     if name == FITTED:
         return
-    if name == TRUTH:
-        if method.bootstrap:
-            raise InputError("truth is not fitted, so a bootstrap has nothing to allow for")
-        has_shortfalls = dgp.has_shortfalls(tau)
-    else:
-        if method.bootstrap:
-            with under(name):
-                _check_null_process(schedules[name].model)
-        has_shortfalls = schedules[name].model.gives_shortfalls(tau)
-    if Need.SHORTFALLS in method.needs and not has_shortfalls:
-        raise InputError(f"{name} has no shortfall at {where}: its tail has no mean")
+    if method.bootstrap and name == TRUTH:
+        raise InputError("truth is not fitted, so a bootstrap has nothing to allow for")
+    if method.bootstrap:
+        with under(name):
+            _check_null_process(schedules[name].model)
+    has_shortfalls = dgp.has_shortfalls if name == TRUTH else schedules[name].model.gives_shortfalls
+    if Need.SHORTFALLS in method.needs and not has_shortfalls(tau):
+        cause = "its tail has no mean, or one too large to be computed"
+        raise InputError(f"{name} has no shortfall at {where}: {cause}")
 
 
 def expect_kernels(
-    model: Caviar | None, methods: Iterable[Method] = (), cores: int | None = None
+    models: Sequence[Caviar], methods: Iterable[Method] = (), cores: int | None = None
 ) -> None:
     """Say which kernels a fit, its standard errors and the `methods` will need.
 
@@ -137,9 +135,9 @@ def expect_kernels(
     compiled when it is called, and one that is named in vain costs a little time on another core.
     No result depends on either.
     """
-    if model is None:
+    if not models:
         return expect((), cores)
-    wanted = list(model.kernels)
+    wanted = [kernel for model in models for kernel in model.kernels]
     for method in methods:
         wanted += [arb] if method.as_dict().get("draws") else []
         wanted += method.kernels

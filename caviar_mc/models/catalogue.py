@@ -10,7 +10,7 @@ from caviar_mc.errors import InputError, suggest, under
 from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.baselines import HistoricalSimulation, RiskMetrics
 from caviar_mc.models.caviar import Caviar
-from caviar_mc.models.estimators import ProfileEstimator, parse_estimator
+from caviar_mc.models.estimators import parse_estimator
 from caviar_mc.models.formula import Formula, Init
 from caviar_mc.models.garch import FAMILIES, GarchModel
 from caviar_mc.models.linear import EQUATIONS, parse_equation
@@ -79,6 +79,8 @@ def is_built_in_model(name: str) -> bool:
 class ModelSettings(Settings):
     """What goes with a model's name, wherever one is given."""
 
+    estimator: Any = None
+    """As a config's own; by default profile, within lag_range."""
     lag_range: Any = None
     """[low, high] of the coefficient on f[t-1]; by default [0, 0.95]."""
     init: Init = "paper"
@@ -86,12 +88,12 @@ class ModelSettings(Settings):
     G: Number | None = None
     """The adaptive model's smoothing constant; by default 10."""
 
-    def caviar(self, text: str, estimator: object = "profile") -> Caviar:
+    def caviar(self, text: str) -> Caviar:
         """The model whose coefficients are to be tested."""
         with under("model"):
             formula = parse_formula(text, self.G)
         with under("estimator"):
-            chosen = parse_estimator(estimator)
+            chosen = parse_estimator("profile" if self.estimator is None else self.estimator)
             chosen.check(formula)
         return Caviar(formula, chosen, self.init)
 
@@ -109,10 +111,17 @@ class ModelSettings(Settings):
             raise unknown(text.strip(), [*FORMULAS, *MODELS, "hs250", *others], "model")
         with under("model"):
             formula = parse_formula(text, self.G if name == "adaptive" else None)
-        if not formula.has_one_lag:
-            return Caviar(formula, ProfileEstimator(), self.init)
-        lag_range = LAG_RANGE if self.lag_range is None else self.lag_range
-        return Caviar(formula, ProfileEstimator.parse({"lag_range": lag_range}), self.init)
+        with under("estimator"):
+            estimator = parse_estimator("profile" if self.estimator is None else self.estimator)
+        if "lag_range" in estimator.model_fields_set and self.lag_range is not None:
+            raise InputError("the estimator has one too; keep one of them", ("lag_range",))
+        is_open = "lag_range" in type(estimator).model_fields.keys() - estimator.model_fields_set
+        if is_open and formula.has_one_lag:
+            lag_range = LAG_RANGE if self.lag_range is None else self.lag_range
+            estimator = estimator.parse(estimator.as_dict() | {"lag_range": lag_range})
+        elif self.lag_range is not None and formula.has_one_lag:
+            raise InputError(f"the estimator {estimator.name} has no such range", ("lag_range",))
+        return Caviar(formula, estimator, self.init)
 
     def check_used(self, models: Iterable[Model]) -> None:
         """Refuse a setting that none of them has a use for."""
@@ -121,3 +130,5 @@ class ModelSettings(Settings):
             raise InputError("G is a setting of the adaptive model only")
         if self.lag_range is not None and not any(one.has_one_lag for one in formulas):
             raise InputError("no model has f[t-1] as its only lag of f", ("lag_range",))
+        if self.estimator is not None and not formulas:
+            raise InputError("only a CAViaR model has one", ("estimator",))

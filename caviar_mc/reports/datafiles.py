@@ -1,18 +1,31 @@
 """The CSV files of a results folder. Each function yields a header, then rows."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.study.batch import MISSING
+from caviar_mc.study.measures import Row
+from caviar_mc.study.published import Value
 from caviar_mc.study.store import Store
-from caviar_mc.study.summary import Row, Summary
+from caviar_mc.study.summary import Summary
 
 Rows = Iterator[Sequence[Any]]
 
-_TEXT_COLUMNS = ("method", "forecaster", "measure", "coefficient", "status")
+_TEXT_COLUMNS = (
+    "method",
+    "forecaster",
+    "measure",
+    "coefficient",
+    "status",
+    "term",
+    "shows",
+    "null_cell",
+)
 
 
 def write_csv(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -20,12 +33,12 @@ def write_csv(file: IO[str], rows: Iterable[Sequence[Any]]) -> None:
     csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
 
 
-def read_csv(path: Path) -> Rows:
-    """What `write_csv` was given, to the last digit."""
+def read_csv(path: Path, texts: Collection[str] = ()) -> Rows:
+    """What `write_csv` was given, to the last digit. The columns in `texts` hold names."""
     with path.open(encoding="utf-8", newline="") as file:
         reader = csv.reader(file)
         yield (header := next(reader))
-        kinds = [_text if name in _TEXT_COLUMNS else _number for name in header]
+        kinds = [_text if name in (*_TEXT_COLUMNS, *texts) else _number for name in header]
         yield from ([kind(cell) for kind, cell in zip(kinds, row, strict=True)] for row in reader)
 
 
@@ -47,7 +60,7 @@ def _cell(value: Any) -> Any:
     return value if value == value else None
 
 
-def _place(summary: Summary, row: Row) -> tuple[float, ...]:
+def _place(summary: Summary, row: Row) -> tuple[Value, ...]:
     return summary.experiment.cells[row.cell].coordinates
 
 
@@ -65,10 +78,19 @@ def comparison(summary: Summary) -> Rows:
 
 
 def power(summary: Summary) -> Rows:
-    yield *summary.experiment.columns, "method", "alpha", "rate", "size_adjusted"
-    for row in summary.of("rate"):
-        adjusted = summary.beside(row, "size_adjusted")
-        yield *_place(summary, row), row.method, row.alpha, row.value, adjusted.value
+    header = [*summary.experiment.columns, "method", "alpha", "rate", "size_adjusted"]
+    yield _extended(header, ["size_adjusted_se", "null_cell"])
+    for row in summary.of("size_adjusted"):
+        figures = summary.beside(row, "rate").value, row.value, row.mc_se, row.null_cell
+        yield *_place(summary, row), row.method, row.alpha, *figures
+
+
+def long_rows(summary: Summary, rows: Iterable[Row]) -> Rows:
+    """As in summary.csv: one figure in each row."""
+    fields = Row._fields[1 : Row._fields.index("shows") + 1]
+    yield _extended(summary.experiment.columns, fields)
+    for row in rows:
+        yield *_place(summary, row), *row[1 : 1 + len(fields)]
 
 
 def estimates(summary: Summary) -> Rows:
@@ -126,10 +148,15 @@ def replications(summary: Summary, store: Store) -> Rows:
     ]
     yield _extended(header, experiment.names)
     methods = sorted((name, m) for m, name in enumerate(experiment.methods))
-    for place, cell in sorted((cell.coordinates, i) for i, cell in enumerate(experiment.cells)):
-        batch = summary.manifest.stored(store, cell)
+    places = [cell.coordinates for cell in experiment.cells]
+    for cell in sorted(range(len(places)), key=lambda i: [(v is not None, v) for v in places[i]]):
+        place, batch = places[cell], summary.manifest.stored(store, cell)
+        params = np.full((batch.loss.size, len(experiment.names)), np.nan)
+        params[:, [experiment.names.index(name) for name in experiment.cells[cell].names]] = (
+            batch.params
+        )
         for i, number in enumerate(batch.replications):
-            fit = batch.loss.item(i), *batch.params[i].tolist()
+            fit = batch.loss.item(i), *params[i].tolist()
             for name, m in methods:
                 if (status := batch.status.item(m, i)) != MISSING:
                     test = batch.statistic.item(m, i), batch.p_value.item(m, i)

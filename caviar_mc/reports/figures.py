@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 
 from caviar_mc.reports.canvas import COLOURS, canvas, render, style
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.summary import NOMINAL_LEVELS, Row, Summary
+from caviar_mc.study.measures import Row
+from caviar_mc.study.summary import NOMINAL_LEVELS, Summary
 
 _MOST_PANELS = 18
 _MOST_OF_SEVERAL_TESTS = 5  # curves in a panel that has its own legend
@@ -30,7 +31,11 @@ def plots(summary: Summary) -> Iterator[Plot]:
         yield _size_plot(summary, sizes)
     if summary.comparisons:
         yield _comparison_plot(summary)
-    if summary.has_power and (axis := _swept(summary.experiment.cells)) is not None:
+    if (
+        summary.has_power
+        and not summary.experiment.grid.texts
+        and (axis := _swept(summary.experiment.cells)) is not None
+    ):
         yield _power_plot(summary, axis)
 
 
@@ -152,7 +157,7 @@ def _power_plot(summary: Summary, axis: int) -> Plot:
     with canvas(2.0 + 3.0 * len(kinds), 2.9 * len(shown) + 0.5) as figure:
         grid = figure.subplots(len(shown), len(kinds), squeeze=False)
         for (label, cells), row in zip(shown, grid, strict=True):
-            x = [every[cell].shown[names[axis]] for cell in cells]
+            x = np.array([every[cell].shown[names[axis]] for cell in cells], float)
             for axes, (kind, measure) in zip(row, kinds.items(), strict=True):
                 for i, name in enumerate(summary.experiment.methods):
                     found = [summary.find(measure, cell, name, "", alpha) for cell in cells]

@@ -19,7 +19,7 @@ from caviar_mc.study.summary import Summary
 
 _OUTPUTS = (
     *("sizes.csv", "replications.csv", "comparison.csv", "power.csv", "estimates.csv"),
-    *("coverage.csv", "accuracy.csv", "table.md", "table.tex", "report.html"),
+    *("coverage.csv", "accuracy.csv", "table.md", "table.tex", "report.html", "summary.csv"),
     *("size.png", "comparison.png", "power.png"),
 )
 _MINUTES_OF_PATIENCE = 5
@@ -64,7 +64,7 @@ def claim(folder: Path, manifest: Manifest) -> None:
     if old != new:
         keep_unmarked(folder)
         _write(path, text)
-    identifying = ("config", "cell_keys", "method_keys", "published", "plugins")
+    identifying = ("config", "cell_keys", "method_keys", "step_keys", "published", "plugins")
     if old and any(old.get(key) != new.get(key) for key in identifying):
         for name in _OUTPUTS:
             files.remove(folder / name)
@@ -85,6 +85,7 @@ def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
     from caviar_mc.reports.page import page
 
     tables = {
+        "summary.csv": datafiles.long_rows(summary, summary.rows),
         "sizes.csv": datafiles.sizes(summary),
         "replications.csv": datafiles.replications(summary, store),
     }

@@ -9,8 +9,10 @@ import numpy as np
 from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.reports.tables import Table
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.notes import agreement_note, holdout_note, meanings_note, problems
-from caviar_mc.study.summary import NEXT_DAY, Row, Summary
+from caviar_mc.study.grid import shown
+from caviar_mc.study.measures import NEXT_DAY, Row
+from caviar_mc.study.notes import notes_under
+from caviar_mc.study.summary import Summary
 
 _NO_RATE = "n/a"
 _MEASURE_TITLES = ("exceedance rate", "tick loss", "FZ0 loss", "quantile MAE", "shortfall MAE")
@@ -26,14 +28,9 @@ def rates_table(summary: Summary) -> Table:
     """The paper's layout: a row for each cell and method, a column for each α."""
 
     def entry(row: Row) -> str:
-        assert row.alpha is not None
         if not row.n_valid:
             return f"{_NO_RATE} "
-        digits, error = (
-            3 if row.n_valid < 5000 else 4,
-            np.sqrt(row.alpha * (1 - row.alpha) / row.n_valid),
-        )
-        mark = "*" if abs(row.value - row.alpha) > 1.96 * error and row.shows != "power" else " "
+        digits, mark = 3 if row.n_valid < 5000 else 4, "*" if row.is_distorted else " "
         return f"{row.value:.{digits}f} ({row.mc_se:.{digits}f}){mark}"
 
     experiment = summary.experiment
@@ -44,16 +41,11 @@ def rates_table(summary: Summary) -> Table:
     notes = [
         f"Rejection rates{subject} in {experiment.config.replications:,} replications, with Monte "
         "Carlo standard errors.",
-        *meanings_note(summary),
+        *notes_under(summary, summary.of("rate")),
     ]
-    if any(method.forecasters for method in experiment.methods.values()):
-        notes += holdout_note(summary)
-    if any(row.shows != "power" for row in summary.of("rate")):
+    if any(row.shows == "size" for row in summary.of("rate")):
         which = " Power is not marked." if summary.has_power else ""
         notes.append(f"* differs from α by more than 1.96 Monte Carlo standard errors.{which}")
-    notes += problems(summary)
-    if agreement := agreement_note(summary):
-        notes.append(agreement)
     return _by_method(summary, experiment.title, "rate", entry, notes)
 
 
@@ -65,8 +57,7 @@ def accuracy_table(summary: Summary) -> Table:
         "Means over the held-out days and the replications, with Monte Carlo standard errors. MAE "
         "is the mean absolute distance from the true value."
     ]
-    if not experiment.methods:
-        notes += [*holdout_note(summary), *problems(summary)]
+    notes += notes_under(summary, rows)
     title = "Accuracy of the forecasts" if experiment.methods else experiment.title
     return Table(title, [*labels, *_MEASURE_TITLES], groups, len(labels), notes)
 
@@ -161,7 +152,7 @@ def _cell_header(summary: Summary) -> list[str]:
 
 def _labelled(cell: Cell, rows: list[list[str]]) -> list[list[str]]:
     """Put the cell's coordinates before its first row."""
-    first = [f"{value:.10g}" for value in cell.shown.values()]
+    first = [shown(value) for value in cell.shown.values()]
     return [(first if i == 0 else [""] * len(first)) + row for i, row in enumerate(rows)]
 
 

@@ -11,7 +11,8 @@ from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.reports.figures import Plot
 from caviar_mc.reports.layouts import accuracy_table, estimates_table, power_table, rates_table
 from caviar_mc.study.experiment import Experiment
-from caviar_mc.study.notes import problems
+from caviar_mc.study.grid import shown
+from caviar_mc.study.notes import details
 from caviar_mc.study.summary import Summary
 from caviar_mc.version import FORMAT_VERSION
 
@@ -57,7 +58,7 @@ def page(summary: Summary, plots: list[Plot]) -> str:
         rates=rates_table(summary) if experiment.methods else None,
         plots=plots,
         tables=[table for table in tables if table],
-        problems=problems(summary),
+        problems=details(summary),
         provenance=provenance,
     )
 
@@ -70,13 +71,13 @@ def _design(experiment: Experiment) -> Iterator[tuple[str, str]]:
     for name, sample in config.distributions.items():
         extent = f"from {min(sample):.4g} to {max(sample):.4g}"
         yield f"{name}(u)", f"the quantile function of {len(sample):,} values, {extent}"
-    if experiment.model:
-        yield "Model", experiment.model.formula.equation()
+    if first.model:
+        yield "Model", first.model.formula.equation()
     if experiment.tested_null:
         yield "Null", experiment.tested_null
     for name, values in [("τ", config.tau), ("T", config.T), *config.params.items()]:
         if values:
-            yield name, ", ".join(f"{value:.10g}" for value in values)
+            yield name, ", ".join(shown(value) for value in values)
     if any(config.holdouts):
         yield (
             "Holdout",
@@ -84,9 +85,9 @@ def _design(experiment: Experiment) -> Iterator[tuple[str, str]]:
         )
     burn_in = " or ".join(map(str, sorted({cell.steps_before for cell in experiment.cells})))
     yield "Replications", f"{config.replications:,}, each after a burn-in of {burn_in}"
-    if experiment.model:
-        estimator = experiment.model.estimator.as_dict()
-        if not experiment.model.formula.has_one_lag:
+    if first.model:
+        estimator = first.model.estimator.as_dict()
+        if not first.model.formula.has_one_lag:
             estimator.pop("lag_range", None)
         name = estimator.pop("name")
         yield (

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
-from caviar_mc.inference.accuracy import MEASURES
+from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
 
 OK, MISSING = b"ok", b""
 
@@ -35,6 +35,7 @@ class Batch:
     covered: Array | None = None  # (m, n, k + 1): 1 or 0 for each coefficient and the next quantile
     widths: Array | None = None  # (m, n, k + 1), of those intervals
     measures: Array | None = None  # (m, n, measures), of a forecaster's accuracy
+    counts: Array | None = None  # (m, n, any): its fits, and the days that the measures leave out
 
     @classmethod
     def empty(cls, replications: Any, methods: Sequence[str], k: int) -> Self:
@@ -71,7 +72,7 @@ class Batch:
         for mine, theirs in np.argwhere(self.methods[:, None] == other.methods):
             for name in ("status", "statistic", "p_value", "std_errors"):
                 getattr(self, name)[mine, places] = getattr(other, name)[theirs, shared]
-            for name in ("failed_draws", "covered", "widths", "measures"):
+            for name in ("failed_draws", "covered", "widths", "measures", "counts"):
                 if (values := getattr(other, name)) is not None:
                     self.optional(name)[mine, places] = values[theirs, shared]
 
@@ -79,6 +80,7 @@ class Batch:
         """One of the optional arrays, made on first use."""
         if getattr(self, name) is None:
             lengths = {"failed_draws": (), "measures": (len(MEASURES),)}
+            lengths["counts"] = (len(FIT_COUNTS) + len(MEASURES),)
             last = lengths.get(name, (self.params.shape[1] + 1,))
             setattr(self, name, np.full((*self.status.shape, *last), np.nan))
         array: Array = getattr(self, name)

@@ -1,7 +1,7 @@
 """One cell of an experiment: all that determines its replications, and the keys to them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from caviar_mc import keys
@@ -11,18 +11,25 @@ from caviar_mc.inference.case import FITTED, TRUTH, Case
 from caviar_mc.inference.densities import Need
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_method
+from caviar_mc.models.baselines import AsIf
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.model import Schedule
 from caviar_mc.models.truth import unidentified
+from caviar_mc.processes.garch import Garch
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
+from caviar_mc.processes.quantile_process import QuantileProcess
 from caviar_mc.processes.recursion import Recursion, is_built_in
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import digest_of
+from caviar_mc.study.config import Null
 from caviar_mc.study.forecasters import Forecaster
+from caviar_mc.study.grid import shown
+from caviar_mc.study.published import Place, Value
 from caviar_mc.version import (
+    COARSE_SHORTFALL_NUMERICS_VERSION,
     NUMERICS_VERSION,
     ONE_LAG_NUMERICS_VERSION,
     ZERO_START_NUMERICS_VERSION,
@@ -36,44 +43,47 @@ _FIT_STREAM, _METHOD_STREAM, _FORECASTER_STREAM = 1, 2, 3
 class Cell:
     """T is 0 where the config leaves it out, and `burn_in` None where the DGP decides it."""
 
+    place: Place  # the output columns that tell the cells apart, with this cell's values
     tau: float
     T: int
-    params: dict[str, float]
-    dgp: Dgp
-    model: Caviar | None
-    restriction: Restriction | None
+    holdout: int
+    params: Mapping[str, float]  # those that it uses
     seed: int
     burn_in: int | None
-    holdout: int = 0
-    forecasters: Mapping[str, Forecaster] = field(default_factory=dict)
-    lists_holdout: bool = False  # among its coordinates
+    dgp: Dgp
+    model: Caviar | None
+    forecasters: Mapping[str, Forecaster]
+    methods: Mapping[str, Method]  # one for each row of the tables
+    null: Null | None = None  # the restriction as written, which may speak of the truth
+    restriction: Restriction | None = None
+    is_size_at: bool | None = None  # whether it matches `size_at`, if that is given
 
     @property
-    def place(self) -> dict[str, float]:
-        """The output columns that tell the cells apart, with this cell's values."""
-        holdout = {"holdout": self.holdout} if self.lists_holdout else {}
-        return {"tau": self.tau, "T": self.T, **holdout, **self.params}
-
-    @property
-    def coordinates(self) -> tuple[float, ...]:
+    def coordinates(self) -> tuple[Value, ...]:
         return tuple(self.place.values())
 
     @property
-    def shown(self) -> dict[str, float]:
+    def whole_place(self) -> Place:
+        """With the holdout, even where that is no column."""
+        return {**self.place, "holdout": self.place.get("holdout", self.holdout)}
+
+    @property
+    def shown(self) -> Place:
         """`place`, for people to read."""
         place = {"τ" if name == "tau" else name: value for name, value in self.place.items()}
         return {name: value for name, value in place.items() if name != "T" or value}
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{name} = {value:.10g}" for name, value in self.shown.items())
+        pairs = self.shown.items()
+        return ", ".join(f"{name} = {shown(value)}" for name, value in pairs if value is not None)
 
     @property
     def names(self) -> tuple[str, ...]:
         """Of the model's coefficients."""
         return self.model.formula.names if self.model else ()
 
-    @property
+    @cached_property
     def truth(self) -> Array | None:
         """The true coefficients, if the model nests the DGP."""
         return self.model.formula.true_params(self.dgp, self.tau) if self.model else None
@@ -120,11 +130,26 @@ class Cell:
                 )
         return None
 
+    def shows(self, method: Method) -> bool | None:
+        """True for size, False for power. What can be proved goes before what `size_at` says."""
+        holds = self.null_holds(method)
+        return self.is_size_at if holds is None else holds
+
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
         """Of the model, which is fitted once to the first T days, and of the `forecasters`."""
         fitted = {FITTED: Schedule(self.model, self.T)} if self.model else {}
         return fitted | {name: one.schedule for name, one in self.forecasters.items()}
+
+    @property
+    def path_key(self) -> Hashable:
+        """Cells of one study that have the same one share their paths."""
+        return self.dgp, self.T, self.holdout
+
+    @property
+    def case_key(self) -> Hashable:
+        """Those that also have the same one of these share their fits and forecasts."""
+        return self.tau, *self.schedules.items()
 
     @property
     def steps_before(self) -> int:
@@ -150,15 +175,21 @@ class Cell:
     @property
     def numerics_version(self) -> int:
         """The earliest that gives this cell's numbers."""
+        as_if = [
+            one.model.process for one in self.forecasters.values() if isinstance(one.model, AsIf)
+        ]
+        processes = [one for one in (self.dgp, *as_if) if isinstance(one, QuantileProcess | Garch)]
+        if self.holdout and any(one.has_refined_shortfalls(self.tau) for one in processes):
+            return NUMERICS_VERSION
         formula = self.model and self.model.formula
         if (
             not isinstance(formula, Equation)
             or formula.exogenous_names
             or not is_built_in(self.dgp)
         ):
-            return NUMERICS_VERSION
+            return COARSE_SHORTFALL_NUMERICS_VERSION
         if len(formula.lag_matrix) == 2 or not zero_is_typical(self.dgp, self.T):
-            return NUMERICS_VERSION
+            return COARSE_SHORTFALL_NUMERICS_VERSION
         is_simple = not formula.is_root and len(formula.lag_matrix) <= 1
         if is_simple and not unidentified(self.dgp, formula):
             return ONE_LAG_NUMERICS_VERSION
@@ -171,7 +202,9 @@ class Cell:
         """
         burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
         of_dgp = self.dgp.param_names.union(*(one.param_names for _, one in self.dgp.exogenous))
-        other_params = {name: value for name, value in self.params.items() if name not in of_dgp}
+        users: list[Forecaster | Method] = [*self.forecasters.values(), *self.methods.values()]
+        named = {name for one in users for name in one.param_names} - of_dgp
+        other_params = {name: value for name, value in self.params.items() if name in named}
         null, estimator = (
             self.restriction,
             self.model.estimator if self.model else ProfileEstimator(),
@@ -189,6 +222,7 @@ class Cell:
             holdout=self.holdout,
             lead_in=lead_in,
             params=other_params,
+            init=self.model.init if self.model else "paper",
         )
 
     def key(self) -> str:
@@ -200,7 +234,7 @@ class Cell:
         return _settings_key(method, tuple((name, self.forecasters[name].key) for name in names))
 
     def method_key(self, method: Method) -> str:
-        """The key to the method's results, which is the same in every cell."""
+        """The key to the method's results in the cell."""
         used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
         revisions = [method.revision, *(digest_of(one.model.calls) for one in used)]
         return keys.method(self.method_stream(method), revisions)
@@ -231,6 +265,9 @@ _UNKNOWN = "whether the null is true cannot be known here, so the rates may be s
 
 def meaning(cell: Cell, method: Method) -> str:
     holds = cell.null_holds(method)
+    if holds is None and cell.is_size_at is not None:
+        truth, kind = ("true", "size") if cell.is_size_at else ("false", "power")
+        return f"size_at says that the null is {truth}, so the rates are {kind}"
     if len(method.forecasters) > 1:
         return _OF_COMPARISON
     if cell.tests_restriction(method) and isinstance(cell.dgp, Recursion):

@@ -1,14 +1,18 @@
 """What can be known of an experiment before it runs."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from caviar_mc.errors import InputError
 from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.models.baselines import HistoricalSimulation
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
+from caviar_mc.models.estimators import Multistart, ProfileEstimator
 from caviar_mc.models.formula import Formula
 from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import (
@@ -25,9 +29,12 @@ from caviar_mc.processes.recursion import Recursion, is_built_in
 from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.study.cell import Cell, meaning
 from caviar_mc.study.experiment import Experiment
+from caviar_mc.study.grid import shown, words_in
+from caviar_mc.study.measures import can_reject
 
 BURN_IN = "Burn-in"  # the topic that a run mentions even where it is no warning
 _FEW_EXCEEDANCES = 10
+_MOST_NAMED = 8  # values of a column, in saying where a finding holds
 _RESTRICTION = {
     True: "the null is true, so the table shows size",
     False: "the null is false, so the table shows power",
@@ -41,23 +48,34 @@ class Finding:
     text: str
     is_warning: bool = False
     details: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ()  # the rows of a table on which it bears; if none, all
+    is_note: bool = False  # it is no warning, and yet belongs under a table
+    cells: frozenset[int] = frozenset()  # the places of those that it concerns
 
 
 def check(experiment: Experiment) -> list[Finding]:
     """Each finding once, with the cells that it concerns where those are not all."""
-    cells_of: dict[Finding, list[Cell]] = {}
-    for cell in experiment.cells:
+    cells_of: dict[Finding, list[int]] = {}
+    everywhere = [*_plugin_findings(experiment), *_idle_keys(experiment)]
+    for place, cell in enumerate(experiment.cells):
         found = [*_process_findings(cell), *_burn_in_findings(cell)]
         if cell.model and experiment.fits_model:
             found += [*_model_findings(cell, cell.model), *_sample_findings(cell)]
         elif cell.model:
             found.append(Finding("Model", "no method uses the model, so it is not fitted"))
-        found += [*_meanings(cell, experiment), *_plugin_findings(experiment)]
+        found += [
+            *_meanings(cell),
+            *_size_at_findings(cell),
+            *_forecaster_findings(cell, experiment),
+        ]
+        found += [*_method_findings(cell, experiment.config.alpha), *everywhere]
         for finding in dict.fromkeys(found):
-            cells_of.setdefault(finding, []).append(cell)
+            cells_of.setdefault(finding, []).append(place)
     findings = [
-        replace(finding, text=finding.text + _where(cells, experiment.cells))
-        for finding, cells in cells_of.items()
+        replace(
+            finding, text=finding.text + where(places, experiment.cells), cells=frozenset(places)
+        )
+        for finding, places in cells_of.items()
     ]
     topics = list(dict.fromkeys(finding.topic for finding in findings))
     return sorted(findings, key=lambda finding: topics.index(finding.topic))
@@ -164,9 +182,9 @@ def _narrowing(model: Caviar) -> str:
     return f"; lag_range is {lag_range}" if lag_range else ""
 
 
-def _meanings(cell: Cell, experiment: Experiment) -> Iterator[Finding]:
+def _meanings(cell: Cell) -> Iterator[Finding]:
     """Whether each method's rates are size or power."""
-    for method in experiment.methods.values():
+    for method in cell.methods.values():
         holds, names = cell.null_holds(method), method.forecasters
         if cell.tests_restriction(method):
             is_known = isinstance(cell.dgp, Recursion)
@@ -204,13 +222,114 @@ def _sample_findings(cell: Cell) -> Iterator[Finding]:
         yield Finding("Sample", text, True)
 
 
-def _where(some: list[Cell], every: tuple[Cell, ...]) -> str:
-    """Name `some` cells by the fewest words: by one coordinate, where that is enough."""
-    if len(some) == len(every):
+def _size_at_findings(cell: Cell) -> Iterator[Finding]:
+    if cell.is_size_at is None:
+        return
+    # The null of the true forecasts holds in every cell, and `size_at` cannot be meant for it.
+    tested = {name: one for name, one in cell.methods.items() if one.forecasters != (TRUTH,)}
+    if names := [
+        name for name, one in tested.items() if cell.null_holds(one) is (not cell.is_size_at)
+    ]:
+        said, proved, kind = (
+            ("true", "false", "power") if cell.is_size_at else ("false", "true", "size")
+        )
+        text = (
+            f"size_at says that the null is {said}, but for {', '.join(names)} it is {proved}, so "
+            f"those rates count as {kind}"
+        )
+        yield Finding("Null", text, True, methods=tuple(names))
+
+
+def _method_findings(cell: Cell, alphas: Sequence[float]) -> Iterator[Finding]:
+    for name, method in cell.methods.items():
+        if levels := [alpha for alpha in alphas if not can_reject(method, cell, alpha)]:
+            least = method.least_p_value(cell.holdout, cell.tau)
+            cause = f"no sample gives it a p-value below {least:.3g}"
+            if method.bootstrap:
+                enough = math.ceil(round(1 / min(levels), 6)) - 1
+                cause = f"that takes {enough:,} draws, and it has {method.bootstrap:,}"
+            text = f"{name} cannot reject at α = {', '.join(map(shown, levels))}: {cause}"
+            yield Finding("Levels", text, True, methods=(name,))
+        if method.stop_after and method.stop_after > (method.bootstrap or 0):
+            yield _idle(f"stop_after of {name}", "it is more than the draws", name)
+
+
+def _forecaster_findings(cell: Cell, experiment: Experiment) -> Iterator[Finding]:
+    for name, forecaster in cell.forecasters.items():
+        given, model, schedule = (
+            experiment.config.forecasters[name],
+            forecaster.model,
+            forecaster.schedule,
+        )
+        rows = name, *(row for row, method in cell.methods.items() if name in method.forecasters)
+        causes = {}
+        if not model.is_fitted:
+            causes = dict.fromkeys(["refit", "expanding"], "it fits nothing")
+        elif not schedule.refit:
+            causes = {"expanding": "it is fitted only once; give refit too"}
+        elif schedule.refit >= cell.holdout:
+            causes = dict.fromkeys(
+                ["refit", "expanding"], "the holdout ends before the first refit"
+            )
+        causes = {key: cause for key, cause in causes.items() if getattr(schedule, key)}
+        if isinstance(model, HistoricalSimulation):
+            causes["window"] = f"it takes the last {model.days} days"
+        if not isinstance(model, Caviar):
+            causes["init"] = "only a CAViaR model has such a start"
+        for key in (key for key in causes if isinstance(given, Mapping) and key in given):
+            yield _idle(f"{key} of the forecaster {name}", causes[key], *rows)
+        if isinstance(model, Caviar) and cell.model and experiment.fits_model:
+            ranges = cell.model.lag_range, model.lag_range
+            if model.formula == cell.model.formula and ranges[0] != ranges[1]:
+                ours, theirs = ("from {:g} to {:g}".format(*one or ()) for one in ranges)
+                text = (
+                    f"{FITTED} seeks the coefficient on f[t-1] {ours}, but {name}, the same model, "
+                    f"{theirs}; lag_range sets that"
+                )
+                yield Finding("Model", text, methods=rows, is_note=True)
+
+
+def _idle_keys(experiment: Experiment) -> Iterator[Finding]:
+    config = experiment.config
+    if (config.restriction or config.restrictions) and not experiment.tested_nulls:
+        yield _idle("restriction", "no method tests it")
+    if experiment.models and not experiment.fits_model:
+        if any(model.estimator != ProfileEstimator() for model in experiment.models):
+            yield _idle("estimator", "the model is not fitted")
+        if config.init != "paper":
+            yield _idle("init", "the model is not fitted")
+    for model in experiment.models:
+        if (
+            isinstance(one := model.estimator, Multistart)
+            and not one.rounds
+            and one.keep != Multistart().keep
+        ):
+            yield _idle("keep of multistart", "with no rounds, nothing is polished")
+    named = words_in([config.dgp, config.dgps, config.exogenous, config.forecasters])
+    for name in (name for name in config.distributions if name not in named):
+        yield _idle(f"the distribution {name}", "no equation uses it")
+
+
+def _idle(setting: str, cause: str, *rows: str) -> Finding:
+    return Finding("Settings", f"{setting} has no effect: {cause}", True, methods=rows)
+
+
+def where(places: Sequence[int], every: Sequence[Cell]) -> str:
+    """Name some of the cells by the fewest words: by one column or two, where that is enough."""
+    if len(places) == len(every):
         return ""
-    for name in every[0].shown:
-        values = dict.fromkeys(cell.shown[name] for cell in some)
-        if sum(cell.shown[name] in values for cell in every) == len(some):
-            return f" (at {name} = {', '.join(f'{value:.10g}' for value in values)})"
-    more = f"; and {len(some) - 4} more cells" if len(some) > 4 else ""
-    return f" (at {'; '.join(cell.label for cell in some[:4])}{more})"
+    shown_places = [cell.shown for cell in every]
+    for count in (1, 2):
+        for columns in combinations(shown_places[0], count):
+            values = {
+                name: dict.fromkeys(shown_places[i][name] for i in places) for name in columns
+            }
+            if any(None in one or len(one) > _MOST_NAMED for one in values.values()):
+                continue
+            if len(places) == sum(
+                all(one[name] in values[name] for name in columns) for one in shown_places
+            ):
+                parts = (f"{name} = {', '.join(map(shown, one))}" for name, one in values.items())
+                return f" (at {' and '.join(parts)})"
+    more = f"; and {len(places) - 2:,} more cells" if len(places) > 2 else ""
+    return f" (at {'; '.join(every[i].label for i in places[:2])}{more})"

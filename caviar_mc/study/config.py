@@ -1,8 +1,10 @@
 """The keys of a config, and the type and range of each."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -20,7 +22,8 @@ from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, equations_in, parse_restriction
 from caviar_mc.equations.syntax import plain
-from caviar_mc.errors import InputError
+from caviar_mc.errors import InputError, under
+from caviar_mc.models.formula import Init
 from caviar_mc.processes.parsing import Distributions, ExogenousEquations
 from caviar_mc.runtime.settings import (
     Integer,
@@ -30,6 +33,7 @@ from caviar_mc.runtime.settings import (
     Settings,
     as_list,
     as_rows,
+    read_number,
 )
 
 TRUTH = "truth"
@@ -85,6 +89,30 @@ class Null:
 Item = TypeVar("Item")
 
 
+_BRACKETS = "write a list in square brackets, as in [1, 2, 3]"
+
+
+def _listed(given: Any) -> Any:
+    if isinstance(given, str) and re.fullmatch(r"[^,()]+(, +[^,()]+)+,?", given):
+        raise ValueError(_BRACKETS)
+    return as_list(given)
+
+
+def _number_or_expression(given: Any) -> float | str:
+    if isinstance(given, str) and re.search(r"[^\W\d_eE]|^[eE]|[*/^]", plain(given)):
+        return given
+    if not isinstance(number := read_number(given), int | float) or not math.isfinite(number):
+        raise ValueError("must be a finite number, or an expression such as c / sqrt(T)")
+    return float(number)
+
+
+def _named(given: Any) -> Any:
+    """In a list, each entry is its own name."""
+    if isinstance(given, list | tuple) and all(isinstance(one, str) for one in given):
+        return dict(zip(given, given, strict=True))
+    return {str(name): one for name, one in given.items()} if isinstance(given, dict) else given
+
+
 def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
     if len(set(values)) < len(values):
         raise ValueError("a value is listed twice")
@@ -94,10 +122,16 @@ def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
 OneOrMore = Annotated[
     tuple[Item, ...],
     Field(min_length=1, max_length=limits.CELLS),
-    BeforeValidator(as_list),
+    BeforeValidator(_listed),
     AfterValidator(_distinct),
 ]
-_GREEK = {"τ": "tau", "α": "alpha", "γ": "gamma"}
+ParamValue = Annotated[
+    Any, PlainValidator(_number_or_expression), WithJsonSchema({"type": ["number", "string"]})
+]
+Several = Annotated[dict[str, Any], BeforeValidator(_named)]
+# Each may be given as its plural, which adds a column of this name to every output.
+SINGULARS = ("dgp", "model", "estimator", "restriction")
+GREEK = {"τ": "tau", "α": "alpha", "γ": "gamma"}
 # A param is a column of the output and a name in the DGP, so it cannot be another of either.
 _RESERVED = {
     *("u", "y", "f", "t", "lambda", "tau", "τ", "T", "method", "alpha", "rate", "mc_se"),
@@ -108,10 +142,10 @@ _RESERVED = {
 
 def _spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
     """Let a key be written as its Greek letter."""
-    for letter, name in _GREEK.items():
+    for letter, name in GREEK.items():
         if letter in given and name in given:
             raise InputError(f"it is also given as '{name}'; keep one of them", (letter,))
-    return {_GREEK.get(key, key): value for key, value in given.items()}
+    return {GREEK.get(key, key): value for key, value in given.items()}
 
 
 class _Holdouts(Settings):
@@ -135,7 +169,7 @@ Holdout = Annotated[
 
 
 class Config(Settings):
-    """A Monte Carlo experiment. Its cells are tau × T × holdout × params."""
+    """A Monte Carlo experiment. Its cells are every combination of its lists and plurals."""
 
     title: str | None = None
     """The heading of the tables; by default the file's name."""
@@ -153,28 +187,53 @@ class Config(Settings):
     """Observations simulated before the sample; by default 200, or as many as the DGP needs."""
     alpha: OneOrMore[Probability] = (0.01, 0.05, 0.1, 0.2)
     """The nominal levels of the test."""
-    params: dict[str, OneOrMore[Number]] = Field(default_factory=dict)
-    """Named numbers, or lists of them, for use in dgp, exogenous and forecasters."""
+    params: dict[str, OneOrMore[ParamValue]] = Field(default_factory=dict)
+    """Named numbers, lists of them, or expressions in T, tau, holdout and other params."""
     distributions: Distributions = Field(default_factory=dict)
     """name: a sample. name(u) is then its quantile function."""
     exogenous: ExogenousEquations = Field(default_factory=dict)
     """ExogenousEquations series, each with its own draws, as in: {x: 0.95 * x[t-1] + norm(u)}"""
-    dgp: Any
+    dgp: Any = None
     """The quantile of y[t] at level u, as in norm(u) + 0.3 * y[t-1]; a GARCH; or a process."""
     model: str | None = None
     """sav, as, igarch, igjr, adaptive, or an equation, as in: b0 + b1 * f[t-1] + b2 * y[t-1]"""
+    init: Init = "paper"
+    """How the model's recursion starts."""
     G: Number | None = None
     """The adaptive model's smoothing constant; by default 10."""
     restriction: Any = None
     """The null hypothesis, if a method tests one: b2 = b3, b1 = truth, or {R, gamma}."""
     estimator: Any = "profile"
     """profile or multistart; or with settings, as in: {name: profile, lag_range: [0, 0.97]}"""
+    dgps: Several = Field(default_factory=dict)
+    """name: a dgp. In place of dgp."""
+    models: Several = Field(default_factory=dict)
+    """name: a model, or {model, init, G}. In place of model."""
+    estimators: Several = Field(default_factory=dict)
+    """name: an estimator. In place of estimator."""
+    restrictions: Several = Field(default_factory=dict)
+    """name: a restriction. In place of restriction."""
+    only: Annotated[tuple[dict[str, Any], ...], BeforeValidator(as_list)] = ()
+    """Keeps the cells that match any entry, as in: [{dgp: [normal, heavy], model: as}]"""
+    size_at: dict[str, Any] = Field(default_factory=dict)
+    """The cells in which the null is true, as in {c: 0}. They give the critical values."""
     forecasters: dict[str, Any] = Field(default_factory=dict, max_length=limits.METHODS)
     """name: anything that `forecast --model` takes, {model, refit, window, ...}, or {dgp}."""
     methods: dict[str, Any] = Field(default_factory=dict, max_length=limits.METHODS)
     """name: settings. The names label the rows of the tables."""
     published: str | None = None
     """A CSV file of rejection rates to compare with, relative to this file."""
+
+    @property
+    def plurals(self) -> dict[str, dict[str, Any]]:
+        """Those that are given, by their column."""
+        return {key: several for key in SINGULARS if (several := getattr(self, f"{key}s"))}
+
+    def entry(self, key: str, place: Mapping[str, object]) -> tuple[tuple[str, ...], Any]:
+        """One of the SINGULARS in the cell at `place`: the keys that lead to it, and its value."""
+        if several := getattr(self, f"{key}s"):
+            return (f"{key}s", str(place[key])), several[place[key]]
+        return (key,), getattr(self, key)
 
     @property
     def holdouts(self) -> tuple[int, ...]:
@@ -190,9 +249,23 @@ class Config(Settings):
             raise InputError("must not be empty; give at least one, as in {wald: {}}", ("methods",))
         if self.lists_holdouts and "holdout" in self.params:
             raise InputError("this cannot name a param; choose another", ("params", "holdout"))
-        if self.model is None:
-            defaults = {"G": None, "restriction": None, "estimator": "profile"}
-            for key in (key for key, value in defaults.items() if getattr(self, key) != value):
+        defaults = {key: field.default for key, field in Config.model_fields.items()}
+        for key, several in self.plurals.items():
+            if getattr(self, key) != defaults[key]:
+                raise InputError(f"it stands in place of {key}; keep one of them", (f"{key}s",))
+            if key in self.params:
+                raise InputError("this cannot name a param; choose another", ("params", key))
+            for name, entry in several.items():
+                with under(f"{key}s", name):
+                    check_name(name)
+                    if entry is None:
+                        raise InputError("this is empty")
+        if self.dgp is None and not self.dgps:
+            raise InputError("this is required, but missing", ("dgp",))
+        if self.model is None and not self.models:
+            of_model = ("G", "init", "restriction", "estimator")
+            given = [key for key in of_model if getattr(self, key) != defaults[key]]
+            for key in [*given, *(f"{key}s" for key in self.plurals if key != "dgp")]:
                 raise InputError(
                     "it needs a model, but that is missing; add one, as in model: as", (key,)
                 )
@@ -203,6 +276,15 @@ class Config(Settings):
     def _greek_keys(cls, given: Any) -> Any:
         return _spelt_out(given)
 
+    @field_validator("params", mode="before")
+    @classmethod
+    def _no_bare_list(cls, given: Any) -> Any:
+        """Between braces, YAML reads `a: 1, 2, 3` as the three keys a, 2 and 3."""
+        for before, name in pairwise(given) if isinstance(given, dict) else ():
+            if given[name] is None and not str(name).isidentifier():
+                raise InputError(_BRACKETS, (before,))
+        return given
+
     @field_validator("params")
     @classmethod
     def _usable_names(cls, params: dict[str, Any]) -> dict[str, Any]:
@@ -210,15 +292,6 @@ class Config(Settings):
             if name in _RESERVED or not plain(name).isidentifier():
                 raise InputError("this cannot name a param; choose another, such as delta", (name,))
         return {plain(name): values for name, values in params.items()}
-
-    @field_validator("restriction")
-    @classmethod
-    def _numeric_matrices(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        matrices = _spelt_out(given)
-        kind = MatricesAtTruth if matrices.get("gamma") == TRUTH else Matrices
-        return kind.parse(matrices).model_dump()
 
 
 class _Rows(Settings):
@@ -237,3 +310,17 @@ class MatricesAtTruth(_Rows):
     """The restriction that R β has its true value, in each cell."""
 
     gamma: Literal["truth"]
+
+
+def checked_matrices(given: Any) -> Any:
+    """A restriction, with the numbers of {R, gamma} read."""
+    if not isinstance(given, Mapping):
+        return given
+    matrices = _spelt_out(given)
+    kind = MatricesAtTruth if matrices.get("gamma") == TRUTH else Matrices
+    return kind.parse(matrices).model_dump()
+
+
+def check_name(name: str) -> None:
+    if not name.strip() or not name.isprintable():
+        raise InputError("a name must be one line of text")

@@ -29,22 +29,24 @@ class Manifest:
 
     experiment: Experiment
     cell_keys: list[str]
-    method_keys: list[str]
-    accuracy_keys: list[str]
+    step_keys: list[list[str]]  # for each cell, of the experiment's `steps`
     numerics_version: int
     versions: Versions  # of the software that computed the results
 
     @classmethod
     def of(cls, experiment: Experiment) -> Self:
-        key_of = experiment.cells[0].method_key
-        return cls(
-            experiment,
-            [cell.key() for cell in experiment.cells],
-            list(map(key_of, experiment.methods.values())),
-            list(map(key_of, experiment.accuracy.values())),
-            NUMERICS_VERSION,
-            running(),
-        )
+        cells = experiment.cells
+        steps = [list(map(cell.method_key, experiment.steps(cell))) for cell in cells]
+        return cls(experiment, [cell.key() for cell in cells], steps, NUMERICS_VERSION, running())
+
+    @property
+    def method_keys(self) -> list[str]:
+        """In the first cell, and in all unless a param changes a method."""
+        return self.step_keys[0][: len(self.experiment.methods)]
+
+    @property
+    def accuracy_keys(self) -> list[str]:
+        return self.step_keys[0][len(self.experiment.methods) :]
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -67,18 +69,24 @@ class Manifest:
         published = tuple(Published.parse(row) for row in content["published"])
         registry = Registry.of_records(map(PluginRecord.parse, content.get("plugins", ())))
         config = Config.parse(migrated(content["config"]))
-        experiment = replace(Experiment.of(config, registry), published=published)
+        experiment = replace(Experiment.of(config, registry, strict=False), published=published)
         cells, methods = content["cell_keys"], content["method_keys"]
         # Releases before 1.2 measured no accuracy, so the store holds nothing under these keys.
         unmeasured = list(map(experiment.cells[0].method_key, experiment.accuracy.values()))
         accuracy = content.get("accuracy_keys", unmeasured)
+        steps = content.get("step_keys", [methods + accuracy] * len(cells))
         counts = len(experiment.cells), len(experiment.methods), len(experiment.accuracy)
-        if (len(cells), len(methods), len(accuracy)) != counts:
+        shape = len(steps), {len(keys) for keys in steps}
+        if (len(cells), len(methods), len(accuracy)) != counts or shape != (
+            counts[0],
+            {sum(counts[1:])},
+        ):
             raise ValueError("the keys do not match the config")
-        if not all(re.fullmatch("[0-9a-f]+", key) for key in cells + methods + accuracy):
+        if not all(re.fullmatch("[0-9a-f]+", key) for key in set(cells).union(*steps)):
             raise ValueError("a key is no hash")
-        versions = dict(content["versions"])
-        return cls(experiment, cells, methods, accuracy, int(content["numerics_version"]), versions)
+        return cls(
+            experiment, cells, steps, int(content["numerics_version"]), dict(content["versions"])
+        )
 
     def crediting(self, store: Store) -> Self:
         """With the versions of the results that were read from `store`, if there are any."""
@@ -96,17 +104,18 @@ class Manifest:
             "published": [row.model_dump(exclude_none=True) for row in self.experiment.published],
         }
         plugins = [function.record().model_dump() for function in self.experiment.plugins]
-        optional = {"accuracy_keys": self.accuracy_keys, "plugins": plugins}
+        varies = any(keys != self.step_keys[0] for keys in self.step_keys)
+        optional = {
+            "accuracy_keys": self.accuracy_keys,
+            "step_keys": varies and self.step_keys,
+            "plugins": plugins,
+        }
         return as_json(content | {key: value for key, value in optional.items() if value})
-
-    @property
-    def step_keys(self) -> list[str]:
-        return [*self.method_keys, *self.accuracy_keys]
 
     def stored(self, store: Store, cell: int) -> Batch:
         """What `store` holds of a cell, with one row for each of the experiment's `steps`."""
-        count, k = self.experiment.config.replications, len(self.experiment.names)
-        return store.read(self.cell_keys[cell], count, self.step_keys, k)
+        count, k = self.experiment.config.replications, len(self.experiment.cells[cell].names)
+        return store.read(self.cell_keys[cell], count, self.step_keys[cell], k)
 
 
 def migrated(config: dict[str, Any]) -> dict[str, Any]:

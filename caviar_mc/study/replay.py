@@ -61,7 +61,7 @@ def replay(
 
     `experiment`, of which `cell` is a cell, is the manifest's with any plug-ins loaded.
     """
-    place = experiment.cells.index(cell)
+    place = [one.place for one in experiment.cells].index(cell.place)
     stored = manifest.stored(store, place)
     versions_of = partial(store.versions_of, manifest.cell_keys[place], replication=index)
     with single_threaded(), np.errstate(all="ignore"):
@@ -100,9 +100,9 @@ def _narrate(
         yield from failed(0, error, "  ")
         return
     yield from _describe_sample(cell, case, experiment.fits_model)
-    titles = [f"{name}: {method.describe()}" for name, method in experiment.methods.items()]
+    titles = [f"{name}: {method.describe()}" for name, method in cell.methods.items()]
     titles += [f"accuracy of {name}" for name in experiment.accuracy]
-    for m, (title, method) in enumerate(zip(titles, experiment.steps, strict=True)):
+    for m, (title, method) in enumerate(zip(titles, experiment.steps(cell), strict=True)):
         yield f"  {title}"
         try:
             seed = cell.method_seed(method, index)

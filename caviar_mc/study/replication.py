@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,60 +19,74 @@ from caviar_mc.study.cell import Cell
 from caviar_mc.version import NUMERICS_VERSION
 
 
+class Part(NamedTuple):
+    """What a task computes in one cell. The keys are those of the process that made the task."""
+
+    key: str
+    cell: Cell
+    methods: Mapping[str, Method]  # by their keys
+
+
 @dataclass(frozen=True)
 class Task:
-    """Work for one worker, in cells that differ in τ alone and so share each path.
+    """Work for one worker. All its cells share each path, and those of a group also their case."""
 
-    The cells' keys are as the process that made the task sees them.
-    """
-
-    cells: dict[str, Cell]
-    methods: tuple[Method, ...]
+    groups: tuple[tuple[Part, ...], ...]
     replications: NDArray[np.int64]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for group in self.groups for part in group]
 
     @property
     def days(self) -> int:
         """In a path, without its burn-in."""
-        cell = next(iter(self.cells.values()))
+        cell = self.groups[0][0].cell
         return cell.T + cell.holdout
 
     @property
-    def fits(self) -> int:
-        return len(self.cells) * len(self.replications)
+    def size(self) -> int:
+        """The replications of all its cells."""
+        return len(self.parts) * len(self.replications)
 
 
 @dataclass(frozen=True)
 class Done:
-    batches: dict[str, Batch]  # by the cell's key
+    batches: list[tuple[str, Batch]]  # each with its cell's key
     observations: int
     seconds: float
 
 
 def perform(task: Task) -> Done:
     """Run the task's replications. A failure is recorded with its cause, never redrawn."""
-    if any(cell.key() != key for key, cell in task.cells.items()):
+    if any(part.cell.key() != part.key for part in task.parts):
         raise CaviarError(
             f"a worker has version {NUMERICS_VERSION} of the numerics, which is not this run's; "
             "install the same caviar-mc everywhere"
         )
     began = time.perf_counter()
-    batches = {
-        key: Batch.empty(
-            task.replications, list(map(cell.method_key, task.methods)), len(cell.names)
-        )
-        for key, cell in task.cells.items()
-    }
+    groups = [
+        [
+            (part, Batch.empty(task.replications, list(part.methods), len(part.cell.names)))
+            for part in group
+        ]
+        for group in task.groups
+    ]
+    batches = [(part.key, batch) for group in groups for part, batch in group]
     with single_threaded(), np.errstate(all="ignore"):
-        for i, index in enumerate(task.replications.tolist()):
-            path = None
-            for cell, batch in zip(task.cells.values(), batches.values(), strict=True):
-                try:
-                    path = path or cell.path(index)
-                except NumericalError as error:
+        for i, replication in enumerate(task.replications.tolist()):
+            try:
+                path = task.groups[0][0].cell.path(replication)
+            except NumericalError as error:
+                for _, batch in batches:
                     batch.status[:, i] = status_of(error)
-                else:
-                    _record_all(batch, i, task.methods, cell, cell.case(index, path))
-    return Done(batches, task.fits * task.days, time.perf_counter() - began)
+                continue
+            for group in groups:
+                case = group[0][0].cell.case(replication, path)
+                for part, batch in group:
+                    _record_all(batch, i, part.methods.values(), part.cell, case)
+    observations = len(task.groups) * len(task.replications) * task.days
+    return Done(batches, observations, time.perf_counter() - began)
 
 
 def outcome_of(method: Method, cell: Cell, case: Case, replication: int) -> Outcome:
@@ -97,7 +113,7 @@ def covered(intervals: Array, cell: Cell, case: Case) -> Array:
     return np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
 
 
-def _record_all(batch: Batch, i: int, methods: tuple[Method, ...], cell: Cell, case: Case) -> None:
+def _record_all(batch: Batch, i: int, methods: Iterable[Method], cell: Cell, case: Case) -> None:
     """Run every method on replication i of the batch."""
     replication = batch.replications.item(i)
     for m, method in enumerate(methods):
@@ -114,6 +130,8 @@ def _record_all(batch: Batch, i: int, methods: tuple[Method, ...], cell: Cell, c
             batch.std_errors[m, i] = outcome.std_errors
         if outcome.measures is not None:
             batch.optional("measures")[m, i] = outcome.measures
+        if outcome.counts is not None:
+            batch.optional("counts")[m, i] = outcome.counts
         if outcome.intervals is not None:
             batch.optional("widths")[m, i] = np.diff(outcome.intervals).ravel()
             batch.optional("covered")[m, i] = covered(outcome.intervals, cell, case)

@@ -3,13 +3,14 @@
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import compress, islice
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caviar_mc.errors import InputError, option
 from caviar_mc.models.estimators import Multistart
@@ -17,7 +18,7 @@ from caviar_mc.runtime.workers import progress
 from caviar_mc.study.batch import MISSING, Batch
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.manifest import Manifest
-from caviar_mc.study.replication import Done, Task, perform
+from caviar_mc.study.replication import Done, Part, Task, perform
 from caviar_mc.study.store import Piece, Store, Versions, running
 
 _SECONDS_PER_TASK = 0.15
@@ -59,24 +60,37 @@ class Shard:
 def missing_work(manifest: Manifest, store: Store, shard: Shard) -> list[Task]:
     """For each cell and each set of methods, the shard's replications that lack just those.
 
-    Cells that differ in τ alone, and lack the same, are one task.
+    Cells that share their paths, and lack the same replications, are one task.
     """
     experiment = manifest.experiment
-    methods = dict(zip(manifest.step_keys, experiment.steps, strict=True))
-    work: dict[object, Task] = {}
-    for cell, design in enumerate(experiment.cells):
-        stored = manifest.stored(store, cell)
+    work: dict[Hashable, tuple[dict[Hashable, list[Part]], NDArray[np.int64]]] = {}
+    planned: dict[str, set[str]] = defaultdict(set)  # cells under different names can be the same
+    for place, (cell, key) in enumerate(zip(experiment.cells, manifest.cell_keys, strict=True)):
+        stored, step_keys = manifest.stored(store, place), manifest.step_keys[place]
         mine = stored.replications % shard.count == shard.index % shard.count
-        patterns, which = np.unique(stored.status[:, mine] == MISSING, axis=1, return_inverse=True)
+        missing = (stored.status[:, mine] == MISSING) & ~np.isin(step_keys, list(planned[key]))[
+            :, None
+        ]
+        planned[key].update(step_keys)
+        patterns, which = np.unique(missing, axis=1, return_inverse=True)
         for i, lacking in enumerate(patterns.T):
             if lacking[: experiment.required_steps].any():
-                needed = tuple(methods[key] for key in dict.fromkeys(stored.methods[lacking]))
+                steps = zip(step_keys, experiment.steps(cell), strict=True)
                 replications = stored.replications[mine][which.ravel() == i]
-                alike = design.coordinates[1:], needed, replications.tobytes()
-                task = work.setdefault(alike, Task({}, needed, replications))
-                task.cells[manifest.cell_keys[cell]] = design
+                groups, _ = work.setdefault(
+                    (cell.path_key, replications.tobytes()), ({}, replications)
+                )
+                groups.setdefault(cell.case_key, []).append(
+                    Part(key, cell, dict(compress(steps, lacking)))
+                )
     store.set_aside_damaged()
-    return list(work.values())
+    return [Task(tuple(map(tuple, groups.values())), numbers) for groups, numbers in work.values()]
+
+
+def reuse(main: Store, manifest: Manifest, store: Store) -> None:
+    """Take from the config's `main` store whatever this run would otherwise compute again."""
+    for key, steps in zip(manifest.cell_keys, manifest.step_keys, strict=True):
+        store.adopt(main, key, manifest.experiment.config.replications, steps)
 
 
 def compute(work: list[Task], store: Store, executor: Executor, label: str | None) -> None:
@@ -88,11 +102,11 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
             first = 0
             while first < len(whole.replications):
                 fits = min(1 + int(_SECONDS_PER_TASK * speed / whole.days), 500)
-                size = max(fits // len(whole.cells), 1)
+                size = max(fits // len(whole.groups), 1)
                 replications = whole.replications[first : first + size]
-                cells = iter(whole.cells.items())
-                while some := dict(islice(cells, fits)):  # slow cells go one by one
-                    yield Task(some, whole.methods, replications)
+                groups = iter(whole.groups)
+                while some := tuple(islice(groups, fits)):  # slow cells go one by one
+                    yield Task(some, replications)
                 first += size
 
     # The results of one cell, the same methods and the same versions make one piece.
@@ -105,15 +119,15 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
             del unsaved[group]
 
     for whole in work:
-        for design in whole.cells.values():
-            store.describe(design)
-    total, saved_at = sum(whole.fits for whole in work), time.monotonic()
+        for part in whole.parts:
+            store.describe(part.cell)
+    total, saved_at = sum(whole.size for whole in work), time.monotonic()
     bar = progress(label, total, "reps")
     try:
         with bar, closing(executor(tasks())) as results:
             for result in results:
                 done, versions = result.done, result.versions
-                for key, batch in done.batches.items():
+                for key, batch in done.batches:
                     unsaved[key, *batch.methods, *versions.values()].append(Piece(batch, versions))
                     bar.update(batch.loss.size)
                 speed = done.observations / max(done.seconds, 1e-6)
@@ -129,7 +143,6 @@ _SLOW_SECONDS = 1.0
 
 def expected_seconds(experiment: Experiment) -> float:
     """The time on one core, from a few replications of a few cells."""
-    methods = tuple(experiment.steps)
     rates = []
     for cell in experiment.cells[:: -(-len(experiment.cells) // 4)]:
         factor, trial, model = 1.0, cell, cell.model
@@ -137,10 +150,13 @@ def expected_seconds(experiment: Experiment) -> float:
             factor = (estimator.starts + estimator.keep * estimator.rounds) / 20
             quick = estimator.model_copy(update={"starts": 20, "rounds": 0})
             trial = replace(cell, model=replace(model, estimator=quick))
+        part = Part(
+            trial.key(), trial, {trial.method_key(one): one for one in experiment.steps(cell)}
+        )
         seconds: list[float] = []
         # The first replication is not counted, because it loads or compiles the kernels.
         while sum(seconds[1:]) < 0.2 and len(seconds) < 20:
-            task = Task({trial.key(): trial}, methods, np.array([len(seconds) + 1]))
+            task = Task(((part,),), np.array([len(seconds) + 1]))
             seconds.append(perform(task).seconds)
         rates.append(factor * np.mean(seconds[1:]) / (cell.T + cell.holdout))
         if sum(seconds[1:]) > _SLOW_SECONDS:  # more cells would keep the user waiting

@@ -13,6 +13,7 @@ from caviar_mc.processes.parsing import GarchEquations
 from caviar_mc.runtime.settings import Settings
 from caviar_mc.study.config import Config, Matrices, MatricesAtTruth
 from caviar_mc.study.forecasters import AsIfForecaster, ModelForecaster
+from caviar_mc.study.resolving import ModelEntry
 
 Schema = dict[str, Any]
 _BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -31,14 +32,20 @@ def config_schema() -> Schema:
         "anyOf": [words, _of(ModelForecaster), as_if, own]
     }
     keys["exogenous"]["additionalProperties"] = {"anyOf": processes}
-    matrices = [_of(Matrices), _of(MatricesAtTruth)]
+    matrices = _taking_params([_of(Matrices), _of(MatricesAtTruth)])
     keys["restriction"]["anyOf"] = [words, {"type": "array", "items": words}, *matrices]
     named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
     nested = {"type": "object", "properties": named, "additionalProperties": False}
     keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]
+    entries = {key: {"anyOf": keys[key]["anyOf"]} for key in ("dgp", "estimator", "restriction")}
+    for key, entry in (entries | {"model": {"anyOf": [words, _of(ModelEntry)]}}).items():
+        several = {"type": "object", "additionalProperties": entry}
+        described = {"description": keys[f"{key}s"]["description"]}
+        keys[f"{key}s"] = described | {"anyOf": [several, {"type": "array", "items": words}]}
+    schema["anyOf"] = [{"required": ["dgp"]}, {"required": ["dgps"]}]
     methods = [schema for test in dict.fromkeys(TESTS.values()) for schema in _of_test(test)]
     methods += [_of_plugin("test", TESTS), _of_plugin("density", DENSITIES)]
-    keys["methods"]["additionalProperties"] = {"anyOf": methods}
+    keys["methods"]["additionalProperties"] = {"anyOf": list(map(_taking_params, methods))}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
 
 
@@ -53,6 +60,16 @@ def _of_test(test: type[Method]) -> list[Schema]:
         return [schema]
     densities = [_of(density) for density in DENSITIES.values()]
     return [density | {"properties": density["properties"] | own} for density in densities]
+
+
+def _taking_params(part: Any) -> Any:
+    """Wherever a method or a restriction takes a number, it also takes the name of a param."""
+    if not isinstance(part, dict):
+        return list(map(_taking_params, part)) if isinstance(part, list) else part
+    if part.get("type") in ("number", "integer"):
+        outer = {key: part[key] for key in ("description", "default") if key in part}
+        return outer | {"anyOf": [part, {"type": "string", "pattern": r"^[^\d.+-]\S*$"}]}
+    return {key: _taking_params(value) for key, value in part.items()}
 
 
 def _of_plugin(key: str, built_in: Iterable[str]) -> Schema:

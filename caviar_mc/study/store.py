@@ -149,6 +149,15 @@ class Store:
                     self._versions_read.append(piece.versions)
         return whole
 
+    def adopt(self, other: "Store", key: str, replications: int, methods: Sequence[str]) -> None:
+        """Copy the pieces of `other` that hold any of those results, so as to stand alone."""
+        for path in other._paths(key):
+            if not (self.folder / key / path.name).exists():
+                with other._passing_over_damage(path):
+                    piece = other._read_piece(path, key)
+                    if piece.holds(methods, range(1, replications + 1)):
+                        self.write(key, piece)
+
     def versions_read(self) -> Versions:
         """What computed the results that `read` has returned; empty if there were none."""
         return merged(self._versions_read)
