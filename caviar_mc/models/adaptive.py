@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
@@ -24,6 +25,9 @@ from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import by_caller
 from caviar_mc.models.formula import PATH_SIGNATURE, Formula, LagRange, Sample
 from caviar_mc.models.solver.subspace import allowed
+from caviar_mc.models.truth import is_unexplained, quantile_moves
+from caviar_mc.processes.pilots import settled_path
+from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.compilation import (
     Indices,
     Matrix,
@@ -102,6 +106,15 @@ class Adaptive(Formula):
     @property
     def kernels(self) -> tuple[object, ...]:
         return (sys.modules[__name__],)
+
+    def nests(self, dgp: Dgp, tau: float) -> bool | None:
+        """With b1 = 0 it is a constant, but one that its start decides: so never True."""
+        if (path := settled_path(dgp)) is None:
+            return None
+        true = path.true_quantiles(tau)
+        steps = expit(self.G * (true[:-1] - path.y)) - tau
+        moves = quantile_moves(dgp, tau)
+        return False if moves and is_unexplained(steps[:, None], np.diff(true)) else None
 
     @property
     def why_no_null_process(self) -> str:

@@ -1,6 +1,7 @@
 """Forecasters that fit nothing, and so are renewed every day."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from caviar_mc import keys
-from caviar_mc.errors import InputError
+from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.model import Model
-from caviar_mc.models.truth import constant_quantile
-from caviar_mc.processes.pilots import pilot_path
+from caviar_mc.models.truth import constant_quantile, quantile_moves
 from caviar_mc.processes.process import Dgp, Series
-from caviar_mc.processes.recursion import Filtered, Recursion, is_built_in, recursion
+from caviar_mc.processes.recursion import Filtered, Recursion, recursion
 from caviar_mc.processes.tails import tail_probability, tail_sign
-from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.streams import NO_SEED, Stream
 
 _DECAY = 0.94  # RiskMetrics's, for daily returns
 _VALUES_AT_ONCE = 1_000_000  # 8 MB of sorted histories
@@ -52,8 +52,18 @@ class HistoricalSimulation(Model):
         if self.days * tail_probability(tau) < 1 - 1e-9:
             raise InputError(f"τ = {tau:g} is too extreme for {self.days} days")
 
+    def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
+        """Where the quantile is constant: that, and the mean of all returns beyond it."""
+        assert path.dgp is not None
+        if constant_quantile(path.dgp, tau) is None:
+            return None
+        quantiles, true = path.true_quantiles(tau), path.true_shortfalls(tau)
+        return Forecasts(quantiles, None if true is None else np.full(true.size, true.mean()))
+
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        return constant_quantile(dgp, tau) is not None if isinstance(dgp, Recursion) else None
+        if constant_quantile(dgp, tau) is None:
+            return False if quantile_moves(dgp, tau) else None
+        return super().is_right(dgp, tau, shortfalls=True) if shortfalls else True
 
 
 @dataclass(frozen=True)
@@ -84,9 +94,8 @@ class RiskMetrics(Model):
         if not series.y[:window].any():
             raise InputError("every return of the first window is 0")
 
-    def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        """No built-in DGP has a variance without an intercept."""
-        return False if isinstance(dgp, Recursion) else None
+    def ideal_forecasts(self, path: Series, tau: float) -> Forecasts:
+        return _after_burn_in(self, path, tau)
 
 
 @dataclass(frozen=True)
@@ -115,21 +124,15 @@ class AsIf(Model):
     def identity(self) -> keys.Identity:
         return keys.as_if(self.process.identity())
 
-    def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        """By its forecasts for the second half of a pilot path."""
-        if not is_built_in(dgp) or isinstance(path := pilot_path(dgp), str):
-            return None
-        if shortfalls and not dgp.has_shortfalls(tau):
-            return False
-        own, late = (
-            Filtered(self.process, path.whole.y, path.whole.x),
-            slice(path.whole.y.size // 2, None),
-        )
-        with np.errstate(all="ignore"):
-            pairs = [(own.quantiles(tau), path.truth.quantiles(tau))]
-            if shortfalls:
-                pairs.append((own.shortfalls(tau), path.truth.shortfalls(tau)))
-        return all(np.allclose(one[late], true[late], rtol=1e-6, atol=0) for one, true in pairs)
+    def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
+        with np.errstate(all="ignore"), suppress(NumericalError):
+            made = _after_burn_in(self, path, tau)
+            return made if np.isfinite(made.quantiles).all() else None
+        return None
+
+
+def _after_burn_in(model: Model, path: Series, tau: float) -> Forecasts:
+    return model.forecast(path.whole, path.whole.y.size - path.y.size, tau, NO_SEED)
 
 
 def normal_tail(tau: float) -> tuple[float, float]:

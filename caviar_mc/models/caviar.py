@@ -12,15 +12,16 @@ import numpy as np
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
+from caviar_mc.equations.terms import INTERCEPT
 from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import Estimator, Fit
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.formula import Formula, Init, Sample, check_length, check_regressors
 from caviar_mc.models.model import Model
+from caviar_mc.models.truth import constant_quantile
 from caviar_mc.processes.calibrated import Calibrated
-from caviar_mc.processes.pilots import proportions
 from caviar_mc.processes.process import Dgp, Series
-from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability, tail_sign, wrong_sign
 from caviar_mc.runtime.compilation import kernel
 from caviar_mc.runtime.streams import Stream
@@ -30,6 +31,7 @@ from caviar_mc.runtime.streams import Stream
 _TOLERABLE_ERROR = 0.06
 # Student's t with 2 degrees of freedom has 2.1 at τ = 0.05. Far more means that f is near 0.
 _GREATEST_MULTIPLE = 4.0
+_ROUNDING = 1e-9  # by which a true coefficient on the edge of a range may seem to lie outside
 NO_MULTIPLE = (
     "is unreliable: it is a multiple of the quantile, and no multiple can serve where the quantile "
     "comes near zero or the returns are not centred there."
@@ -138,13 +140,35 @@ class Caviar(Model):
             self.formula.identity(), self.estimator.as_dict(defaults=False), self.init
         )
 
-    def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        if not (nested := self.formula.nests(dgp, tau)) or not shortfalls:
-            return nested
-        if not is_built_in(dgp):
+    def reaches_truth(self, dgp: Dgp, tau: float) -> bool:
+        """False where it has true coefficients, and they lie outside the range that is searched."""
+        formula, truth = self.formula, self.formula.true_params(dgp, tau)
+        if truth is None:
+            return True
+        has_intercept = isinstance(formula, Equation) and INTERCEPT in dict(formula.terms)
+        if has_intercept and constant_quantile(dgp, tau) is not None:
+            return True  # with any coefficient on f
+        if self.lag_range is None:
+            return formula.slack(truth) > -_ROUNDING
+        low, high = self.lag_range
+        return low - _ROUNDING < formula.lag_coefficient(truth) < high + _ROUNDING
+
+    def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
+        assert path.dgp is not None
+        if not self.is_right(path.dgp, tau, shortfalls=False):
             return None
-        further_out = tuple(1 - (1 - tau) / k if tau > 0.5 else tau / k for k in (2, 10))
-        return proportions(dgp, (tau, *further_out)) is not None
+        quantiles, true = path.true_quantiles(tau), path.true_shortfalls(tau)
+        if true is None or not (days := ~wrong_sign(quantiles, tau)).any():
+            return Forecasts(quantiles, None)
+        multiple = true[days].sum() / quantiles[days].sum()
+        return Forecasts(quantiles, shortfalls_of(quantiles, multiple, tau))
+
+    def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
+        if not (nested := self.formula.nests(dgp, tau)):
+            return nested
+        if not self.reaches_truth(dgp, tau):
+            return None
+        return super().is_right(dgp, tau, shortfalls=True) if shortfalls else True
 
     @property
     def why_no_null_process(self) -> str | None:

@@ -17,7 +17,6 @@ from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import InputError
 from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.process import Dgp
-from caviar_mc.processes.recursion import Recursion
 from caviar_mc.runtime.compilation import helper, kernel
 
 Init = Literal["paper", "engle-manganelli"]
@@ -159,8 +158,8 @@ class Formula(ABC):
         return None
 
     def nests(self, dgp: Dgp, tau: float) -> bool | None:
-        """Whether there is such a β. None where that cannot be known."""
-        return self.true_params(dgp, tau) is not None if isinstance(dgp, Recursion) else None
+        """Whether there is such a β. False only where that is shown, and otherwise None."""
+        return True if self.true_params(dgp, tau) is not None else None
 
     def satisfies(self, restriction: Restriction, dgp: Dgp, tau: float) -> bool | None:
         """Whether some true β satisfies the restriction. None where no true β is known."""

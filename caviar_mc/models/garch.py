@@ -20,19 +20,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.baselines import normal_tail
 from caviar_mc.models.forecasts import Forecasts
-from caviar_mc.models.linear import EQUATIONS, parse_equation
+from caviar_mc.models.linear import EQUATIONS, LinearFormula, parse_equation
 from caviar_mc.models.model import Model
 from caviar_mc.models.solver.garch_search import absolute_power, maximise_likelihood
-from caviar_mc.processes.pilots import proportions
+from caviar_mc.models.truth import breaks_equation, has_one_truth
+from caviar_mc.processes.pilots import SHAPE_LEVELS, Scale, scale_of
 from caviar_mc.processes.process import Dgp, Exogenous, Process, Series
-from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.processes.tails import tail_probability, tail_sign
 from caviar_mc.runtime.compilation import kernel
 from caviar_mc.runtime.streams import Stream
@@ -126,7 +125,7 @@ FAMILIES: dict[Family, tuple[str, str]] = {
     "gjr": ("σ[t]^2 = ω + α * pos(y[t-1])^2 + γ * neg(y[t-1])^2 + β * σ[t-1]^2", "igjr"),
     "tgarch": ("σ[t] = ω + α * pos(y[t-1]) + γ * neg(y[t-1]) + β * σ[t-1]", "as"),
 }
-_LEVELS = (0.05, 0.001, 0.3, 0.9, 0.999)  # at which a DGP's shape is compared with a model's
+_ROUNDING = 1e-5  # of true coefficients, which depend on a mean square from quadrature
 
 
 @dataclass(frozen=True)
@@ -156,14 +155,45 @@ class GarchModel(Model):
         if not self.normal and window * tail_probability(tau) < 1 - 1e-9:
             raise InputError(f"τ = {tau:g} is too extreme for {window} days")
 
+    def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
+        """Known where the DGP is a scale that the fit can find, times one innovation."""
+        assert path.dgp is not None
+        if (scale := scale_of(path.dgp)) is None or not self._finds(scale, path.dgp):
+            return None
+        if not self.normal:
+            return Forecasts(path.true_quantiles(tau), path.true_shortfalls(tau))
+        quantile, shortfall = normal_tail(tau)
+        return Forecasts(quantile * scale.volatilities, shortfall * scale.volatilities)
+
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
-        """The DGP must be a scale that follows the family's equation, times one innovation."""
-        nested = parse_equation(EQUATIONS[FAMILIES[self.family][1]]).nests(dgp, _LEVELS[0])
-        if not (nested and is_built_in(dgp)):
-            return None if nested else nested
-        shape = proportions(dgp, _LEVELS)
-        normal = ndtri(_LEVELS) / ndtri(_LEVELS[0])
-        return shape is not None and (not self.normal or np.allclose(shape, normal, rtol=1e-3))
+        """Whatever the fit, its quantile follows the family's equation, on one side of zero."""
+        if (is_right := super().is_right(dgp, tau, shortfalls=shortfalls)) is not None:
+            return is_right
+        if breaks_equation(dgp, self._formula, tau):
+            return False
+        truth = self._formula.true_params(dgp, tau)
+        if truth is None or not has_one_truth(dgp, self._formula, tau):
+            return None
+        in_units = np.delete(truth, 1)
+        has_both_signs = in_units.min() < -_ROUNDING and in_units.max() > _ROUNDING
+        return False if truth[1] < -_ROUNDING or has_both_signs else None
+
+    @property
+    def _formula(self) -> LinearFormula:
+        """Its coefficients are the intercept, that on the lag, and the slopes."""
+        return parse_equation(EQUATIONS[FAMILIES[self.family][1]])
+
+    def _finds(self, scale: Scale, dgp: Dgp) -> bool:
+        """Whether σ follows the family's equation, within the region that the fit searches."""
+        ends = SHAPE_LEVELS[[0, -1]]
+        level, z = max(zip(ends, scale.quantiles(ends), strict=True), key=lambda one: abs(one[1]))
+        if (truth := self._formula.true_params(dgp, float(level))) is None:
+            return False
+        power = _POWER[self.family]
+        beta, (omega, *slopes) = truth[1], np.delete(truth, 1) / z**power
+        kappa = 1.0 if power == 2 else math.sqrt(2 / math.pi)
+        persistence = beta + kappa * np.mean(slopes)
+        return bool(omega > 0 and min(beta, *slopes) > -_ROUNDING and persistence < 1 + _ROUNDING)
 
     @property
     def why_no_null_process(self) -> None:

@@ -22,9 +22,16 @@ from caviar_mc.models.solver.descent import best_descent
 from caviar_mc.models.solver.layout import bounds, layout
 from caviar_mc.models.solver.profile import least_root_loss
 from caviar_mc.models.solver.search import SEARCHES, search
-from caviar_mc.models.truth import holds_for_a_constant, true_params
+from caviar_mc.models.truth import (
+    breaks_equation,
+    constant_quantile,
+    has_one_truth,
+    holds_for_a_constant,
+    true_params,
+)
 from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.filters import filter_row
+from caviar_mc.processes.pilots import agree, settled_path
 from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.tails import tail_sign
 from caviar_mc.runtime.compilation import Matrix, Vector, kernel, subroutine
@@ -106,10 +113,15 @@ class LinearFormula(Equation):
     def true_params(self, dgp: Dgp, tau: float) -> Array | None:
         return true_params(dgp, self, tau)
 
+    def nests(self, dgp: Dgp, tau: float) -> bool | None:
+        return super().nests(dgp, tau) or (False if breaks_equation(dgp, self, tau) else None)
+
     def satisfies(self, restriction: Restriction, dgp: Dgp, tau: float) -> bool | None:
         if (holds := super().satisfies(restriction, dgp, tau)) is not False:
             return holds
-        return holds_for_a_constant(restriction, dgp, self, tau)
+        if constant_quantile(dgp, tau) is not None:
+            return holds_for_a_constant(restriction, dgp, self, tau)
+        return False if has_one_truth(dgp, self, tau) else None
 
     @property
     def why_no_null_process(self) -> None:
@@ -159,6 +171,13 @@ class RootFormula(LinearFormula):
     def arguments(self, sample: Sample) -> tuple[Array, Array]:
         inputs, settings = super().arguments(sample)
         return inputs, np.append(settings, tail_sign(sample.tau))
+
+    def nests(self, dgp: Dgp, tau: float) -> bool | None:
+        """Nor can a root follow a quantile to the other side of zero."""
+        if (nested := super().nests(dgp, tau)) is not None or (path := settled_path(dgp)) is None:
+            return nested
+        true = path.true_quantiles(tau)
+        return False if agree(path, tail_sign(tau) * np.abs(true), true) is False else None
 
     def check_lag_range(self, lag_range: LagRange) -> None:
         super().check_lag_range(lag_range)

@@ -16,6 +16,7 @@ from caviar_mc import keys
 from caviar_mc.errors import NumericalError, PluginError
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.formula import NO_NULL_PROCESS
+from caviar_mc.processes.pilots import agree, settled_path
 from caviar_mc.processes.process import Dgp, Process, Series
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.threads import single_threaded
@@ -72,12 +73,26 @@ class Model(ABC):
     def gives_shortfalls(self, tau: float) -> bool:
         return True
 
+    def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
+        """Those that it would make without estimation error, if they are known.
+
+        They are for every day of a built-in DGP's `settled_path`, and for the next.
+        """
+        return None
+
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         """Whether its quantiles, and if asked its `shortfalls`, are true but for estimation error.
 
-        None where that cannot be known.
+        None unless one or the other is shown, by default by its `ideal_forecasts`.
         """
-        return None
+        if (path := settled_path(dgp)) is None or not (ideal := self.ideal_forecasts(path, tau)):
+            return None
+        is_right = agree(path, ideal.quantiles, path.true_quantiles(tau))
+        if not (is_right and shortfalls):
+            return is_right
+        if ideal.shortfalls is None or (true := path.true_shortfalls(tau)) is None:
+            return None
+        return agree(path, ideal.shortfalls, true)
 
     @property
     def why_no_null_process(self) -> str | None:

@@ -10,12 +10,13 @@ from caviar_mc.equations.terms import INTERCEPT
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.formula import Formula, Sample
 from caviar_mc.processes.filters import spectral_radius
-from caviar_mc.processes.pilots import surviving_paths
+from caviar_mc.processes.pilots import agree, settled_path, surviving_paths
 from caviar_mc.processes.process import Coefficients, Dgp
 from caviar_mc.processes.recursion import Recursion, signed_parts
 from caviar_mc.processes.tails import tail_sign
 
 _ROUNDING_OF_SLOPE = 1e-14  # by which a quantile function may miss 0 at its median
+_ROUNDING_OF_FIT = 1e-6  # as a share of the spread of a state, a residual that shows nothing
 
 
 @lru_cache(maxsize=64)
@@ -78,6 +79,59 @@ def _solve(formula: Equation, equation: Coefficients) -> Array | None:
     if np.abs(weights @ params - target).max() > 1e-12 * np.abs(target).max() + 1e-15:
         return None
     return params + 0.0
+
+
+def breaks_equation(dgp: Dgp, formula: Equation, tau: float) -> bool:
+    """Whether a pilot path shows that no β makes the true quantile follow the equation.
+
+    If some β did, in whatever way the DGP is written, then a regression of the true state on its
+    own lags and the model's regressors would leave nothing.
+    """
+    regression = _true_regression(dgp, formula, tau)
+    return regression is not None and is_unexplained(*regression)
+
+
+def has_one_truth(dgp: Dgp, formula: Equation, tau: float) -> bool:
+    """False where that regression is collinear, as when the model has lags to spare."""
+    if (regression := _true_regression(dgp, formula, tau)) is None:
+        return len(formula.lag_matrix) <= 1  # which leaves no room for a common factor
+    singular = np.linalg.svd(_equilibrated(regression[0]), compute_uv=False)
+    return bool(singular[-1] > 1e-9 * singular[0])
+
+
+def is_unexplained(regressors: Array, states: Array) -> bool:
+    """Whether least squares leaves more of the states than rounding."""
+    regressors = _equilibrated(regressors)
+    residuals = states - regressors @ np.linalg.lstsq(regressors, states)[0]
+    rounding = _ROUNDING_OF_FIT * states.std() + 1e-10 * np.abs(states).max() + _ROUNDING_OF_SLOPE
+    return bool(np.abs(residuals).max() > rounding)
+
+
+def quantile_moves(dgp: Dgp, tau: float) -> bool:
+    """Whether a pilot path shows that the true quantile is no constant."""
+    if (path := settled_path(dgp)) is None:
+        return False
+    true = path.true_quantiles(tau)
+    return agree(path, true[-1:], true) is False
+
+
+def _true_regression(dgp: Dgp, formula: Equation, tau: float) -> tuple[Array, Array] | None:
+    """On the settled path: the regressor of each coefficient, shape (days, k), and the state."""
+    if (path := settled_path(dgp)) is None:
+        return None
+    true = path.true_quantiles(tau)[:-1]
+    series = {**path.x, "1": path.y, "y": path.y, "f": true}
+    first = max(term.lag for term, _ in formula.terms)
+    values = np.array([term.values(series[term.source])[first:] for term, _ in formula.terms])
+    if not (values.size and np.isfinite(values).all() and np.isfinite(true).all()):
+        return None
+    regressors = values.T @ np.array([weights for _, weights in formula.terms])
+    return regressors, true[first:] ** (2 if formula.is_root else 1)
+
+
+def _equilibrated(regressors: Array) -> Array:
+    sizes = np.abs(regressors).max(axis=0)
+    return regressors / np.where(sizes > 0, sizes, 1)
 
 
 @lru_cache(maxsize=256)

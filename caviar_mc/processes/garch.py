@@ -17,7 +17,7 @@ from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.processes import quadrature
 from caviar_mc.processes.draws import layout, regressor_at
 from caviar_mc.processes.process import Coefficients, Stability
-from caviar_mc.processes.recursion import Recursion, recursion, signed_parts, small_step
+from caviar_mc.processes.recursion import Recursion, recursion, sides_of, signed_parts, small_step
 from caviar_mc.processes.tails import tail_sign
 from caviar_mc.runtime.compilation import kernel
 
@@ -111,7 +111,6 @@ class Garch(Recursion):
         return super().has_shortfalls(tau) and not np.isnan(_innovation_beyond(self, tau)[0])
 
     def has_refined_shortfalls(self, tau: float) -> bool:
-        """Whether the plain grid of levels is too rough for them."""
         return self.has_shortfalls(tau) and _innovation_beyond(self, tau)[1]
 
     def sparsity(self, z: Array, tau: float) -> Array:
@@ -138,6 +137,9 @@ class Garch(Recursion):
         lags, slopes = self.coefficients_at(tau)
         on_lags = {lag_of_f(i + 1, squared=True): value for i, value in enumerate(lags.tolist())}
         return on_lags | dict(zip(self.regressors, (quantile**2 * slopes).tolist(), strict=True))
+
+    def keeps_order(self, tau: float) -> bool:
+        return bool((sides_of(tau, self.functions_of_u) > 0).all())
 
     def stability(self) -> Stability:
         """By the persistence; past 1, and with one lag, by the mean growth of log h."""
@@ -269,12 +271,20 @@ class GarchWithMean(Garch):
         return series[0], np.array([moments[0], np.sqrt(moments[1])])
 
     def linear_equation(self, tau: float) -> Coefficients | None:
-        """The mean's, where the quantile of e is constant."""
-        of_error = super().linear_equation(tau)
-        if of_error is None or any(term.source == ERROR for term in self.mean_equation):
+        """Where the quantile q of e is constant, f = m + q, and so a past e is y − f + q."""
+        if (of_error := super().linear_equation(tau)) is None:
             return None
-        intercept = self.mean_equation.get(INTERCEPT, 0.0) + of_error[INTERCEPT]
-        return self.mean_equation | {INTERCEPT: intercept}
+        quantile = of_error[INTERCEPT]
+        equation = {INTERCEPT: quantile}
+        for term, value in self.mean_equation.items():
+            parts = {term: 1.0}
+            if term == Regressor(ERROR, term.lag):
+                parts = {Regressor("y", term.lag): 1, lag_of_f(term.lag): -1, INTERCEPT: quantile}
+            elif term.source == ERROR and value:
+                return None
+            for part, weight in parts.items():
+                equation[part] = equation.get(part, 0.0) + weight * value
+        return equation
 
     def root_equation(self, tau: float) -> Coefficients | None:
         return None

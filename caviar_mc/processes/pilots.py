@@ -4,15 +4,16 @@ For the burn-in, a pilot path is drawn twice with the same random numbers: once 
 and once after a far longer one. What still parts the two is the effect of the start.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
+from caviar_mc.processes import quadrature
 from caviar_mc.processes.process import EXPLODING, Dgp, Series, Stability, draw_path
 from caviar_mc.processes.recursion import LEVELS, Recursion, is_built_in
 
@@ -23,6 +24,10 @@ _SIGN_PATHS, _SIGN_MARGIN = 20, 3.0  # standard deviations: all but about one sa
 # the middle one. A stable series that starts far too small has stopped growing by the middle.
 _EARLY, _MIDDLE, _LATE = slice(50, 150), slice(500, 1000), slice(-5000, None)
 _SINCE_EARLY, _SINCE_MIDDLE = 3.0, 1.7
+_SETTLING = 4000  # days, after which a persistence of 0.996 leaves 1e-7 of the start
+# Relative errors: what is left of the start and of rounding, and that of a true shortfall.
+_SAME, _DIFFERENT = 1e-5, 1e-3
+SHAPE_LEVELS = np.array([0.001, 0.01, 0.05, 0.3, 0.5, 0.7, 0.95, 0.99, 0.999])
 
 
 @lru_cache(maxsize=256)
@@ -71,16 +76,71 @@ def crossing_share(dgp: Dgp) -> float | None:
     return float(falls.any(axis=0).mean())
 
 
-@lru_cache(maxsize=256)
-def proportions(dgp: Dgp, levels: tuple[float, ...]) -> Array | None:
-    """The quantiles at these levels over that at the first, if on a pilot path they never move."""
-    if not is_built_in(dgp) or isinstance(path := pilot_path(dgp), str):
-        return None
+@lru_cache(maxsize=16)
+def settled_path(dgp: Dgp) -> Series | None:
+    """A long path that has forgotten its start. None if it fails, or needs a user's function."""
+    if is_built_in(dgp):
+        with suppress(NumericalError):
+            return draw_path(dgp, _LONG, _SETTLING, seed=0)
+    return None
+
+
+def agree(path: Series, some: Array, true: Array) -> bool | None:
+    """Whether quantiles or shortfalls of that path are the `true` ones, on the days that have any.
+
+    None where they are too near to tell.
+    """
+    low, middle, high = np.quantile(path.y, [0.25, 0.5, 0.75])
     with np.errstate(all="ignore"):
-        quantiles = np.array([path.true_quantiles(level)[:-1] for level in levels])
-        ratios = quantiles / quantiles[0]
-    late = ratios[:, -_SHORT:]  # when the start is forgotten
-    return late[:, -1] if np.allclose(late, late[:, -1:], rtol=1e-3, atol=0) else None
+        errors = np.abs(some - true) / (high - low + np.abs(true - middle))
+    errors = errors[~np.isnan(errors)]
+    if not errors.size or _SAME < errors.max() < _DIFFERENT:
+        return None
+    return bool(errors.max() <= _SAME)
+
+
+def level_of(path: Series, day: int, value: float) -> float | None:
+    """The u at which that day's f(u) is `value`. None where that is too far out to be found."""
+    from scipy.optimize import brentq  # which is slow to load, and few studies need
+
+    def gap(level: float) -> float:
+        return float(path.true_quantiles(level)[day]) - value
+
+    if not gap(LEVELS[0]) < 0 < gap(LEVELS[-1]):
+        return None
+    return float(brentq(gap, LEVELS[0], LEVELS[-1], xtol=1e-14, disp=False))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Of a DGP that is y_t = σ_t z_t, with independent z of one distribution and E z² = 1.
+
+    `volatilities` has σ for the settled path, and `quantiles` is the quantile function of z.
+    """
+
+    volatilities: Array
+    quantiles: Callable[[Array], Array]
+
+
+@lru_cache(maxsize=16)
+def scale_of(dgp: Dgp) -> Scale | None:
+    """None unless the DGP is seen to be of that kind."""
+    if (path := settled_path(dgp)) is None:
+        return None
+    assert isinstance(dgp, Recursion)
+    rows = dgp.functions_of_u(SHAPE_LEVELS)
+    row = np.ptp(rows, axis=1).argmax()  # every row that moves must be a multiple of z's quantile
+    if not (spread := rows[row, -1] - rows[row, 0]):
+        return None
+    true = np.array([path.true_quantiles(level) for level in SHAPE_LEVELS])
+    multiples = (true[-1] - true[0]) / spread
+    if not agree(path, np.outer(rows[row], multiples), true):
+        return None
+    mean_square = quadrature.mean(lambda u: dgp.functions_of_u(u)[row] ** 2)
+    if not np.isfinite(mean_square):
+        return None
+    unit = np.sign(spread) * np.sqrt(mean_square)
+    return Scale(multiples * unit, lambda u: dgp.functions_of_u(u)[row] / unit)
 
 
 @lru_cache(maxsize=256)

@@ -180,6 +180,14 @@ class Dgp(Process):
         """False where the tail beyond τ is known to have no mean."""
         return True
 
+    def has_refined_shortfalls(self, tau: float) -> bool:
+        """Whether the plain grid of levels is too rough for its shortfalls."""
+        return False
+
+    def truth_doubt(self, tau: float) -> str | None:
+        """Why its true quantiles may not be exceeded with the chance that τ says, as a clause."""
+        return None
+
     def has_density(self, tau: float) -> bool:
         """Whether y has a density at its τ-quantile, and that is known."""
         return False

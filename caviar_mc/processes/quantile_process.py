@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from caviar_mc.arrays import Array
-from caviar_mc.equations.terms import Regressor, lag_of_f
+from caviar_mc.equations.terms import INTERCEPT, LOG, Regressor, lag_of_f
 from caviar_mc.processes import draws
 from caviar_mc.processes.process import Coefficients, Stability
 from caviar_mc.processes.quadrature import COARSE, TOLERANCE, Tail, tail_nodes, weighted_sum
-from caviar_mc.processes.recursion import LEVELS, Recursion, recursion, small_step
+from caviar_mc.processes.recursion import LEVELS, Recursion, recursion, sides_of, small_step
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,6 @@ class QuantileProcess(Recursion):
         return super().has_shortfalls(tau) and bool(_tail_recursions(self, tau)[0])
 
     def has_refined_shortfalls(self, tau: float) -> bool:
-        """Whether the plain grid of levels is too rough for them."""
         return self.has_shortfalls(tau) and _tail_recursions(self, tau)[1]
 
     def sparsity(self, z: Array, tau: float) -> Array:
@@ -65,6 +64,21 @@ class QuantileProcess(Recursion):
         lags, slopes = self.coefficients_at(tau)
         on_lags = {lag_of_f(i + 1): value for i, value in enumerate(lags.tolist())}
         return on_lags | dict(zip(self.regressors, slopes.tolist(), strict=True))
+
+    def keeps_order(self, tau: float) -> bool:
+        """The intercept rises with u, φ is fixed and not negative, and no other term falls."""
+        lags, _ = self.coefficients_at(tau)
+        sides = sides_of(tau, self.functions_of_u)
+        if INTERCEPT not in self.regressors or sides[: lags.size].any() or (lags < 0).any():
+            return False
+        for term, side in zip(self.regressors, sides[lags.size :], strict=True):
+            has_sign = term.down < 0 or term.power == LOG
+            if term == INTERCEPT:
+                if (side <= 0).any():
+                    return False
+            elif (side != 0 if has_sign else side < 0).any():
+                return False
+        return True
 
     def stability(self) -> Stability:
         return root_conditions(self)

@@ -1,7 +1,8 @@
 """What the built-in processes share: a linear recursion in a state, driven by uniform draws u."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Self
@@ -15,8 +16,17 @@ from caviar_mc.equations.syntax import Expression, walk
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.filters import filter_rows
-from caviar_mc.processes.process import Coefficients, Dgp, Exogenous, Series, Stability, Truth
+from caviar_mc.processes.process import (
+    Coefficients,
+    Dgp,
+    Exogenous,
+    Series,
+    Stability,
+    Truth,
+    draw_path,
+)
 from caviar_mc.processes.quadrature import tail_index
+from caviar_mc.processes.tails import excess, tail_probability
 from caviar_mc.runtime.streams import Stream
 
 
@@ -78,6 +88,13 @@ LEVELS = np.concatenate([_TAIL, np.linspace(0.001, 0.999, 999), 1 - _TAIL[::-1]]
 _LEAD_IN_STREAM = 4
 _LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
 
+# The days on which exceedances are compared with draws, and the pieces of a path that explodes.
+_EXAMINED_DAYS, _PIECE = 10_000, 200
+# Of the exceedances that τ promises. With 2% more or fewer, Kupiec's test at 5% rejects less than
+# 6% of samples that have 200 of them.
+_HARMLESS_SHARE = 0.02
+_TIE = 1e-12  # the relative rounding by which a return may miss a quantile that it equals
+
 
 @dataclass(frozen=True)
 class Recursion(Dgp):
@@ -119,6 +136,10 @@ class Recursion(Dgp):
         return None
 
     @abstractmethod
+    def keeps_order(self, tau: float) -> bool:
+        """Whether its coefficients alone show that f_t(u) − f_t(τ) has the sign of u − τ."""
+
+    @abstractmethod
     def stability(self) -> Stability:
         """What can be said without simulating."""
 
@@ -137,7 +158,32 @@ class Recursion(Dgp):
             if term.has_domain and not np.isfinite(term.of(x[term.source])).all():
                 raise NumericalError(f"{term} is undefined")
         y = self.series(np.maximum(u, _LEAST_DRAW), x)
-        return Series(y, x, Filtered(self, y, x))
+        return Series(y, x, _Drawn(self, y, x, u))
+
+    @lru_cache(maxsize=4096)  # noqa: B019  (a study keeps its DGPs alive anyway)
+    def truth_doubt(self, tau: float) -> str | None:
+        """f_t(τ) is exceeded with the right chance if that happens just when u_t is beyond τ.
+
+        So quantiles that cross only away from τ, or only rarely, raise no doubt.
+        """
+        if self.keeps_order(tau):
+            return None
+        days = crossed = tied = 0
+        for path in _examined_paths(self) if is_built_in(self) else ():
+            assert isinstance(path.truth, _Drawn)
+            is_due = excess(path.truth.u[-path.y.size :], np.array(tau), tau) > 0
+            beyond = excess(path.y, path.true_quantiles(tau)[:-1], tau)
+            is_tie = np.abs(beyond) <= _TIE * np.abs(path.y)
+            days += path.y.size
+            tied += int(np.count_nonzero(is_due & is_tie))
+            crossed += int(np.count_nonzero((is_due != (beyond > 0)) & ~is_tie))
+        if not days:
+            return "no pilot path shows that the DGP is monotone in u"
+        if crossed + tied <= _HARMLESS_SHARE * tail_probability(tau) * days:
+            return None
+        if tied > crossed:
+            return "the DGP's returns often equal their τ-quantile"
+        return "the DGP is not monotone in u, and f(τ) is not its τ-quantile"
 
     def inputs(self, y: Array, x: Mapping[str, Array]) -> Array:
         """Rows of length n + 1 from which the truth follows: here the regressors' values."""
@@ -218,6 +264,33 @@ class Filtered(Truth):
     @cached_property
     def _inputs(self) -> Array:
         return self.process.inputs(self.y, self.x)
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn(Filtered):
+    """The truth of a series that the process did draw, from the uniform draws `u`."""
+
+    u: Array
+
+
+def _examined_paths(dgp: Recursion) -> Iterator[Series]:
+    """One long path or, if that fails, those short ones that do not."""
+    try:
+        yield draw_path(dgp, _EXAMINED_DAYS, _PIECE, seed=0)
+    except NumericalError:
+        for replication in range(_EXAMINED_DAYS // _PIECE):
+            with suppress(NumericalError):
+                yield draw_path(dgp, _PIECE, 0, 0, replication)
+
+
+def sides_of(tau: float, function: Callable[[Array], Array]) -> Array:
+    """How each row of a function of u differs, at each level, from its value at τ.
+
+    It is 1 where the row has moved the way that u has, −1 for the other way, and 0 for neither.
+    """
+    levels = LEVELS[np.abs(LEVELS - tau) > small_step(tau)]
+    values = function(np.append(levels, tau))
+    return np.sign(values[:, :-1] - values[:, -1:]) * np.sign(levels - tau)
 
 
 def is_built_in(dgp: Dgp) -> bool:
