@@ -7,21 +7,19 @@ from functools import cached_property, lru_cache
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
-from caviar_mc.inference.case import FITTED, TRUTH, Case
-from caviar_mc.inference.densities import Need
+from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_method
+from caviar_mc.inference.verdicts import Verdict, verdict
 from caviar_mc.models.baselines import AsIf
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.model import Schedule
 from caviar_mc.models.truth import unidentified
-from caviar_mc.processes.garch import Garch
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
-from caviar_mc.processes.quantile_process import QuantileProcess
-from caviar_mc.processes.recursion import Recursion, is_built_in
+from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import digest_of
 from caviar_mc.study.config import Null
@@ -88,13 +86,6 @@ class Cell:
         """The true coefficients, if the model nests the DGP."""
         return self.model.formula.true_params(self.dgp, self.tau) if self.model else None
 
-    @property
-    def null_is_true(self) -> bool | None:
-        """Of the restriction. None without one, and where there are no true coefficients."""
-        if self.restriction is None or self.model is None:
-            return None
-        return self.model.formula.satisfies(self.restriction, self.dgp, self.tau)
-
     def check(self, method: Method) -> None:
         """Raise an InputError if the cell lacks something that the method needs."""
         check_method(
@@ -111,29 +102,23 @@ class Cell:
     def tests_restriction(self, method: Method) -> bool:
         return method.takes_restriction and self.restriction is not None
 
-    def null_holds(self, method: Method) -> bool | None:
-        """True where `method` shows its size, False its power, and None where that is not known.
-
-        A backtest's null is that the forecasts are right, estimation error apart.
-        """
-        if self.tests_restriction(method):
-            return self.null_is_true
-        match method.forecasters:
-            case ():
-                return self.model.formula.nests(self.dgp, self.tau) if self.model else None
-            case (name,) if name == TRUTH:
-                return True
-            case (name,):
-                shortfalls = Need.SHORTFALLS in method.needs
-                return self.schedules[name].model.is_right(
-                    self.dgp, self.tau, shortfalls=shortfalls
-                )
-        return None
+    def proved(self, method: Method) -> Verdict:
+        """What can be shown of whether the method's null is true here."""
+        return verdict(
+            method, self.schedules, dgp=self.dgp, tau=self.tau, restriction=self.restriction
+        )
 
     def shows(self, method: Method) -> bool | None:
         """True for size, False for power. What can be proved goes before what `size_at` says."""
-        holds = self.null_holds(method)
+        holds = self.proved(method).holds
         return self.is_size_at if holds is None else holds
+
+    def meaning(self, method: Method) -> str:
+        """In words, whether the method's rates are its size or its power."""
+        if (proved := self.proved(method)).holds is not None or self.is_size_at is None:
+            return proved.sentence
+        truth, kind = ("true", "size") if self.is_size_at else ("false", "power")
+        return f"size_at says that the null is {truth}, so the rates are {kind}"
 
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
@@ -178,8 +163,7 @@ class Cell:
         as_if = [
             one.model.process for one in self.forecasters.values() if isinstance(one.model, AsIf)
         ]
-        processes = [one for one in (self.dgp, *as_if) if isinstance(one, QuantileProcess | Garch)]
-        if self.holdout and any(one.has_refined_shortfalls(self.tau) for one in processes):
+        if self.holdout and any(one.has_refined_shortfalls(self.tau) for one in (self.dgp, *as_if)):
             return NUMERICS_VERSION
         formula = self.model and self.model.formula
         if (
@@ -243,37 +227,3 @@ class Cell:
 @lru_cache(maxsize=1024)
 def _settings_key(method: Method, forecasters: tuple[tuple[str, str], ...]) -> str:
     return keys.method_stream(method.as_dict(defaults=False), dict(forecasters))
-
-
-_OF_RESTRICTION = {
-    True: "the null is true, so the rates are size",
-    False: "the null is false, so the rates are power",
-    None: "the model is misspecified, so the rates are neither size nor power",
-}
-_OF_MODEL: dict[bool | None, str] = {
-    True: "the model nests the DGP, so the rates are size, estimation error included",
-    False: "the model is misspecified, so the rates are power",
-}
-_OF_FORECASTER: dict[bool | None, str] = {
-    True: "the forecasts are true but for any estimation error, so the rates are size",
-    False: "the forecaster is misspecified, so the rates are power",
-}
-_OF_TRUTH = "the forecasts are true, so the rates are size"
-_OF_COMPARISON = "the rates are size if the two have the same expected loss, and otherwise power"
-_UNKNOWN = "whether the null is true cannot be known here, so the rates may be size or power"
-
-
-def meaning(cell: Cell, method: Method) -> str:
-    holds = cell.null_holds(method)
-    if holds is None and cell.is_size_at is not None:
-        truth, kind = ("true", "size") if cell.is_size_at else ("false", "power")
-        return f"size_at says that the null is {truth}, so the rates are {kind}"
-    if len(method.forecasters) > 1:
-        return _OF_COMPARISON
-    if cell.tests_restriction(method) and isinstance(cell.dgp, Recursion):
-        return _OF_RESTRICTION[holds]
-    if holds is None:
-        return _UNKNOWN
-    if method.forecasters == (TRUTH,):
-        return _OF_TRUTH
-    return (_OF_MODEL if method.forecasters in ((), (FITTED,)) else _OF_FORECASTER)[holds]

@@ -9,6 +9,7 @@ import numpy as np
 
 from caviar_mc.errors import InputError
 from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.inference.verdicts import nesting, reach_warning
 from caviar_mc.models.baselines import HistoricalSimulation
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
@@ -27,7 +28,7 @@ from caviar_mc.processes.pilots import (
 from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.recursion import Recursion, is_built_in
 from caviar_mc.runtime.live_code import LiveCode
-from caviar_mc.study.cell import Cell, meaning
+from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.grid import shown, words_in
 from caviar_mc.study.measures import can_reject
@@ -35,11 +36,6 @@ from caviar_mc.study.measures import can_reject
 BURN_IN = "Burn-in"  # the topic that a run mentions even where it is no warning
 _FEW_EXCEEDANCES = 10
 _MOST_NAMED = 8  # values of a column, in saying where a finding holds
-_RESTRICTION = {
-    True: "the null is true, so the table shows size",
-    False: "the null is false, so the table shows power",
-    None: "without true coefficients the rates are neither size nor power",
-}
 
 
 @dataclass(frozen=True)
@@ -147,12 +143,16 @@ def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
             "bias and coverage of the estimates, cannot be known"
         )
         yield Finding("Model", text)
-    elif truth is None:
+    elif (nests := nesting(formula, cell.dgp, cell.tau)) is None:
+        yield Finding("Model", "whether the model nests the DGP is not known", True)
+    elif not nests or truth is None:
         yield Finding("Model", "the model is misspecified: it does not nest the DGP", True)
     else:
         yield Finding("Model", "the model is correctly specified: it nests the DGP")
-        if model.estimator.on_bound(formula, truth):
-            text = "a true coefficient lies outside the range searched, or on its edge"
+        if warning := reach_warning(model, cell.dgp, cell.tau):
+            yield Finding("Model", warning, True)
+        elif model.estimator.on_bound(formula, truth):
+            text = "a true coefficient lies on the edge of the range searched"
             yield Finding("Model", text + _narrowing(model), True)
         if isinstance(formula, Equation) and len(formula.lag_matrix):
             slopes = [weights for term, weights in formula.terms if term.source not in ("1", "f")]
@@ -185,23 +185,11 @@ def _narrowing(model: Caviar) -> str:
 def _meanings(cell: Cell) -> Iterator[Finding]:
     """Whether each method's rates are size or power."""
     for method in cell.methods.values():
-        holds, names = cell.null_holds(method), method.forecasters
         if cell.tests_restriction(method):
-            is_known = isinstance(cell.dgp, Recursion)
-            yield Finding("Null", _RESTRICTION[holds] if is_known else meaning(cell, method))
-        elif names == (TRUTH,):
-            yield Finding("Backtests", "on the true forecasts they show size")
-        elif names in ((), (FITTED,)) and holds is not None:
-            shown = (
-                "size, estimation error included"
-                if holds
-                else "power against the misspecified model"
-            )
-            yield Finding("Backtests", f"on the fitted model they show {shown}")
+            yield Finding("Null", cell.meaning(method))
         else:
-            yield Finding(
-                "Backtests", f"for {' and '.join(names) or FITTED}, {meaning(cell, method)}"
-            )
+            subject = " and ".join(method.forecasters) or FITTED
+            yield Finding("Backtests", f"for {subject}, {cell.meaning(method)}")
 
 
 def _plugin_findings(experiment: Experiment) -> Iterator[Finding]:
@@ -228,7 +216,7 @@ def _size_at_findings(cell: Cell) -> Iterator[Finding]:
     # The null of the true forecasts holds in every cell, and `size_at` cannot be meant for it.
     tested = {name: one for name, one in cell.methods.items() if one.forecasters != (TRUTH,)}
     if names := [
-        name for name, one in tested.items() if cell.null_holds(one) is (not cell.is_size_at)
+        name for name, one in tested.items() if cell.proved(one).holds is (not cell.is_size_at)
     ]:
         said, proved, kind = (
             ("true", "false", "power") if cell.is_size_at else ("false", "true", "size")
@@ -278,6 +266,8 @@ def _forecaster_findings(cell: Cell, experiment: Experiment) -> Iterator[Finding
             causes["init"] = "only a CAViaR model has such a start"
         for key in (key for key in causes if isinstance(given, Mapping) and key in given):
             yield _idle(f"{key} of the forecaster {name}", causes[key], *rows)
+        if isinstance(model, Caviar) and (warning := reach_warning(model, cell.dgp, cell.tau)):
+            yield Finding("Model", f"for the forecaster {name}, {warning}", True, methods=rows)
         if isinstance(model, Caviar) and cell.model and experiment.fits_model:
             ranges = cell.model.lag_range, model.lag_range
             if model.formula == cell.model.formula and ranges[0] != ranges[1]:

@@ -42,6 +42,7 @@ class Experiment:
     published: tuple[Published, ...] = ()
     name: str = ""  # of its results folder
     main_name: str = ""  # of the folder of the config as it is written, without overrides
+    may_fit: bool = True  # false of stored results whose release saw no reason to fit the model
 
     @classmethod
     def of(cls, config: Config, registry: Registry | None = None, *, strict: bool = True) -> Self:
@@ -74,7 +75,7 @@ class Experiment:
     @cached_property
     def fits_model(self) -> bool:
         """Whether a method needs the fit, or else its estimates or its accuracy are the point."""
-        if not self.models:
+        if not (self.models and self.may_fit):
             return False
         is_needed = any(method.needs_fit for method in self.methods.values())
         return is_needed or not self.methods or any(cell.truth is not None for cell in self.cells)

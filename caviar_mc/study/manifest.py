@@ -74,6 +74,8 @@ class Manifest:
         # Releases before 1.2 measured no accuracy, so the store holds nothing under these keys.
         unmeasured = list(map(experiment.cells[0].method_key, experiment.accuracy.values()))
         accuracy = content.get("accuracy_keys", unmeasured)
+        if len(accuracy) < len(experiment.accuracy):
+            experiment = replace(experiment, may_fit=False)
         steps = content.get("step_keys", [methods + accuracy] * len(cells))
         counts = len(experiment.cells), len(experiment.methods), len(experiment.accuracy)
         shape = len(steps), {len(keys) for keys in steps}

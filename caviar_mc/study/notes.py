@@ -13,7 +13,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
 from caviar_mc.inference.case import FITTED
-from caviar_mc.study.cell import Cell, meaning
+from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import where
 from caviar_mc.study.grid import shown
 from caviar_mc.study.measures import OF_TESTS, Row
@@ -71,7 +71,7 @@ def _meanings(summary: Summary, rows: Sequence[Row]) -> list[str]:
     names_of: dict[str, list[str]] = defaultdict(list)
     for name, places in cells_of.items():
         cells = [summary.experiment.cells[place] for place in places]
-        meanings = [meaning(cell, cell.methods[name]) for cell in cells]
+        meanings = [cell.meaning(cell.methods[name]) for cell in cells]
         names_of[_in_cells(meanings, cells)].append(name)
     if len(names_of) == 1:
         return list(map(_sentence, names_of))

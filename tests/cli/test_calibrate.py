@@ -49,7 +49,7 @@ def test_the_study_is_sound_resembles_the_series_and_becomes_one_of_power(cli, u
     study = calibrated(cli, *flags)
     (cell,) = study.cells
     assert [found.text for found in check(study) if found.is_warning] == []
-    assert cell.null_is_true
+    assert cell.shows(cell.methods["wald"])
     sizes = [cell.path(i).y.std() for i in range(10)]
     assert np.median(sizes) == pytest.approx(y.std(), rel=0.25)
 
@@ -57,7 +57,7 @@ def test_the_study_is_sound_resembles_the_series_and_becomes_one_of_power(cli, u
     gamma, delta = re.search(r"write (gamma: .*) above, and (delta: .*) below", text).groups()
     STUDY.write_text(text.replace("gamma: truth", gamma).replace("delta: 0", delta), "utf-8")
     power = load_experiment(STUDY)
-    assert [cell.null_is_true for cell in power.cells] == [True, False, False]
+    assert [cell.shows(cell.methods["wald"]) for cell in power.cells] == [True, False, False]
     assert power.cells[0].key() == cell.key()
     assert not any("not stable" in found.text for found in check(power))
 

@@ -208,7 +208,7 @@ def test_published_rates_may_be_rounded_and_leave_out_what_does_not_vary():
 def test_it_is_known_whether_a_forecaster_is_right(forecaster, dgp, test, holds):
     changes = {"forecasters": {"f": forecaster}, "methods": {"m": {"test": test, "forecasts": "f"}}}
     experiment = load_experiment(STUDY | changes | {"dgp": dgp})
-    assert experiment.cells[0].null_holds(experiment.methods["m"]) is holds
+    assert experiment.cells[0].shows(experiment.methods["m"]) is holds
     assert check(experiment)[-1].text.endswith("size" if holds else "power")
 
 

@@ -131,8 +131,8 @@ def test_cells_share_their_paths_and_restrictions_their_fit(fits, monkeypatch):
         ({"restriction": {"R": [0, 0, 1, 0], "gamma": "k"}}, {"restriction": "b2 = 39"}),
         ({"methods": {"m": {"draws": "k"}}}, {"methods": {"m": {"draws": 39}}}),
         (
-            {"methods": {"m": {"test": "lr", "bootstrap": "k"}}},
-            {"methods": {"m": {"test": "lr", "bootstrap": 39}}},
+            {"methods": {"m": {"test": "lr", "stop_after": 19, "bootstrap": "k"}}},
+            {"methods": {"m": {"test": "lr", "stop_after": 19, "bootstrap": 39}}},
         ),
     ],
 )
