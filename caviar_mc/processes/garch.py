@@ -17,7 +17,7 @@ from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.processes import quadrature
 from caviar_mc.processes.draws import layout, regressor_at
 from caviar_mc.processes.process import Coefficients, Stability
-from caviar_mc.processes.recursion import Recursion, recursion, signed_parts, small_step
+from caviar_mc.processes.recursion import Recursion, recursion, sides_of, signed_parts, small_step
 from caviar_mc.processes.tails import tail_sign
 from caviar_mc.runtime.compilation import kernel
 
@@ -104,7 +104,14 @@ class Garch(Recursion):
         return z[0] + _innovation_at(self, tau) * z[1]
 
     def shortfalls(self, z: Array, tau: float) -> Array:
-        return z[0] + _innovation_beyond(self, tau) * z[1]
+        return z[0] + _innovation_beyond(self, tau)[0] * z[1]
+
+    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
+    def has_shortfalls(self, tau: float) -> bool:
+        return super().has_shortfalls(tau) and not np.isnan(_innovation_beyond(self, tau)[0])
+
+    def has_refined_shortfalls(self, tau: float) -> bool:
+        return self.has_shortfalls(tau) and _innovation_beyond(self, tau)[1]
 
     def sparsity(self, z: Array, tau: float) -> Array:
         """η′(τ) √h_t."""
@@ -130,6 +137,9 @@ class Garch(Recursion):
         lags, slopes = self.coefficients_at(tau)
         on_lags = {lag_of_f(i + 1, squared=True): value for i, value in enumerate(lags.tolist())}
         return on_lags | dict(zip(self.regressors, (quantile**2 * slopes).tolist(), strict=True))
+
+    def keeps_order(self, tau: float) -> bool:
+        return bool((sides_of(tau, self.functions_of_u) > 0).all())
 
     def stability(self) -> Stability:
         """By the persistence; past 1, and with one lag, by the mean growth of log h."""
@@ -180,9 +190,18 @@ def _innovation_at(process: Garch, level: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _innovation_beyond(process: Garch, tau: float) -> float:
+def _innovation_beyond(process: Garch, tau: float) -> tuple[float, bool]:
+    """The mean of η beyond τ, or NaN; and whether it is refined.
+
+    Where the plain grid is right, its mean is kept, to the digit that stored results have.
+    """
+    if (tail := quadrature.Tail.of(process.functions_of_u, tau)) is None:
+        return np.nan, False
     levels, weights = quadrature.tail_nodes(min(tau, 1 - tau), upper=tau > 0.5)
-    return float(quadrature.weighted_sum(process.innovations(levels), weights))
+    plain = float(quadrature.weighted_sum(process.innovations(levels), weights))
+    refined = float(tail.terms.sum())
+    is_right = abs(plain - refined) <= quadrature.TOLERANCE * np.abs(tail.terms).sum()
+    return (plain, False) if is_right else (refined, True)
 
 
 @kernel("f8[::1](f8[::1], f8[::1], f8[::1], f8[::1], f8, f8[::1])")
@@ -252,12 +271,20 @@ class GarchWithMean(Garch):
         return series[0], np.array([moments[0], np.sqrt(moments[1])])
 
     def linear_equation(self, tau: float) -> Coefficients | None:
-        """The mean's, where the quantile of e is constant."""
-        of_error = super().linear_equation(tau)
-        if of_error is None or any(term.source == ERROR for term in self.mean_equation):
+        """Where the quantile q of e is constant, f = m + q, and so a past e is y − f + q."""
+        if (of_error := super().linear_equation(tau)) is None:
             return None
-        intercept = self.mean_equation.get(INTERCEPT, 0.0) + of_error[INTERCEPT]
-        return self.mean_equation | {INTERCEPT: intercept}
+        quantile = of_error[INTERCEPT]
+        equation = {INTERCEPT: quantile}
+        for term, value in self.mean_equation.items():
+            parts = {term: 1.0}
+            if term == Regressor(ERROR, term.lag):
+                parts = {Regressor("y", term.lag): 1, lag_of_f(term.lag): -1, INTERCEPT: quantile}
+            elif term.source == ERROR and value:
+                return None
+            for part, weight in parts.items():
+                equation[part] = equation.get(part, 0.0) + weight * value
+        return equation
 
     def root_equation(self, tau: float) -> Coefficients | None:
         return None
