@@ -89,10 +89,10 @@ LEAD_IN_STREAM = 4
 _LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
 
 # The days on which exceedances are compared with draws, and the pieces of a path that explodes.
-_EXAMINED_DAYS, _PIECE = 10_000, 200
+EXAMINED_DAYS, _PIECE = 10_000, 200
 # Of the exceedances that τ promises. With 2% more or fewer, Kupiec's test at 5% rejects less than
 # 6% of samples that have 200 of them.
-_HARMLESS_SHARE = 0.02
+HARMLESS_SHARE = 0.02
 _TIE = 1e-12  # the relative rounding by which a return may miss a quantile that it equals
 
 
@@ -181,7 +181,7 @@ class Recursion(Dgp):
             crossed += int(np.count_nonzero((is_due != (beyond > 0)) & ~is_tie))
         if not days:
             return "no pilot path shows that the DGP is monotone in u"
-        if crossed + tied <= _HARMLESS_SHARE * tail_probability(tau) * days:
+        if crossed + tied <= HARMLESS_SHARE * tail_probability(tau) * days:
             return None
         if tied > crossed:
             return "the DGP's returns often equal their τ-quantile"
@@ -278,9 +278,9 @@ class _Drawn(Filtered):
 def _examined_paths(dgp: Recursion) -> Iterator[Series]:
     """One long path or, if that fails, those short ones that do not."""
     try:
-        yield draw_path(dgp, _EXAMINED_DAYS, _PIECE, seed=0)
+        yield draw_path(dgp, EXAMINED_DAYS, _PIECE, seed=0)
     except NumericalError:
-        for replication in range(_EXAMINED_DAYS // _PIECE):
+        for replication in range(EXAMINED_DAYS // _PIECE):
             with suppress(NumericalError):
                 yield draw_path(dgp, _PIECE, 0, 0, replication)
 

@@ -26,7 +26,7 @@ from caviar_mc.processes.pilots import (
     start_effect,
 )
 from caviar_mc.processes.process import Dgp
-from caviar_mc.processes.recursion import Recursion, is_built_in
+from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
@@ -84,10 +84,9 @@ def _process_findings(cell: Cell) -> Iterator[Finding]:
     }
     used.update(cell.model.exogenous_names if cell.model else ())
     used.update(*(one.model.exogenous_names for one in cell.forecasters.values()))
-    if isinstance(dgp, Recursion) and is_built_in(dgp):
+    if is_built_in(dgp):
         yield _stability("the DGP", dgp)
         for place, (name, process) in enumerate(dgp.exogenous):
-            assert isinstance(process, Recursion)
             alone = replace(process, exogenous=dgp.exogenous[:place])
             yield replace(_stability(f"the exogenous series {name}", alone), details=())
         yield _monotonicity(dgp)
@@ -115,7 +114,7 @@ def _burn_in_findings(cell: Cell) -> Iterator[Finding]:
         )
 
 
-def _stability(subject: str, process: Recursion) -> Finding:
+def _stability(subject: str, process: Dgp) -> Finding:
     verdict = stability(process)
     text = f"{subject} is {'stable' if verdict.stable else 'not stable'}: {verdict.reason}"
     return Finding("Stability", text, not verdict.stable, verdict.conditions)
@@ -137,7 +136,7 @@ def _monotonicity(dgp: Dgp) -> Finding:
 
 def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
     truth, formula = cell.truth, model.formula
-    if not isinstance(cell.dgp, Recursion):
+    if not cell.dgp.has_equations:
         text = (
             "a process of your own has no known coefficients: whether the model nests it, and the "
             "bias and coverage of the estimates, cannot be known"

@@ -14,12 +14,12 @@ from caviar_mc.equations.syntax import plain
 from caviar_mc.errors import InputError, under
 from caviar_mc.inference.case import FITTED
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.needs import check_holdout, why_no_truth
+from caviar_mc.inference.needs import check_holdout, check_system, why_no_truth
 from caviar_mc.inference.registry import Registry
 from caviar_mc.models.catalogue import ModelSettings
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.formula import Init
-from caviar_mc.processes.parsing import check_defined, parse_dgp
+from caviar_mc.processes.parsing import check_defined, parse_dgp, series_names
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.settings import Number, Settings
 from caviar_mc.study.cell import Cell
@@ -105,6 +105,7 @@ class _Resolver:
         assert isinstance(tau, float) and isinstance(T, int) and isinstance(holdout, int)  # noqa: PT018
         rows = {name: self._method(name, params) for name in self._rows}
         model, dgp = self._model(place, tau, T), self._dgp(place, params)
+        check_system(dgp, holdout, bool(config.forecasters))
         forecasters = {name: self._forecaster(name, tau, T, params) for name in config.forecasters}
         null, used = self._null(place, model, params)
         parts: list[Dgp | Forecaster] = [dgp, *dict(dgp.exogenous).values(), *forecasters.values()]
@@ -163,6 +164,9 @@ class _Resolver:
         )
         if given is None:
             return None
+        of_dgp, dgp = config.entry("dgp", place)
+        with _found_under(dgp=of_dgp):
+            series = series_names(dgp)
 
         def parse(_: Params) -> Caviar:
             with under("model"):
@@ -171,14 +175,14 @@ class _Resolver:
             self.uses_G |= takes_G
             G = config.G if takes_G and entry.G is None else entry.G
             settings = ModelSettings(estimator=estimator, init=entry.init or config.init, G=G)
-            model = settings.caviar(entry.model)
+            model = settings.caviar(entry.model, series)
             with under("model"):
                 for name in model.exogenous_names:
                     check_defined(name, config.exogenous)
             return model
 
         with _found_under(model=keys, estimator=of_estimator):
-            model = self._once((keys, of_estimator), None, {}, parse)
+            model = self._once((keys, of_estimator, series), None, {}, parse)
         if not config.T:
             raise InputError("this is required where a model is fitted, but missing", ("T",))
         with under("T"):
