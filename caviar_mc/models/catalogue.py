@@ -109,7 +109,8 @@ class ModelSettings(Settings):
 
         if text.strip().lower() != SYSTEM:
             raise InputError(f"there are several series, and their model is {SYSTEM}")
-        self.check_used([])
+        if self.G is not None:
+            raise InputError("G is a setting of the adaptive model only")
         return system.SystemModel, system.SystemFormula(series)
 
     def forecaster(self, text: str, others: Iterable[str] = ()) -> Model:

@@ -15,7 +15,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes import quadrature
 from caviar_mc.processes.process import EXPLODING, Dgp, Series, Stability, draw_path
-from caviar_mc.processes.recursion import LEVELS, is_built_in
+from caviar_mc.processes.recursion import LEVELS, Recursion, is_built_in
 
 _LONG_PATHS, _LONG = 11, 10_000
 _SHORT_PATHS, _SHORT = 50, 300
