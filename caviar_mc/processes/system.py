@@ -13,7 +13,7 @@ In a `Series`, the first is y, and the others stand in x by name.
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from keyword import iskeyword
 from typing import Any, Self
 
@@ -37,8 +37,16 @@ from caviar_mc.processes.process import (
     Stability,
     Truth,
 )
-from caviar_mc.processes.recursion import LEAD_IN_STREAM, LEVELS, Recursion, Scope
+from caviar_mc.processes.recursion import (
+    EXAMINED_DAYS,
+    HARMLESS_SHARE,
+    LEAD_IN_STREAM,
+    LEVELS,
+    Recursion,
+    Scope,
+)
 from caviar_mc.processes.system_draws import by_shared_filters, by_stored_history, quantile_paths
+from caviar_mc.processes.tails import excess, tail_probability
 from caviar_mc.runtime.settings import Settings
 from caviar_mc.runtime.streams import Stream
 
@@ -230,7 +238,21 @@ class System(Dgp):
                     links[i, j] = 1
         return [np.flatnonzero(row).tolist() for row in np.linalg.matrix_power(links, n)]
 
-    # Whether it is stable
+    # Whether it is monotone in u, and stable
+
+    @lru_cache(maxsize=256)  # noqa: B019  (a study keeps its DGPs alive anyway)
+    def truth_doubt(self, tau: float) -> str | None:
+        """On a pilot path, f_it(τ) must be exceeded just when u_it is beyond τ."""
+        u = self.copula.draw(Stream(0).generator(), EXAMINED_DAYS)
+        y = self.series(u)
+        if not np.abs(y).max() < EXPLODED:
+            return "no pilot path shows that the DGP is monotone in u"
+        is_due = excess(u, np.array(tau), tau) > 0
+        is_beyond = excess(y, self.quantiles(y, tau)[:, :-1], tau) > 0
+        for name, share in zip(self.names, (is_due != is_beyond).mean(axis=1), strict=True):
+            if share > HARMLESS_SHARE * tail_probability(tau):
+                return f"{name} does not rise with u, and f(τ) is not its τ-quantile"
+        return None
 
     def stability(self) -> Stability:
         """E|y_t| is bounded if max |B(u)| + E|A(u)| has its roots inside the unit circle.
