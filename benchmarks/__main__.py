@@ -3,7 +3,7 @@
 import argparse
 import compileall
 
-from benchmarks import commands, garch, kernels, optimum, plugins, release
+from benchmarks import commands, garch, kernels, optimum, plugins, release, systems
 from caviar_mc.reports.tables import as_markdown, as_text
 from caviar_mc.runtime.threads import single_threaded
 
@@ -15,6 +15,7 @@ PARTS = {
     "kernels": kernels.measure,
     "commands": commands.measure,
     "garch": garch.measure,
+    "systems": systems.measure,
     "plugins": plugins.measure,
     "agreement": commands.agreement,
 }
