@@ -29,7 +29,8 @@ def _daily_sandwich(fit: Fit, gradient: Array, density: Array) -> Array:
     daily = scores.reshape(len(rows), fit.sample.series_count, -1).sum(axis=1)
     near = np.flatnonzero(density)
     bread = inverse((rows[:, near] * density[near]) @ rows[:, near].T)
-    return bread @ (daily @ daily.T) @ bread
+    root = bread @ daily  # whose square stays positive definite, however D is conditioned
+    return np.dot(root, root.T)
 
 
 def between_series(rows: Array, psi: Array, n: int) -> Array:

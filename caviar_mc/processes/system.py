@@ -52,6 +52,7 @@ from caviar_mc.runtime.streams import Stream
 
 QUANTILE_OF = "f_"  # before the name of a series
 _RESERVED = ("y", "f", "u", "t", "tau", "T")
+_ROUNDING = 1e-9  # by which a unit root may seem smaller
 
 
 class SystemEquations(Settings):
@@ -268,15 +269,16 @@ class System(Dgp):
         bound = np.abs(lags).max(axis=-1).sum(axis=0)
         for (i, term), row in zip(self.z, np.abs(slopes), strict=True):
             if term.lag and term.power >= 1:
-                mean = np.diff(LEVELS) @ (row[1:] + row[:-1]) / 2
+                mean = np.diff(LEVELS) @ (row[1:] + row[:-1]) / (2 * np.ptp(LEVELS))
                 bound[i, self.names.index(term.source)] += mean
         gain = np.abs(np.linalg.eigvals(bound)).max()
         is_driven = {i for i, term in self.z if not term.lag} == set(range(n))  # else y may die out
+        has_means = all(one.has_shortfalls(tau) for one in self.equations for tau in (0.25, 0.75))
         if all(term.power <= 1 for _, term in self.z):
             conditions.append(
                 f"largest root of the mean absolute slopes: {gain:.4g} (< 1 suffices)"
             )
-            if is_driven and gain < 1:
+            if is_driven and has_means and gain < 1 - _ROUNDING:
                 return Stability(
                     True, "the mean size of every series is bounded", tuple(conditions)
                 )

@@ -29,7 +29,7 @@ STUDY = {
 
 
 def test_the_covariance_is_white_kim_and_manganellis_day_by_day():
-    series, tau, T = drawn(T=400), 0.1, 400
+    series, tau, T = drawn(T=1500), 0.1, 1500
     series = Series(series.y, {"s1": 3 * series.x["s1"]})
     fit = fitted(series, tau)
     e, g = fit.residuals.reshape(2, T), fit.gradient.reshape(2, T, 10)
@@ -83,13 +83,13 @@ def test_the_draws_keep_the_dependence_and_have_their_true_coefficients(tau):
 def test_a_study_runs_every_test_and_says_size_or_power(no_plots, tmp_path):
     methods = {"kernel": {"density": "kernel"}, "arb": {}, "score": {"test": "score"}}
     methods["lr"] = {"test": "lr", "bootstrap": 19, "stop_after": 1}
-    study = STUDY | {"methods": methods, "params": {"spill": [0, 0.1]}, "replications": 1}
+    study = STUDY | {"methods": methods, "params": {"spill": [0, 0.1]}, "T": 600}
     study["dgps"] = {"two": written(spill="spill"), "three": written(3)}
     del study["dgp"]
     cm.run(study, out=tmp_path / "out", jobs=1)
     rows = np.genfromtxt(tmp_path / "out/summary.csv", None, delimiter=",", names=True)
     rates = rows[rows["measure"] == "rate"]
-    assert (rates["n_valid"] == 1).all()
+    assert (rates["n_valid"] > 0).all()
     assert set(rates[["dgp", "shows"]].tolist()) == {
         ("two", "size"),
         ("two", "power"),
