@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from caviar_mc.cli.options import Group, PluginFiles, check_outputs
+from caviar_mc.cli.options import Group, PluginFiles, check_outputs, print_file
 from caviar_mc.cli.reading import with_reading
 from caviar_mc.data.request import Reading
 from caviar_mc.runtime import files
@@ -67,7 +67,7 @@ def calibrate(
     for warning in calibrated.warnings:
         warn(f"in the study, {warning}")
     if to_file is None:
-        print(calibrated.config, end="")
+        print_file(calibrated.config)
     else:
         files.write(to_file, calibrated.config)
         arguments = [str(to_file), *(f"--plugin={path}" for path in plugin or ())]

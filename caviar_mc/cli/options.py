@@ -1,5 +1,6 @@
 """What several commands share: flags in groups, flags given twice, and the files that they name."""
 
+import io
 import os
 import sys
 from collections import Counter, defaultdict
@@ -112,3 +113,10 @@ def check_outputs(
         from caviar_mc.api.files import check_plot
 
         check_plot(plot)
+
+
+def print_file(content: str) -> None:
+    """To standard output, which is then read as a file is: as UTF-8, whatever the console's."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(content, end="")

@@ -94,7 +94,7 @@ def check_holdout(holdout: int) -> None:
 
 def why_no_truth(dgp: Dgp, where: str) -> str:
     if isinstance(dgp, Recursion):
-        return f"at {where} the model is not known to nest the DGP"
+        return f"at {where} the model does not nest the DGP, or is not known to"
     return "a process of your own has no known coefficients"
 
 

@@ -1,5 +1,7 @@
 import doctest
+import io
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -155,3 +157,11 @@ def test_an_autoregression_finds_the_slope_and_keeps_a_positive_series_positive(
     assert (vix.slope, gap.slope) == pytest.approx((0.9, 0.8), abs=0.02)
     assert (vix.bound, gap.bound) == (0, None)
     assert min(vix.intercept, vix.shocks.min()) > 0
+
+
+def test_a_config_sent_to_a_file_is_utf8_whatever_the_console(cli, monkeypatch):
+    np.savetxt("é€τ.csv", cm.simulate("norm(u) * (0.2 + 0.2 * abs(y[t-1])) + 0.7 * f[t-1]", 400))
+    written = io.BytesIO()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written, "cp1252", write_through=True))
+    assert cli("calibrate", "é€τ.csv", "--returns").status == 0
+    assert "é€τ.csv" in written.getvalue().decode("utf-8")

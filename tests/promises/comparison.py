@@ -81,6 +81,10 @@ CORRECTIONS = {
             "command_calibrate/exogenous/path",
         ],
     },
+    "In a study, exact DQ and duration tests draw fresh reference samples; shared ones erred": {
+        "1_1": ["command_run_backtests/holdout/replications.csv/p_value"],
+        "1_2": ["command_run_exact_dq_and_duration"],
+    },
 }
 
 

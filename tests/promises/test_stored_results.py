@@ -15,8 +15,8 @@ pytestmark = pytest.mark.usefixtures("no_plots")
 FORMAT1 = Path(__file__).parents[1] / "fixtures" / "format1"  # never write it again
 IGARCH = Path(__file__).with_name("igarch_of_1.0.0")
 RELEASE_1_1 = FORMAT1.with_name("release_1.1.0")  # each folder holds its config, as study.yaml
-UNMOVED = ["bootstrap", "constant", "garch", "holdout", "sample", "slow_given"]
-MOVED = ["exogenous", "far_from_zero", "independence", "intervals", "slow"]
+UNMOVED = ["bootstrap", "constant", "garch", "sample", "slow_given"]
+MOVED = ["exogenous", "far_from_zero", "holdout", "independence", "intervals", "slow"]
 
 
 def outputs(folder):

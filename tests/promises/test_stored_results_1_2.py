@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import caviar_mc as cm
@@ -17,6 +18,8 @@ ROOT = Path(__file__).parents[2]
 # Each folder holds its config, as study.yaml, and any plug-in file. Never write them again.
 RELEASE = ROOT / "tests" / "fixtures" / "release_1.2.0"
 FOLDERS = sorted(path.name for path in RELEASE.iterdir())
+# Those that hold a test whose p-values have been corrected since.
+MOVED = ["backtests", "every_kind", "exact", "mcneil_frey"]
 MANIFESTS = sorted([*ROOT.glob("results/**/manifest.json"), *RELEASE.glob("*/manifest.json")])
 
 
@@ -50,10 +53,28 @@ def test_they_open_whole_and_replay(name, cli):
     assert result.status == 0, result.err
     assert "stored" in result.out.replace("not stored", "")
     assert "not stored" not in result.out
-    assert "DIFFERS" not in result.out
+    assert "DIFFERS" not in result.out or name in MOVED
 
 
-@pytest.mark.parametrize("name", FOLDERS)
+def is_corrected(method):
+    is_simulated = method.test in ("dq", "duration") and method.exact
+    return is_simulated or (method.test in ("mcneil_frey", "nolde_ziegel") and not method.bootstrap)
+
+
+@pytest.mark.parametrize("name", MOVED)
+def test_only_corrected_tests_are_computed_again_and_the_old_results_are_kept(name, cli):
+    shutil.copytree(RELEASE / name, "out")
+    stored = pieces("out")
+    result = cm.run("out/study.yaml", "out", jobs=1, quiet=True, plugins=plugins(name))
+    manifest = Manifest.read(result.folder)
+    methods = zip(manifest.method_keys, manifest.experiment.methods.values(), strict=True)
+    computed = {key for path, *_ in pieces("out") - stored for key in np.load(path)["methods"]}
+    assert computed == {key for key, method in methods if is_corrected(method)}
+    assert cli("report", "out/numerics3").status == 0
+    assert_whole("out/numerics3", name)
+
+
+@pytest.mark.parametrize("name", sorted({*FOLDERS} - {*MOVED}))
 def test_they_are_topped_up_without_recomputing(name):
     shutil.copytree(RELEASE / name, "out", ignore=shutil.ignore_patterns("*.csv"))
     stored = pieces("out")
@@ -74,5 +95,7 @@ def test_todays_keys_are_those_of_every_committed_manifest(path):
     written = json.loads(path.read_bytes())
     today = Manifest.of(Manifest.read(path.parent).experiment)
     assert today.cell_keys == written["cell_keys"]
-    assert today.method_keys == written["method_keys"]
+    methods = today.experiment.methods.values()
+    for method, new, old in zip(methods, today.method_keys, written["method_keys"], strict=True):
+        assert (new != old) == (is_corrected(method) and written["numerics_version"] <= 3)
     assert today.accuracy_keys == written.get("accuracy_keys", [])

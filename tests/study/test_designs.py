@@ -115,7 +115,7 @@ def test_gamma_is_each_cells_truth(restriction):
     study = experiment(restriction=restriction, tau=[0.05, 0.9])
     for cell in Experiment.of(Config.parse(study.resolved())).cells:
         assert cell.restriction.values == (pytest.approx(stats.norm.ppf(cell.tau)), 0)
-        assert cell.null_is_true
+        assert all(map(cell.shows, cell.methods.values()))
     assert study.tested_null == "b0 = its true value, b2 - b3 = its true value"
 
 
@@ -132,7 +132,7 @@ def test_a_coefficient_may_still_be_called_truth():
         ({"restriction": "b1 = truth", "dgp": GARCH}, "no truth: at τ = 0.05, T = 300"),
         ({"restriction": "b1 = truth, b2 = b3"}, "every equation or none"),
         ({"model": WITH_X["model"]}, "model: exogenous defines no series 'x'"),
-        ({"dgp": None}, "dgp: give an equation"),
+        ({"dgp": None}, "dgp: this is required"),
     ],
 )
 def test_what_does_not_go_together_is_refused(changes, message):
@@ -160,14 +160,14 @@ def test_check_passes_sound_designs():
 
 @pytest.mark.usefixtures("no_plots")
 def test_tables_say_what_each_method_shows(config):
-    backtests = {"fitted": {"test": "kupiec"}, "true": {"test": "kupiec", "forecasts": "truth"}}
+    backtests = {"fitted": {"test": "dq"}, "true": {"test": "kupiec", "forecasts": "truth"}}
     common = {"replications": 2, "holdout": 50, "dgp": R2, "model": "sav"}
     alone = cm.run(config(**common, methods=backtests, restriction=None), "a", jobs=1).table
     assert "Rejection rates in 2 replications" in alone
     assert "For fitted: the model is misspecified, so the rates are power." in alone
     assert "For true: the forecasts are true, so the rates are size." in alone
     assert "<dt>Null" not in Path("a/report.html").read_text("utf-8")
-    assert Manifest.read(Path("a")).experiment.null is None
+    assert Manifest.read(Path("a")).experiment.cells[0].null is None
     methods = backtests | {"wald": {}}
     mixed = cm.run(config(**common, methods=methods, restriction="b2 = 0"), "b", jobs=1).table
     assert "of b2 = 0, and of the backtests," in mixed

@@ -118,7 +118,9 @@ def test_the_dgp_taken_as_if_true_is_the_truth_and_may_use_params():
     assert table[0.05, "nz:same"].tolist() == pytest.approx(table[0.05, "nz:truth"].tolist())
     assert table[0.02, "nz:truth"].tolist() == table[0.05, "nz:truth"].tolist()
     assert (table[0.02, "nz:same"].to_numpy() != table[0.05, "nz:same"].to_numpy()).all()
-    assert "In 1 of 2 cells the forecaster is misspecified" in " ".join(result.table.split())
+    assert "the rates are size (at w = 0.05). Elsewhere the forecaster is misspecified" in " ".join(
+        result.table.split()
+    )
 
 
 def test_a_list_of_holdouts_makes_cells_and_a_column():
@@ -200,7 +202,7 @@ def test_published_rates_may_be_rounded_and_leave_out_what_does_not_vary():
         ("tgarch", "norm(u) * (0.1 + 0.1 * neg(y[t-1])) + 0.8 * f[t-1]", "dq", True),
         ("tgarch", "norm(u) + 0.3 * abs(y[t-1])", "dq", False),
         ("as", "norm(u) + 0.3 * abs(y[t-1])", "dq", True),
-        ("as", "norm(u) + 0.3 * abs(y[t-1])", "shortfall", False),
+        ("as", "norm(u) + 0.3 * abs(y[t-1])", "nolde_ziegel", False),
         ("hs100", GARCH, "dq", False),
         ("hs100", "norm(u)", "dq", True),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from caviar_mc.study.experiment import load_experiment
-from caviar_mc.study.replication import Task, perform
+from caviar_mc.study.replication import Part, Task, perform
 
 GARCH = {"variance": "0.05 + 0.9 * h[t-1] + 0.05 * y[t-1]^2", "innovation": "norm(u)"}
 METHODS = {
@@ -19,8 +19,8 @@ METHODS = {
 @pytest.mark.parametrize("design", [{}, {"dgp": GARCH, "model": "igjr", "tau": 0.1}])
 def test_a_replication_leaves_no_cycles(config, design):
     experiment = load_experiment(config(methods=METHODS, holdout=50, **design))
-    cell, methods = experiment.cells[0], tuple(experiment.methods.values())
-    task = Task({cell.key(): cell}, methods, np.arange(1, 4))
+    cell, methods = experiment.cells[0], experiment.methods
+    task = Task(((Part(cell.key(), cell, methods),),), np.arange(1, 4))
     perform(task)  # loads the kernels
     gc.collect()
     gc.disable()

@@ -116,7 +116,9 @@ def test_a_column_that_is_left_out_is_as_the_config_was_written(config):
     written = config(published="theirs.csv", T=150)
     for T, matches in ((None, [True]), (300, [False]), ([150, 300], [True, False])):
         experiment = load_experiment(written, overrides={"T": T})
-        assert [experiment.published[0].is_at(cell.place) for cell in experiment.cells] == matches
+        assert [
+            experiment.published[0].is_at(cell.whole_place) for cell in experiment.cells
+        ] == matches
     with pytest.raises(InputError, match="the header lacks T"):
         load_experiment(config(published="theirs.csv", T=[150, 300]), overrides={"T": 150})
 

@@ -29,8 +29,8 @@ def computed(monkeypatch):
     log, perform = [], running.perform
 
     def spy(task):
-        for cell in task.cells.values():
-            log.extend((cell.tau, int(i), len(task.methods)) for i in task.replications)
+        for _, cell, methods in task.parts:
+            log.extend((cell.tau, int(i), len(methods)) for i in task.replications)
         return perform(task)
 
     monkeypatch.setattr(running, "perform", spy)
