@@ -129,6 +129,11 @@ def restriction(rows: Sequence[Sequence[float]], values: Sequence[float]) -> Ide
     return {"rows": rows, "values": values}
 
 
+def nonlinear_restriction(functions: Sequence[object], values: Sequence[float]) -> Identity:
+    """`functions` are trees. Equivalent forms differ here, because their Wald tests do."""
+    return {"functions": functions, "values": values}
+
+
 def cell(
     *,
     numerics: int,

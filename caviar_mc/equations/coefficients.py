@@ -128,6 +128,10 @@ def _apply(name: str, function: Callable[..., Any], arguments: list[Any]) -> Any
         raise InputError(f"wrong arguments; write {name}({usage})") from None
 
 
+class NotLinear(InputError):
+    """An expression has no `linear_form`."""
+
+
 def linear_form(expression: Expression, unknowns: tuple[str, ...]) -> tuple[list[float], float]:
     """Weights w and a constant c with `expression` = w·unknowns + c."""
 
@@ -147,7 +151,7 @@ def linear_form(expression: Expression, unknowns: tuple[str, ...]) -> tuple[list
                 return evaluate(left, {}) * form(right)
             case ("*" | "/" as operator, left, right) if not names(right):
                 return _OPERATORS[operator](form(left), evaluate(right, {}))
-        raise InputError(f"it must be linear in {', '.join(names(part))}")
+        raise NotLinear(f"it must be linear in {', '.join(names(part))}")
 
     with np.errstate(all="ignore"):
         result = form(expression) + 0.0  # adding zero turns -0.0 into 0.0

@@ -1,29 +1,64 @@
-"""The null hypothesis R β = γ, from matrices or from words."""
+"""The null hypothesis g(β) = γ, from words; or R β = γ, also from matrices."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from caviar_mc import keys
 from caviar_mc.arrays import Array
-from caviar_mc.equations.coefficients import linear_form
-from caviar_mc.equations.syntax import parse, plain
-from caviar_mc.errors import InputError, suggest
+from caviar_mc.equations import syntax
+from caviar_mc.equations.coefficients import NotLinear, linear_form
+from caviar_mc.equations.smooth import differentiate, fraction, product, smooth, written
+from caviar_mc.equations.syntax import Expression, parse, plain
+from caviar_mc.errors import InputError, NumericalError, suggest
+
+UNDEFINED = "restriction undefined at the estimates"
+NOT_REGULAR = "restriction's Jacobian lacks full rank"
+NOT_MET = "restriction cannot be met"
+
+
+class RestrictionError(NumericalError):
+    """A nonlinear restriction cannot be tested on a sample, for one of the three causes above."""
 
 
 @dataclass(frozen=True)
 class Restriction:
-    """R β = γ, with R of full row rank. Held as tuples so that it can key a cache."""
+    """g(β) = γ, where γ is `values`. Held as tuples so that it can key a cache.
+
+    A linear one has g(β) = R β, with R of full row rank in `rows`. If any equation is nonlinear,
+    there are no rows: each element of g is one of the `functions` of the coefficients' `names`.
+    """
 
     rows: tuple[tuple[float, ...], ...]
     values: tuple[float, ...]
+    functions: tuple[Expression, ...] = ()
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, R: Array, gamma: Array) -> "Restriction":
+        """R β = γ."""
+        return cls(tuple(map(tuple, (R + 0.0).tolist())), tuple((gamma + 0.0).tolist()))
+
+    @property
+    def is_linear(self) -> bool:
+        """As it is written: b2 / b3 = 1 is not."""
+        return not self.functions
+
+    @property
+    def df(self) -> int:
+        """The number of equations."""
+        return len(self.values)
 
     @cached_property
     def R(self) -> Array:
+        assert self.is_linear, "a nonlinear restriction has a `jacobian` in place of R"
         matrix = np.array(self.rows)
         matrix.flags.writeable = False
         return matrix
@@ -32,17 +67,94 @@ class Restriction:
     def gamma(self) -> Array:
         return np.array(self.values)
 
+    @property
+    def coefficients(self) -> list[int]:
+        """The places of those that a nonlinear restriction names."""
+        named = {name for function in self.functions for name in syntax.names(function)}
+        return [place for place, name in enumerate(self.names) if name in named]
+
+    def residual(self, params: Array) -> Array:
+        """g(β) − γ, shape (df,); not finite where g is undefined."""
+        return self.linearised(params)[0]
+
+    def jacobian(self, params: Array) -> Array:
+        """∂g/∂β, shape (df, k)."""
+        return self.linearised(params)[1]
+
+    def linearised(self, params: Array) -> tuple[Array, Array]:
+        """The residual and the Jacobian. A nonlinear restriction also takes one β in each row."""
+        if self.is_linear:
+            return self.R @ params - self.gamma, self.R
+        with np.errstate(all="ignore"):
+            pairs = [differentiate(function, self.names, params) for function in self.functions]
+        values, gradients = zip(*pairs, strict=True)
+        return np.concatenate(values, axis=-1) - self.gamma, np.stack(gradients, axis=-2)
+
+    def regular_at(self, params: Array) -> tuple[Array, Array]:
+        """`linearised` for a test, which needs g defined and its Jacobian of full rank."""
+        residual, jacobian = self.linearised(params)
+        if not self.is_linear:
+            if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
+                raise RestrictionError(UNDEFINED)
+            units = np.abs(jacobian).max(axis=0)  # of the coefficients, which must not matter
+            if _rank(jacobian / np.where(units > 0, units, 1)) < self.df:
+                raise RestrictionError(NOT_REGULAR)
+        return residual, jacobian
+
     def through(self, params: Array) -> "Restriction":
         """The same left-hand side, with the values that it has at `params`."""
-        return Restriction(self.rows, tuple((self.R @ params).tolist()))
+        if self.is_linear:
+            return Restriction(self.rows, tuple((self.R @ params).tolist()))
+        values = replace(self, values=(0.0,) * self.df).residual(params)
+        if not np.isfinite(values).all():
+            raise RestrictionError(UNDEFINED)
+        return replace(self, values=tuple(values.tolist()))
+
+    def tangent(self, params: Array) -> "Restriction":
+        """The linear restriction that touches this one at `params`, where this one holds."""
+        jacobian = self.regular_at(params)[1]
+        R = jacobian / np.abs(jacobian).max(axis=1, keepdims=True)
+        return Restriction.of(R, R @ params)
+
+    @cached_property
+    def without_fractions(self) -> "Restriction":
+        """A nonlinear restriction with its divisors multiplied out, which may make it linear."""
+        functions = tuple(
+            ("-", above, product(value, below))
+            for (above, below), value in zip(
+                map(fraction, self.functions), self.values, strict=True
+            )
+        )
+        try:
+            rows, constants = zip(*(linear_form(one, self.names) for one in functions), strict=True)
+            return _of_full_rank(np.array(rows), -np.array(constants))
+        except InputError:
+            return Restriction((), (0.0,) * self.df, functions, self.names)
 
     def holds_at(self, params: Array) -> bool:
         """But for rounding."""
-        return solves(params, self.R, self.gamma)
+        if self.is_linear:
+            return solves(params, self.R, self.gamma)
+        return bool(self.holds_at_each(params[None])[0])
+
+    def holds_at_each(self, points: Array) -> NDArray[np.bool_]:
+        """`holds_at` each row, of a nonlinear restriction."""
+        residuals, jacobians = self.linearised(points)
+        sizes = np.where(np.isfinite(jacobians), np.abs(jacobians), 0.0)
+        with np.errstate(all="ignore"):
+            slack = 1e-9 * (sizes * np.abs(points)[:, None]).sum(axis=2) + 1e-14 * sizes.max(axis=2)
+        holds = np.isfinite(residuals) & (np.abs(residuals) <= slack + 1e-11 * np.abs(self.gamma))
+        return np.asarray(holds.all(axis=1))
+
+    def identity(self) -> keys.Identity:
+        """For the key of a cell."""
+        if self.is_linear:
+            return keys.restriction(self.rows, self.values)
+        return keys.nonlinear_restriction(self.functions, self.values)
 
     def sides(self, names: Sequence[str]) -> list[str]:
-        """Each row of R β in words, such as `b2 - b3`."""
-        sides = []
+        """Each element of g(β) in words, such as `b2 - b3`."""
+        sides = [written(function) for function in self.functions]
         for row in self.rows:
             pairs = zip(row, names, strict=True)
             text = " ".join(f"{weight:+.10g} * {name}" for weight, name in pairs if weight)
@@ -58,7 +170,7 @@ class Restriction:
 def parse_restriction(
     given: str | Sequence[str] | Mapping[str, Any], names: tuple[str, ...]
 ) -> Restriction:
-    """Read `b2 = b3`, `b2 = b3 = 0`, `b1 = 0.9, b2 = 0`, a list of such, or {R, gamma}."""
+    """Read `b2 = b3`, `b2 = b3 = 0`, `b1 = 0.9, b2 / b3 = 1`, a list of such, or {R, gamma}."""
     if isinstance(given, Mapping):
         return _of_full_rank(*_from_matrices(given, names))
     if isinstance(given, str):
@@ -70,17 +182,28 @@ def parse_restriction(
 
 @lru_cache(maxsize=16)  # a loop over many series parses its null once
 def _in_words(text: str, names: tuple[str, ...]) -> Restriction:
-    return _of_full_rank(*_from_words(text, names))
+    if re.search(r"[<>!]", plain(text)):
+        raise InputError("only equalities can be tested, as in 'b2 = b3'")
+    try:
+        return _linear(equations_in(text), names)
+    except NotLinear:
+        return _nonlinear(equations_in(text), names)
+
+
+def _rank(matrix: Array) -> int:
+    """Whatever the lengths of its rows."""
+    if len(matrix) == 1:
+        return int(matrix.any())
+    lengths = np.abs(matrix).max(axis=1, keepdims=True)
+    return int(np.linalg.matrix_rank(matrix / np.where(lengths > 0, lengths, 1)))
 
 
 def _of_full_rank(R: Array, gamma: Array) -> Restriction:
-    lengths = np.abs(R).max(axis=1, keepdims=True)
-    rank = np.linalg.matrix_rank(R / np.where(lengths > 0, lengths, 1))
-    if rank < len(R):
+    if (rank := _rank(R)) < len(R):
         raise InputError(
             f"R has rank {rank} but {len(R)} row(s); remove any that are zero or follow from others"
         )
-    return Restriction(tuple(map(tuple, (R + 0.0).tolist())), tuple((gamma + 0.0).tolist()))
+    return Restriction.of(R, gamma)
 
 
 def _from_matrices(given: Mapping[str, Any], names: tuple[str, ...]) -> tuple[Array, Array]:
@@ -110,24 +233,57 @@ def equations_in(text: str) -> list[str]:
     return re.split(r"[,;]|\band\b", plain(text))
 
 
-def _from_words(text: str, names: tuple[str, ...]) -> tuple[Array, Array]:
-    if re.search(r"[<>!]", plain(text)):
-        raise InputError("only equalities can be tested, as in 'b2 = b3'")
+def _sides(equation: str) -> list[str]:
+    sides = re.split("==?", equation)
+    if len(sides) < 2:
+        raise InputError(
+            f"'{equation.strip()}' is no equation; write 'b2 = b3', and decimals with a point"
+        )
+    return sides
+
+
+@contextmanager
+def _reading(equation: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"in '{equation.strip()[:60]}': {error}") from None
+
+
+def _linear(equations: list[str], names: tuple[str, ...]) -> Restriction:
     rows, values = [], []
-    for equation in equations_in(text):
-        sides = re.split("==?", equation)
-        if len(sides) < 2:
-            raise InputError(
-                f"'{equation.strip()}' is no equation; write 'b2 = b3', and decimals with a point"
-            )
-        try:
+    for equation in equations:
+        sides = _sides(equation)
+        with _reading(equation):
             forms = [linear_form(parse(side), names) for side in sides]
-        except InputError as error:
-            raise InputError(f"in '{equation.strip()[:60]}': {error}") from None
         for (left, left_constant), (right, right_constant) in pairwise(forms):
             rows.append(np.subtract(left, right))
             values.append(right_constant - left_constant)
-    return np.array(rows), np.array(values)
+    return _of_full_rank(np.array(rows), np.array(values))
+
+
+def _nonlinear(equations: list[str], names: tuple[str, ...]) -> Restriction:
+    """A side that is a number is γ. Otherwise g is the left side less the right, and γ is 0."""
+    parts: list[tuple[Expression, float]] = []
+    for equation in equations:
+        sides = _sides(equation)
+        with _reading(equation):
+            for left, right in pairwise(smooth(parse(side), names) for side in sides):
+                if left == right or not syntax.names(("-", left, right)):
+                    raise InputError("it restricts no coefficient")
+                if isinstance(left, float):
+                    left, right = right, left
+                parts.append(
+                    (left, right) if isinstance(right, float) else (("-", left, right), 0.0)
+                )
+    functions, values = zip(*parts, strict=True)
+    restriction = Restriction((), values, functions, names)
+    if restriction.df > len(restriction.coefficients):
+        raise InputError(
+            f"{restriction.df} equations restrict {len(restriction.coefficients)} coefficient(s); "
+            "remove any that follow from others"
+        )
+    return restriction
 
 
 def solves(params: Array, R: Array, gamma: Array) -> bool:

@@ -34,7 +34,7 @@ class DrawnStatistic:
 
     @classmethod
     def of(cls, method: HasStatistic, null: Restriction | None, draws: Draws) -> "DrawnStatistic":
-        """The data's null R β = γ becomes R β = R β*, so one measure serves every γ."""
+        """The data's null g(β) = γ becomes g(β) = g(β*), so one measure serves every γ."""
         return cls(method, null and draws.true_null(null))
 
     def __call__(self, draw: Case, seed: Stream) -> float:

@@ -9,8 +9,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from caviar_mc.arrays import Array
-from caviar_mc.equations.restriction import Restriction
-from caviar_mc.errors import NumericalError, PluginMisuse, StatisticAlone, by_caller, option
+from caviar_mc.equations.restriction import Restriction, RestrictionError
+from caviar_mc.errors import (
+    InputError,
+    NumericalError,
+    PluginMisuse,
+    StatisticAlone,
+    by_caller,
+    option,
+)
 from caviar_mc.inference.backtests import InSampleDQ
 from caviar_mc.inference.battery import Backtest, Battery, backtest_fit
 from caviar_mc.inference.case import FITTED, Case, Measure
@@ -128,6 +135,8 @@ def suited_method(
     """The method with these settings, which is of that `kind`, if it suits the real case."""
     method = registry.method(settings)
     assert isinstance(method, kind)
+    if isinstance(method, Wald) and method.bootstrap:  # here it serves for its covariance alone
+        raise InputError("standard errors take no bootstrap; see `intervals`", ("bootstrap",))
     check_real(method, case)
     return method
 
@@ -220,11 +229,13 @@ class _Reporter:
 
     @contextmanager
     def attempting(self, what: str) -> Iterator[None]:
-        """Turn a numerical failure into a warning."""
+        """Turn a numerical failure into a warning, unless the restriction is at fault."""
         try:
             yield
         except PluginMisuse:
             raise
+        except RestrictionError as error:
+            raise NumericalError(f"no {what} of {self.report.restriction}: {error}") from None
         except NumericalError as error:
             self._warnings.append(f"No {what}: {error}.")
 
@@ -287,7 +298,7 @@ class _Reporter:
         result = self._result(f"{name} test", method, self._null)
         label = f"{method.test}, bootstrap" if method.bootstrap else method.test
         density = method.density.density if method.density else None
-        self.report.tests[name] = RestrictionTest(label, result, len(self._null.rows), density)
+        self.report.tests[name] = RestrictionTest(label, result, self._null.df, density)
 
     def _named(self, values: Array) -> Named:
         return dict(zip(self._case.model.formula.names, map(finite_or_none, values), strict=True))

@@ -1,4 +1,4 @@
-"""A test's result, and the Wald test of R β = γ."""
+"""A test's result, and the Wald test of g(β) = γ."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,6 @@ def covariance(fit: Fit, density: Density, series: Series, seed: Stream) -> Arra
 
 
 def wald_test(params: Array, covariance: Array, restriction: Restriction) -> TestResult:
-    """W = (Rβ − γ)′ [R V R′]⁻¹ (Rβ − γ)."""
-    R = restriction.R
-    miss = R @ params - restriction.gamma
+    """W = (g(β) − γ)′ [R V R′]⁻¹ (g(β) − γ), with R = ∂g/∂β at β: the delta method."""
+    miss, R = restriction.regular_at(params)
     return chi_squared(miss @ inverse(R @ covariance @ R.T) @ miss, miss.size)

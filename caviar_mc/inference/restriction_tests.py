@@ -1,7 +1,8 @@
-"""The tests of R β = γ."""
+"""The tests of a restriction g(β) = γ."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference import score
-from caviar_mc.inference.case import Case
+from caviar_mc.inference.case import Case, Measure
 from caviar_mc.inference.densities import Density, Need
 from caviar_mc.inference.hypothesis import covariance, wald_test
 from caviar_mc.inference.method import (
@@ -31,7 +32,7 @@ class Wald(Method):
     test: Literal["wald"] = "wald"
     density: Density
 
-    takes = ("density",)
+    takes = (*BOOTSTRAP, "density")
 
     @property
     def title(self) -> str:
@@ -51,14 +52,45 @@ class Wald(Method):
         variance = covariance(fit, self.density, case.series, seed)
         return Outcome(wald_test(fit.params, variance, null), np.sqrt(variance.diagonal()))
 
+    def run(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        """A bootstrap changes the p-value, and leaves the standard errors as they are."""
+        outcome = super().run(case, null, seed)
+        if not self.bootstrap:
+            return outcome
+        return replace(outcome, std_errors=self.apply(case, null, seed).std_errors)
+
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
         settings = super().as_dict(defaults=defaults)
         if not defaults:  # this is the default test
             del settings["test"]
-        return settings
+        unused = () if self.bootstrap else BOOTSTRAP
+        return {key: value for key, value in settings.items() if key not in unused}
 
 
-class Score(Method):
+class _FromRestrictedFit(Method):
+    """A test whose statistic depends on the β that the null allows, not on how it is written."""
+
+    @property
+    def needs(self) -> Need:
+        return Need.RESTRICTION
+
+    def measure(self, case: Case, null: Restriction | None) -> Measure:
+        """The draws test a nonlinear null's tangent plane at the restricted fit, moved to their β*.
+
+        Recentring g itself would give b2 / b3 = 1 and b2 = b3 different nulls in the draws, and so
+        different p-values. They share their tangent plane, and a fit on it is as quick as any.
+        """
+        assert null is not None
+        return super().measure(case, null if null.is_linear else case.fit(null).tangent)
+
+    def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
+        yield f"restricted fit: {describe_fit(case.fit(null))}"
+        if self.bootstrap:
+            truth = case.draws().calibrated.params(case.tau)
+            yield f"calibrated process: {describe_params(case.model.formula, truth)}"
+
+
+class Score(_FromRestrictedFit):
     """The rank score test, from the fit under the null."""
 
     test: Literal["score"] = "score"
@@ -74,10 +106,6 @@ class Score(Method):
         return "corrected score test" if self.correction else "score test"
 
     @property
-    def needs(self) -> Need:
-        return Need.RESTRICTION
-
-    @property
     def kernels(self) -> tuple[object, ...]:
         return (score,)
 
@@ -86,14 +114,14 @@ class Score(Method):
         value = score.score_statistic(
             case.fit(null), self.density, case.series, seed, self.correction
         )
-        return _finite(value), len(null.rows)
+        return _finite(value), null.df
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
-        yield from _explain_restricted(self, case, null)
+        yield from super().explain(case, null, seed)
         yield self._explain_density(case.fit(null), case, seed)
 
 
-class LikelihoodRatio(Method):
+class LikelihoodRatio(_FromRestrictedFit):
     """The share of the restricted loss that the free fit saves. It is always bootstrapped."""
 
     test: Literal["lr"] = "lr"
@@ -106,27 +134,13 @@ class LikelihoodRatio(Method):
     def title(self) -> str:
         return "likelihood-ratio test"
 
-    @property
-    def needs(self) -> Need:
-        return Need.RESTRICTION
-
     def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
         assert null is not None
         restricted = case.fit(null).loss
         if not restricted > 0:
             raise NumericalError("zero loss")
         saved = 1 - case.fit().loss / restricted
-        return saved if saved > _SEARCH_ERROR else 0.0, len(null.rows)
-
-    def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
-        return _explain_restricted(self, case, null)
-
-
-def _explain_restricted(method: Method, case: Case, null: Restriction | None) -> Iterator[str]:
-    yield f"restricted fit: {describe_fit(case.fit(null))}"
-    if method.bootstrap:
-        truth = case.draws().calibrated.params(case.tau)
-        yield f"calibrated process: {describe_params(case.model.formula, truth)}"
+        return saved if saved > _SEARCH_ERROR else 0.0, null.df
 
 
 def _finite(statistic: float) -> float:

@@ -1,4 +1,6 @@
-"""The score statistic of R β = γ. Gradients here have one row a direction of β, and T columns."""
+"""The score statistic of a restriction. Gradients here have one row a direction of β, and T
+columns.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +25,12 @@ def score_statistic(
 
     G₁ is the gradient along the directions that the restriction leaves free, G₂ = G R′, and G̃ is
     what remains of G₂ after a regression on G₁ weighted by the density, whose level so cancels.
+    Of a nonlinear restriction, R is the Jacobian at the fit. S depends only on the space of its
+    rows, which is the same for equivalent forms.
     """
-    assert fit.restriction is not None
     tau, gradient = fit.sample.tau, density.gradient(fit, series)
-    directions = allowed(fit.restriction, fit.params.size).directions.T
-    free, remainder = directions @ gradient.T, fit.restriction.R @ gradient.T
+    directions = allowed(fit.tangent, fit.params.size).directions.T
+    free, remainder = directions @ gradient.T, fit.tangent.R @ gradient.T
     weights = density.estimate(fit, series, seed)
     if correction:
         weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from caviar_mc.models.formula import LAG_BOUND, WHOLE_RANGE, Formula, LagRange, 
 from caviar_mc.models.solver import nelder_mead
 from caviar_mc.models.solver.nelder_mead import Objective
 from caviar_mc.models.solver.subspace import allowed
+from caviar_mc.models.solver.surface import search_surface
 from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.runtime.compilation import Indices
 from caviar_mc.runtime.settings import Integer, Number, Settings, as_list, as_rows, choose
@@ -35,6 +36,7 @@ class Estimator(Settings):
     def minimise(
         self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: Stream
     ) -> Array:
+        """The estimates, under a `restriction` that is linear; `fit` builds any other on that."""
         raise NotImplementedError
 
     def as_dict(self, *, defaults: bool = True) -> dict[str, Any]:
@@ -67,14 +69,12 @@ class Estimator(Settings):
         with np.errstate(all="ignore"):
             if formula.unidentified(sample):
                 raise NumericalError("unidentified coefficient")
-            fit = Fit(
-                formula,
-                sample,
-                self.minimise(formula, sample, restriction, seed),
-                restriction,
-                self,
-                seed,
-            )
+            if restriction is None or restriction.is_linear:
+                params = self.minimise(formula, sample, restriction, seed)
+            else:
+                search = partial(self.minimise, formula, sample, seed=seed)
+                params = search_surface(formula, sample, restriction, self.searched_lags, search)
+            fit = Fit(formula, sample, params, restriction, self, seed)
             if not np.isfinite(fit.loss):
                 raise NumericalError("fit failed")
         return fit
@@ -221,9 +221,17 @@ class Fit:
         return check_loss(self.residuals, self.sample.tau)
 
     @cached_property
+    def tangent(self) -> Restriction:
+        """The restriction if it is linear, and otherwise its tangent plane at the estimates."""
+        assert self.restriction is not None
+        null = self.restriction
+        return null if null.is_linear else null.tangent(self.params)
+
+    @cached_property
     def interpolated(self) -> Indices:
         """The indices of the smallest |residuals|, one for each free parameter: a fit's zeros."""
-        places = np.empty(len(allowed(self.restriction, self.params.size).free), np.int64)
+        restricted = self.restriction.df if self.restriction else 0
+        places = np.empty(self.params.size - restricted, np.int64)
         nearest_zero(self.residuals, places)
         return places
 
