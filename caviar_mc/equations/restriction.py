@@ -15,7 +15,7 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations import syntax
 from caviar_mc.equations.coefficients import NotLinear, linear_form
-from caviar_mc.equations.smooth import differentiate, fraction, product, smooth, written
+from caviar_mc.equations.smooth import differentiate, fraction, product, shifted, smooth, written
 from caviar_mc.equations.syntax import Expression, parse, plain
 from caviar_mc.errors import InputError, NumericalError, suggest
 
@@ -109,6 +109,11 @@ class Restriction:
         if not np.isfinite(values).all():
             raise RestrictionError(UNDEFINED)
         return replace(self, values=tuple(values.tolist()))
+
+    def moved(self, step: Array) -> "Restriction":
+        """A nonlinear restriction that holds at β + `step` wherever this one holds at β."""
+        offsets = dict(zip(self.names, step.tolist(), strict=True))
+        return replace(self, functions=tuple(shifted(one, offsets) for one in self.functions))
 
     def tangent(self, params: Array) -> "Restriction":
         """The linear restriction that touches this one at `params`, where this one holds."""

@@ -4,7 +4,7 @@ Its derivatives are exact: the chain rule is carried through the tree beside the
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -76,6 +76,13 @@ def differentiate(
     # A negative base has no logarithm, and needs none if the exponent is a number.
     of_exponent = 0.0 if isinstance(operands[1], float) else a**b * np.log(a) * db
     return a**b, b * a ** (b - 1) * da + of_exponent
+
+
+def shifted(expression: Expression, offsets: Mapping[str, float]) -> Expression:
+    """With each name less its offset in place of that name."""
+    if isinstance(expression, tuple):
+        return (expression[0], *(shifted(operand, offsets) for operand in expression[1:]))
+    return ("-", expression, offsets[expression]) if isinstance(expression, str) else expression
 
 
 def fraction(expression: Expression) -> tuple[Expression, Expression]:

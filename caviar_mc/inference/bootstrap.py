@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.equations.restriction import Restriction
+from caviar_mc.equations.restriction import Restriction, RestrictionError
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.case import Case, Draws
 from caviar_mc.inference.hypothesis import TestResult
@@ -34,8 +34,17 @@ class DrawnStatistic:
 
     @classmethod
     def of(cls, method: HasStatistic, null: Restriction | None, draws: Draws) -> "DrawnStatistic":
-        """The data's null g(β) = γ becomes g(β) = g(β*), so one measure serves every γ."""
-        return cls(method, null and draws.true_null(null))
+        """The data's null g(β) = γ becomes g(β) = g(β*), so one measure serves every γ.
+
+        β* often has exact zeros, at which a ratio is undefined. The null is then moved whole, so
+        that the data's restricted estimates fall on β*.
+        """
+        try:
+            return cls(method, null and draws.true_null(null))
+        except RestrictionError:
+            assert null is not None
+            step = draws.calibrated.params(draws.like.tau) - draws.like.fit(null).params
+            return cls(method, null.moved(step))
 
     def __call__(self, draw: Case, seed: Stream) -> float:
         return self.method.statistic(draw, self.null, seed)[0]

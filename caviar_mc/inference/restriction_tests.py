@@ -77,8 +77,8 @@ class _FromRestrictedFit(Method):
     def measure(self, case: Case, null: Restriction | None) -> Measure:
         """The draws test a nonlinear null's tangent plane at the restricted fit, moved to their β*.
 
-        Recentring g itself would give b2 / b3 = 1 and b2 = b3 different nulls in the draws, and so
-        different p-values. They share their tangent plane, and a fit on it is as quick as any.
+        Equivalent forms share that plane, and so their p-values; and a fit on a plane is many times
+        quicker than one on a curved surface.
         """
         assert null is not None
         return super().measure(case, null if null.is_linear else case.fit(null).tangent)

@@ -20,6 +20,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import NOT_MET, NOT_REGULAR, Restriction, RestrictionError
@@ -30,10 +31,13 @@ from caviar_mc.models.formula import Formula, LagRange, Sample, check_loss
 LinearSearch = Callable[[Restriction | None], Array]
 
 # These trade time against the chance of a lower valley.
-_SCATTERED, _ANCHORS, _DESCENTS, _MOST_STEPS = 120, 16, 3, 25
+_SCATTERED, _ANCHORS, _DESCENTS, _MOST_STEPS = 120, 32, 3, 25
 # In rough standard errors: how far points are scattered, and the least gap between two anchors.
 # Far from the estimates, where a minimum is unlikely, the gap is a share of that distance.
 _NEAREST, _FURTHEST, _GAP, _GAP_SHARE = 0.5, 30.0, 0.5, 0.5
+# The loss has many valleys along a lag coefficient, the one kind that has two bounds, and most
+# near those. So anchors are also this far apart in the atanh of its place between the bounds.
+_LAG_GAP, _LAG_REACH = 0.25, 3.8
 _STEP_SHARES = 0.25 ** np.arange(6)  # that are tried in turn
 _SHARE_PRECISION = 1e-5  # of the best share of a step, relative to the bracket around it
 _TOLERANCE = 1e-10  # a smaller gain, as a share of the loss, ends a descent
@@ -42,7 +46,7 @@ _ARRIVED = 1e-13  # a Newton step that is shorter, relative to the coefficients,
 # A Jacobian lacks full rank if it is this much smaller, in some direction, than it is a nudge of
 # so many standard errors away. Rounding never leaves an exact zero at a double root.
 _DEGENERATE, _NUDGE = 1e-6, 1e-3
-_RIDGE = 1e-10  # lets a correlation matrix be inverted where gradients are collinear
+_RIDGE = 1e-10  # lets the products of unit vectors be inverted where those are collinear
 _ROUNDED_SLACK = 1e-9  # a fit on a bound misses it by this much
 
 
@@ -105,7 +109,7 @@ class _Surface:
                 starts += [self._held_near(anchor), self._held_near(on_tangent.params)]
         descended: list[_Candidate] = []
         for start in sorted(starts, key=lambda start: start.loss):
-            is_new = all(self._distance(start.params, one.params) > _GAP for one in descended)
+            is_new = not any(self._are_close(start.params, one.params, _GAP) for one in descended)
             if is_new and start.loss < math.inf and len(descended) < 2 * _DESCENTS:
                 descended += [start, self._descend(start)]
         if not (found := ends + descended):
@@ -133,7 +137,8 @@ class _Surface:
         radii = np.geomspace(_NEAREST, _FURTHEST, _SCATTERED)[:, None]
         around = centre + radii * rng.standard_normal(shape) @ self._root.T
         anywhere = centre * rng.choice([-1, 1], shape) * np.exp(rng.standard_normal(shape))
-        anywhere = np.where(high - low < np.inf, low + (high - low) * rng.random(shape), anywhere)
+        shares = (1 + np.tanh(rng.uniform(-_LAG_REACH, _LAG_REACH, shape))) / 2
+        anywhere = np.where(high - low < np.inf, low + (high - low) * shares, anywhere)
         points = np.tile(self._estimates, (1 + 2 * _SCATTERED, 1))
         points[1:, named] = np.vstack([around, anywhere])
         return points
@@ -152,8 +157,19 @@ class _Surface:
         anchors: list[Array] = []
         while len(anchors) < _ANCHORS and distances.min() < np.inf:
             anchors.append(points[distances.argmin()])
-            distances[self._distance(points, anchors[-1]) < gaps] = np.inf
+            distances[self._are_close(points, anchors[-1], gaps)] = np.inf
         return anchors
+
+    def _are_close(self, points: Array, other: Array, gaps: Array | float) -> NDArray[np.bool_]:
+        """Whether each is likely to lie in the same valley as the `other`."""
+        lags = [j for j in self._named if self._high[j] - self._low[j] < np.inf]
+        low, high, edge = self._low[lags], self._high[lags], np.tanh(_LAG_REACH)
+        ours, theirs = (
+            np.arctanh(edge * (2 * (at[..., lags] - low) / (high - low) - 1))
+            for at in (points, other)
+        )
+        has_close_lags = (np.abs(ours - theirs) < _LAG_GAP).all(axis=-1)
+        return np.asarray(has_close_lags & (self._distance(points, other) < gaps))
 
     def _distance(self, points: Array, other: Array) -> Array:
         """Mahalanobis's, in the coefficients that the restriction names."""
@@ -161,7 +177,7 @@ class _Surface:
         distances: Array = np.linalg.norm(np.linalg.solve(self._root, differences.T), axis=0)
         return distances
 
-    def _is_regular(self, points: Array) -> Array:
+    def _is_regular(self, points: Array) -> NDArray[np.bool_]:
         nudge = (
             _NUDGE * self._scale * np.cos(np.arange(self._scale.size))
         )  # in no special direction
@@ -169,8 +185,8 @@ class _Surface:
             self._restriction.jacobian(at) * self._scale for at in (points, points + nudge)
         )
         lengths = np.fmax(np.linalg.norm(here, axis=2), np.linalg.norm(nearby, axis=2))
-        rank: Array = np.linalg.matrix_rank(np.nan_to_num(here / lengths[..., None]), _DEGENERATE)
-        return rank == self._restriction.df
+        rank = np.linalg.matrix_rank(np.nan_to_num(here / lengths[..., None]), _DEGENERATE)
+        return np.asarray(rank == self._restriction.df)
 
     def _moved_onto(self, points: Array) -> Array:
         """Each row after Newton's method, within the region. Some may not reach the surface."""
@@ -179,9 +195,7 @@ class _Surface:
         for _ in range(_NEWTON_STEPS):
             at = points[moving]
             residuals, jacobians = self._restriction.linearised(at)
-            is_lost = ~(
-                np.isfinite(residuals).all(axis=1) & np.isfinite(jacobians).all(axis=(1, 2))
-            )
+            is_lost = ~np.isfinite(residuals.sum(axis=1) + jacobians.sum(axis=(1, 2)))
             residuals[is_lost], jacobians[is_lost] = 0.0, 0.0
             step = _shortest_step(residuals, jacobians, np.broadcast_to(self._scale, at.shape))
             is_stuck = ((at <= self._low) & (step < 0)) | ((at >= self._high) & (step > 0))
@@ -258,6 +272,9 @@ def _shortest_step(residuals: Array, jacobians: Array, scales: Array) -> Array:
     scaled = jacobians * scales[:, None]
     lengths = np.abs(scaled).max(axis=2, keepdims=True)
     lengths[~((lengths > 0) & (lengths < np.inf))] = np.inf
-    inverses = np.linalg.pinv(np.nan_to_num(scaled / lengths))
-    step: Array = -scales * (inverses @ (residuals[..., None] / lengths))[..., 0]
+    rows = np.nan_to_num(scaled / lengths)
+    gram = rows @ rows.swapaxes(1, 2) + _RIDGE * np.eye(residuals.shape[1])
+    step: Array = -scales * (rows * np.linalg.solve(gram, residuals[..., None] / lengths)).sum(
+        axis=1
+    )
     return step
