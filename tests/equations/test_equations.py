@@ -149,7 +149,9 @@ def test_any_text_gives_a_usable_result_or_a_clear_error(text):
     with suppress(InputError):
         assert np.isfinite([weights for _, weights in parse_formula(text).terms]).all()
     with suppress(InputError):
-        assert np.isfinite(parse_restriction(f"{text} = b2", NAMES).R).all()
+        null = parse_restriction(f"{text} = b2", NAMES)
+        assert np.isfinite([*null.values, *np.ravel(null.rows)]).all()
+        assert null.jacobian(np.ones(4)).shape == (null.df, 4)
 
 
 @pytest.mark.parametrize(
@@ -175,7 +177,14 @@ def test_restrictions(given, R, gamma):
         ("b2 = b4", "no coefficient 'b4'"),
         ("b2 > b3", "only equalities"),
         ("b1 = 0,2", "decimals with a point"),
-        ("b2 * b3 = 1", "linear"),
+        ("b2 * b4 = 1", "no coefficient 'b4'"),
+        ("b2 * b3 = 1, b9 = 0", "no coefficient 'b9'"),
+        ("pos(b2) = 1", "'pos' cannot be applied"),
+        ("b2 * b3 = y[t-1]", "no lag"),
+        ("b2 * b3 / 0 = 1", "divides by zero"),
+        ("b2 * b3 = log(-1)", "not finite"),
+        ("b2 * b3 = b2 * b3", "restricts no coefficient"),
+        ("b2^2 = 1, b2 = 1", "2 equations restrict 1"),
         ("b2 = b2", "rank 0"),
         ({"R": [[0, 1, -1]]}, "4 columns"),
         ({"R": [[0, 0, 1, -1], [0, 0, -2, 2]]}, "rank 1"),
