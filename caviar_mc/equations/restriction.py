@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -294,3 +294,63 @@ def _nonlinear(equations: list[str], names: tuple[str, ...]) -> Restriction:
 def solves(params: Array, R: Array, gamma: Array) -> bool:
     slack = 1e-9 * np.abs(R) @ np.abs(params) + 1e-14 * np.abs(R).max(axis=1)
     return bool((np.abs(R @ params - gamma) <= slack).all())
+
+
+TRUTH = "truth"
+_ENDS_IN_TRUTH = re.compile(rf"(?<==)\s*{TRUTH}\s*$")
+
+
+@dataclass(frozen=True)
+class Null:
+    """g(β) = γ as `written`, or `at_truth` with γ = g(β) at the true β."""
+
+    written: Restriction
+    at_truth: bool
+
+    @classmethod
+    def parse(cls, given: Any, names: tuple[str, ...]) -> Self:
+        """Read a restriction, {R, gamma: truth}, or equations such as `b1 = truth`."""
+        if isinstance(given, Mapping) and given.get("gamma") == TRUTH:
+            return cls(parse_restriction({**given, "gamma": None}, names), at_truth=True)
+        texts = given if isinstance(given, list) else [given]
+        if TRUTH not in names and all(isinstance(text, str) for text in texts):
+            equations = equations_in("; ".join(texts))
+            at_truth = [bool(_ENDS_IN_TRUTH.search(equation)) for equation in equations]
+            if all(at_truth):
+                zeroed = [_ENDS_IN_TRUTH.sub("0", equation) for equation in equations]
+                return cls(parse_restriction(zeroed, names), at_truth=True)
+            if any(at_truth):
+                raise InputError(f"either every equation or none must end in '= {TRUTH}'")
+        return cls(parse_restriction(given, names), at_truth=False)
+
+    def at(self, truth: Array | None, why_none: str) -> Restriction:
+        """The restriction of a cell that has these true coefficients."""
+        if not self.at_truth:
+            return self.written
+        if truth is None:
+            raise InputError(f"there is no {TRUTH}: {why_none}")
+        try:
+            at_truth = self.written.through(truth)
+            gamma, R = at_truth.gamma, at_truth.regular_at(truth)[1]
+        except RestrictionError:
+            values = ", ".join(f"{value:.6g}" for value in truth)
+            raise InputError(
+                f"it is undefined at the true coefficients ({values}), or its Jacobian lacks full "
+                "rank there"
+            ) from None
+        gamma[np.abs(gamma) <= 1e-12 * np.abs(R) @ np.abs(truth)] = 0
+        # γ is part of the cell's key, so the last digits, which vary with the processor, must go.
+        return replace(self.written, values=tuple(float(f"{value:.12g}") for value in gamma))
+
+    def describe(self, names: Sequence[str]) -> str:
+        if not self.at_truth:
+            return self.written.describe(names)
+        return ", ".join(f"{side} = its true value" for side in self.written.sides(names))
+
+    def as_dict(self) -> dict[str, Any] | list[str]:
+        """What `parse` reads."""
+        if not self.written.is_linear:
+            pairs = zip(self.written.functions, self.written.values, strict=True)
+            return [f"{written(g)} = {TRUTH if self.at_truth else value}" for g, value in pairs]
+        gamma = TRUTH if self.at_truth else list(self.written.values)
+        return {"R": self.written.R.tolist(), "gamma": gamma}

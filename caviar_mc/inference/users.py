@@ -1,7 +1,7 @@
 """A user's density, test or backtest as a method, and what those functions are shown."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -25,10 +25,23 @@ from caviar_mc.runtime.user_function import Call, UserFunction, shown
 
 @dataclass(frozen=True, eq=False)
 class NullView:
-    """The null hypothesis R β = gamma."""
+    """The null hypothesis: R β = gamma, or if it is nonlinear, with both None, residual(β) = 0."""
 
-    R: Array
-    gamma: Array
+    R: Array | None
+    gamma: Array | None
+    _restriction: Restriction = field(repr=False)
+
+    @classmethod
+    def _of(cls, null: Restriction) -> "NullView":
+        return cls(null.R.copy(), null.gamma, null) if null.is_linear else cls(None, None, null)
+
+    def residual(self, params: Any) -> Array:
+        """Each equation's left side less its right, at `params`."""
+        return self._restriction.residual(np.asarray(params, dtype=float))
+
+    def jacobian(self, params: Any) -> Array:
+        """The derivatives of that, with a row for each equation."""
+        return self._restriction.jacobian(np.asarray(params, dtype=float)).copy()
 
 
 class FitView:
@@ -110,10 +123,13 @@ class FitView:
         """
         if null is None:
             raise InputError("there is no restriction to fit under; give one, such as b2 = b3")
-        if hasattr(null, "R") and hasattr(null, "gamma"):
-            null = {"R": null.R, "gamma": null.gamma}
-        with under("restriction"):
-            restriction = parse_restriction(null, self.names)
+        if isinstance(null, NullView) and null.R is None:
+            restriction = null._restriction
+        else:
+            if hasattr(null, "R") and hasattr(null, "gamma"):
+                null = {"R": null.R, "gamma": null.gamma}
+            with under("restriction"):
+                restriction = parse_restriction(null, self.names)
         view = FitView(self._fit_under(restriction), self._series, self._seed)
         view._fit_under = self._fit_under
         return view
@@ -153,10 +169,10 @@ class PluginTest(Method):
         if p_value is None:
             remedy = "return (statistic, p_value), or rank it with a bootstrap of, say, 199 draws"
             raise self.call.misuse(f"returns a statistic alone; {remedy}", StatisticAlone)
-        return Outcome(TestResult(statistic, len(null.rows) if null else 0, p_value))
+        return Outcome(TestResult(statistic, null.df if null else 0, p_value))
 
     def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
-        return self._read(self._returned(case, null, seed))[0], len(null.rows) if null else 0
+        return self._read(self._returned(case, null, seed))[0], null.df if null else 0
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         yield from super().explain(case, null, seed)
@@ -164,7 +180,7 @@ class PluginTest(Method):
             yield f"code: {self.call.function.where}"
 
     def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
-        view = null and NullView(null.R.copy(), null.gamma)
+        view = null and NullView._of(null)
         return self.call(FitView._of(case, seed), view, seed=seed)
 
     def _read(self, returned: Any) -> tuple[float, float | None]:

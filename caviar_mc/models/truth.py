@@ -34,6 +34,8 @@ def holds_for_a_constant(restriction: Restriction, dgp: Dgp, formula: Equation, 
     """Whether the true quantile is a constant that some β under the restriction gives."""
     if (state := _constant_state(dgp, formula, tau)) is None:
         return False
+    if not restriction.is_linear and not (restriction := restriction.without_fractions).is_linear:
+        return False
     # A constant s has many true β: any without slopes, in which intercept + s Σφ = s.
     parts = formula.signed_parts()
     intercept = parts.pop(INTERCEPT, np.zeros(len(formula.names)))

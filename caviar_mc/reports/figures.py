@@ -118,7 +118,8 @@ def _miss(cell: Cell) -> float:
     restriction, truth = cell.restriction, cell.truth
     if restriction is None:
         return float(truth is None)
-    return 0.0 if truth is None else float(np.abs(restriction.R @ truth - restriction.gamma).sum())
+    miss = 0.0 if truth is None else float(np.abs(restriction.residual(truth)).sum())
+    return miss if np.isfinite(miss) else 0.0
 
 
 def _swept(cells: Sequence[Cell]) -> int | None:

@@ -30,7 +30,7 @@ alpha: [0.05, 0.10]
 {exogenous}model: {model}
 {estimator}
 {null}
-restriction: {{R: {R}, gamma: truth}}
+restriction: {restriction}
 
 {power}
 params: {{delta: 0}}
@@ -57,6 +57,12 @@ def study_config(
     samples |= {f"{name}_shock": fitted.shocks for name, fitted in study.exogenous.items()}
     lag_range = _list(study.estimator.lag_range)
     estimator = f"estimator: {{name: profile, lag_range: {lag_range}}}\n"
+    if study.restriction.is_linear:
+        restriction = f"{{R: [{', '.join(map(_list, study.restriction.rows))}], gamma: truth}}"
+        fixed = f"gamma: {_list(gamma)}"
+    else:
+        restriction = _quoted(f"{sides.replace(',', ' = truth,')} = truth")
+        fixed = f"{_list(gamma)[1:-1]} for truth"
     return _CONFIG.format(
         title=_quoted(f"Tests of {sides} on a series like {source}"),
         replications=study.replications,
@@ -67,11 +73,11 @@ def study_config(
         model=_quoted(study.formula.text),
         estimator=estimator if study.estimator.is_narrowed else "",
         null=_comment(f"The null is that {sides} is as in this process, so the rates are size."),
-        R=f"[{', '.join(map(_list, study.restriction.rows))}]",
+        restriction=restriction,
         power=_comment(
             f"For a power study, hold the null fixed while delta moves {study.moved} away from it:"
         )
-        + f"\n# write gamma: {_list(gamma)} above, and delta: {_POWER_DELTAS} below.",
+        + f"\n# write {fixed} above, and delta: {_POWER_DELTAS} below.",
         own_methods="".join(
             f"  my_{one.name}: {forms[one.kind].format(one.name)}\n" for one in own
         ),

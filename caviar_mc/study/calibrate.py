@@ -226,7 +226,7 @@ def _departure(
     the last one is given a small effect. Where its regressor is measured from its mean, the
     intercept makes up for that mean, so that y keeps its level and a positive scale.
     """
-    weights = restriction.R[0]
+    weights = restriction.regular_at(process.params(sample.tau))[1][0]
     sizes = np.abs(weights * process.params(sample.tau))
     j = int(sizes.argmax() if sizes.any() else np.flatnonzero(weights)[-1])
     direction, regressor = np.eye(len(weights))[j], formula.arguments(sample)[0][j]

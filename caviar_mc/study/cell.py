@@ -184,7 +184,7 @@ class Cell:
             burn_in=burn_in,
             dgp=self.dgp.identity(),
             formula=self.model.formula.identity() if self.model else None,
-            restriction=keys.restriction(null.rows, null.values) if null else None,
+            restriction=null.identity() if null else None,
             estimator=estimator.as_dict(defaults=False),
             holdout=self.holdout,
             lead_in=lead_in,

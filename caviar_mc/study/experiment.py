@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from caviar_mc import limits
+from caviar_mc.equations.restriction import Null
 from caviar_mc.errors import InputError, by_caller, under
 from caviar_mc.inference.accuracy import Accuracy
 from caviar_mc.inference.case import FITTED, TRUTH
@@ -25,7 +26,7 @@ from caviar_mc.processes.parsing import check_defined, parse_dgp
 from caviar_mc.processes.pilots import USUAL
 from caviar_mc.runtime.user_function import UserFunction
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.config import Config, Null
+from caviar_mc.study.config import Config
 from caviar_mc.study.document import Document
 from caviar_mc.study.forecasters import parse_forecaster
 from caviar_mc.study.published import Published, read_published
