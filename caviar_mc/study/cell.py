@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
-from caviar_mc.equations.restriction import Restriction
+from caviar_mc.equations.restriction import Null, Restriction
 from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_method
@@ -22,7 +22,6 @@ from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stre
 from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import digest_of
-from caviar_mc.study.config import Null
 from caviar_mc.study.forecasters import Forecaster
 from caviar_mc.study.grid import shown
 from caviar_mc.study.published import Place, Value
@@ -201,7 +200,7 @@ class Cell:
             burn_in=burn_in,
             dgp=self.dgp.identity(),
             formula=self.model.formula.identity() if self.model else None,
-            restriction=keys.restriction(null.rows, null.values) if null else None,
+            restriction=null.identity() if null else None,
             estimator=estimator.as_dict(defaults=False),
             holdout=self.holdout,
             lead_in=lead_in,

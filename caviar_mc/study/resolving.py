@@ -10,9 +10,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from caviar_mc import limits
+from caviar_mc.equations.restriction import Null
 from caviar_mc.equations.syntax import plain
 from caviar_mc.errors import InputError, under
-from caviar_mc.inference.case import FITTED
+from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_holdout, check_system, why_no_truth
 from caviar_mc.inference.registry import Registry
@@ -23,7 +24,7 @@ from caviar_mc.processes.parsing import check_defined, parse_dgp, series_names
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.settings import Number, Settings
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.config import TRUTH, Config, Null, check_name, checked_matrices
+from caviar_mc.study.config import Config, check_name, checked_matrices
 from caviar_mc.study.forecasters import Forecaster, parse_forecaster
 from caviar_mc.study.grid import Grid, check_count, matches, words_in
 from caviar_mc.study.published import Place
