@@ -188,7 +188,7 @@ def _calibrated(formula: SystemFormula, y: bytes, is_upper: bool) -> CalibratedS
 @lru_cache(maxsize=16)
 def _separates(formula: SystemFormula, restriction: Restriction) -> bool:
     own = formula.own_places.ravel()
-    has_all = len(restriction.rows) == len(formula.names) - own.size
+    has_all = restriction.is_linear and restriction.df == len(formula.names) - own.size
     return has_all and not restriction.R[:, own].any() and not restriction.gamma.any()
 
 

@@ -93,6 +93,12 @@ def test_a_fit_is_a_local_minimum_that_keeps_its_restriction(restriction):
     assert polished.fun > fit.loss * (1 - 1e-6)
 
 
+def test_a_nonlinear_restriction_is_met_as_for_one_series():
+    series = drawn(T=600)
+    ratio, difference = (fitted(series, 0.1, text) for text in ("b11 / b22 = 1", "b11 = b22"))
+    assert ratio.loss == pytest.approx(difference.loss, rel=1e-6)
+
+
 def test_the_fit_follows_the_units_and_the_tail():
     series = drawn(T=800)
     fit = fitted(series, 0.05)
