@@ -46,7 +46,7 @@ def is_lone_name(text: str) -> bool:
 
 
 def is_model_name(text: str) -> bool:
-    return text.strip().lower() in FORMULAS
+    return text.strip().lower() in (*FORMULAS, SYSTEM)
 
 
 def parse_formula(text: str, G: float | None = None) -> Formula:
@@ -78,7 +78,7 @@ def parse_formula(text: str, G: float | None = None) -> Formula:
 
 def is_built_in_model(name: str) -> bool:
     name = name.lower()
-    return name in MODELS or name in FORMULAS or bool(_HISTORICAL.fullmatch(name))
+    return name in MODELS or is_model_name(name) or bool(_HISTORICAL.fullmatch(name))
 
 
 class ModelSettings(Settings):

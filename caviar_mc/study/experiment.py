@@ -132,7 +132,8 @@ class Experiment:
             )
         }
         names_params = words_in(config.restriction) & config.params.keys() - {*first.names}
-        if first.null and not (config.restrictions or config.models or names_params):
+        sizes_vary = len({len(cell.names) for cell in self.cells}) > 1  # as systems' do
+        if first.null and not (config.restrictions or config.models or names_params or sizes_vary):
             resolved["restriction"] = first.null.as_dict()
         if first.model and not config.estimators:
             resolved["estimator"] = first.model.estimator.as_dict()
