@@ -78,7 +78,7 @@ def parse_formula(text: str, G: float | None = None) -> Formula:
 
 def is_built_in_model(name: str) -> bool:
     name = name.lower()
-    return name in MODELS or is_model_name(name) or bool(_HISTORICAL.fullmatch(name))
+    return name in MODELS or name in FORMULAS or bool(_HISTORICAL.fullmatch(name))
 
 
 class ModelSettings(Settings):
