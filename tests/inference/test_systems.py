@@ -80,13 +80,16 @@ def test_the_draws_keep_the_dependence_and_have_their_true_coefficients(tau):
     assert below.reshape(2, -1).mean(axis=1) == pytest.approx([tau, tau], abs=0.006)
 
 
-def test_a_study_runs_every_test_and_says_size_or_power(no_plots, tmp_path):
+def test_a_study_runs_every_test_and_says_size_or_power(no_plots, tmp_path, cli):
     methods = {"kernel": {"density": "kernel"}, "arb": {}, "score": {"test": "score"}}
     methods["lr"] = {"test": "lr", "bootstrap": 19, "stop_after": 1}
     study = STUDY | {"methods": methods, "params": {"spill": [0, 0.1]}, "T": 600}
     study["dgps"] = {"two": written(spill="spill"), "three": written(3)}
     del study["dgp"]
     cm.run(study, out=tmp_path / "out", jobs=1)
+    assert cli("report", "out").status == 0
+    replay = cli("replay", "out", "--replication", 2, "--param", "dgp=three")
+    assert (replay.out.count("the same as stored"), "DIFFERS" in replay.out) == (4, False)
     rows = np.genfromtxt(tmp_path / "out/summary.csv", None, delimiter=",", names=True)
     rates = rows[rows["measure"] == "rate"]
     assert (rates["n_valid"] > 0).all()
