@@ -35,10 +35,12 @@ from caviar_mc.inference.needs import expect_kernels
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.inference.users import FitView
-from caviar_mc.models.catalogue import ModelSettings
-from caviar_mc.models.caviar import quantile_path
+from caviar_mc.models.catalogue import MODELS, ModelSettings
+from caviar_mc.models.caviar import Caviar, quantile_path
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.formula import Init, check_regressors
+from caviar_mc.models.garch import GarchModel
+from caviar_mc.models.garch_coefficients import with_coefficients
 from caviar_mc.models.model import Schedule
 from caviar_mc.processes.process import Series
 from caviar_mc.reports.series_summary import fit_html, fit_summary
@@ -297,7 +299,8 @@ def fit(
 ) -> FitResult:
     """Fit the conditional `tau`-quantile of the returns `y`: an array, list or pandas Series.
 
-    model: sav, as, igarch, igjr, adaptive, or an equation.
+    model: sav, as, igarch, igjr, adaptive, an equation, or a function of your own; or garch, gjr or
+        tgarch, each also with -normal, which are fitted by their likelihood.
     x: the exogenous series that the equation uses, by name, each with a value for each return.
     holdout: how many of the last returns are kept out of the fit, for backtests.
     init: how the recursion starts: paper or engle-manganelli.
@@ -322,7 +325,7 @@ def fit(
 
 def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
     registry = Registry.load(plugins)
-    model, T = given.caviar(given.model), data.y.size - given.holdout
+    model, T = _model(given), data.y.size - given.holdout
     if given.holdout and T <= 0:
         cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"
         raise InputError(cause, ("holdout",))
@@ -337,3 +340,12 @@ def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
             remedy = f"add a term such as c * {name}[t-1], or leave the series out"
             raise InputError(f"the model does not use the series '{name}'; {remedy}")
     return FitResult(case, registry)
+
+
+def _model(given: FitSettings) -> Caviar:
+    garch = MODELS.get(given.model.strip().lower()) if isinstance(given.model, str) else None
+    if not isinstance(garch, GarchModel):
+        return given.caviar(given.model)
+    if (given.estimator, given.init, given.G) != ("profile", "paper", None):
+        raise InputError("a GARCH model is fitted by its likelihood, and takes no other setting")
+    return with_coefficients(garch)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import stdtr
+from pydantic import Field
+from scipy.special import bdtrc, stdtr
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
@@ -36,6 +37,7 @@ from caviar_mc.inference.shortfall import (
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.forecasts import Loss, average
 from caviar_mc.processes.tails import Hits, exceedances, tail_probability
+from caviar_mc.runtime.settings import Integer
 from caviar_mc.runtime.streams import Stream
 
 NEWEY_WEST_LAGS = 20
@@ -153,6 +155,34 @@ class ShortfallTest(Method):
         return mcneil_frey_statistic(sample), int(sample.hits.sum()) - 1
 
 
+class TrafficLight(Method):
+    """Basel's zones: it rejects at α = 0.05 where the light is not green, and at 0.0001 if red."""
+
+    test: Literal["traffic_light"] = "traffic_light"
+    days: Integer | None = Field(default=None, ge=1)
+    """The number of last days that count; by default all."""
+
+    takes = ("forecasts",)
+
+    @property
+    def title(self) -> str:
+        days = f", in the last {self.days} days" if self.days else ""
+        return f"traffic light of {whose(self.forecasts)}{days}"
+
+    @property
+    def includes_alpha(self) -> bool:
+        return True
+
+    def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        """The zones go by the chance of more exceedances than these, which is no p-value proper."""
+        sample = case.forecasts(self.forecasts)
+        hits = sample.hits[-(self.days or 0) :]
+        count = int(hits.sum())
+        return Outcome(
+            TestResult(count, 0, float(bdtrc(count, hits.size, sample.p)) if count else 1)
+        )
+
+
 class DieboldMariano(Method):
     """The test that two forecasters have the same expected loss."""
 
@@ -200,6 +230,10 @@ class InSampleDQ(Method):
     @property
     def title(self) -> str:
         return "in-sample DQ test"
+
+    @property
+    def needs(self) -> Need:
+        return Need.OPTIMUM
 
     def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
         fit, p = case.fit(), tail_probability(case.tau)

@@ -10,6 +10,7 @@ import numpy as np
 from caviar_mc.errors import NumericalError, PluginError, PluginMisuse, StatisticAlone
 from caviar_mc.inference.backtests import (
     EXCEEDANCE_TESTS,
+    SHORTFALL_TESTS,
     ExceedanceTest,
     InSampleDQ,
     ShortfallTest,
@@ -24,7 +25,7 @@ from caviar_mc.inference.exceedances import (
     traffic_light,
 )
 from caviar_mc.inference.method import Method
-from caviar_mc.models.caviar import shortfall_multiple, shortfalls_of
+from caviar_mc.models.caviar import multiple_of, shortfalls_of
 from caviar_mc.models.forecasts import ForecastSample, average
 from caviar_mc.processes.tails import Hits
 from caviar_mc.runtime.streams import NO_SEED, Stream
@@ -47,6 +48,8 @@ class Backtest:
     exact_p_values: those five under the names dq, kupiec and so on, exact for true forecasts.
     bootstrap_p_values: the same, allowing for the fitting. In sample there is only dq.
     shortfall_p_value, shortfall_bootstrap_p_value: of the test that the shortfall is not too small.
+    nolde_ziegel_p_value, mcneil_frey_p_value, each also with _bootstrap: of two two-sided tests.
+    measures: the user's own that need no truth, by name.
     plugin_p_values, plugin_bootstrap_p_values: of the user's own backtests, by name.
     traffic_light, traffic_light_250: Basel's zone for all days, and for the last 250.
     first_date, last_date, hit_dates: of dated returns, in ISO's form.
@@ -78,6 +81,11 @@ class Backtest:
     last_date: str | None = field(default=None, compare=False)
     hit_dates: list[str] | None = field(default=None, compare=False, repr=False)
     dropped: int = field(default=0, compare=False)
+    nolde_ziegel_p_value: float | None = None
+    nolde_ziegel_bootstrap_p_value: float | None = None
+    mcneil_frey_p_value: float | None = None
+    mcneil_frey_bootstrap_p_value: float | None = None
+    measures: PValues | None = field(default=None, hash=False)
 
     def _repr_html_(self) -> str:
         """What a notebook shows: the fields that have a value."""
@@ -118,6 +126,8 @@ class Battery:
             dq_p_value=found["dq"],
             duration_p_value=found["duration"],
             shortfall_p_value=found["shortfall"],
+            nolde_ziegel_p_value=found["nolde_ziegel"],
+            mcneil_frey_p_value=found["mcneil_frey"],
             exact_p_values=self._p_values(case, [one.having(forecasts=name) for one in exact]),
             plugin_p_values={test: found[test] for test in own} or None,
             traffic_light=traffic_light(sample.hits, sample.p),
@@ -136,12 +146,18 @@ class Battery:
             backtest,
             bootstrap_p_values={test: ranks[test] for test in EXCEEDANCE_TESTS},
             shortfall_bootstrap_p_value=ranks["shortfall"],
+            nolde_ziegel_bootstrap_p_value=ranks["nolde_ziegel"],
+            mcneil_frey_bootstrap_p_value=ranks["mcneil_frey"],
             plugin_bootstrap_p_values={one.test: ranks[one.test] for one in self.own} or None,
         )
 
     def _methods(self, name: str, draws: int | None = None) -> list[Method]:
         ours = [ExceedanceTest.of({"test": test}) for test in EXCEEDANCE_TESTS]
-        methods = [*ours, ShortfallTest(test="shortfall"), *self.own]
+        methods = [
+            *ours,
+            *(ShortfallTest.of({"test": test}) for test in SHORTFALL_TESTS),
+            *self.own,
+        ]
         return [method.having(forecasts=name, bootstrap=draws) for method in methods]
 
     def _p_values(self, case: Case, methods: Sequence[Method]) -> PValues:
@@ -163,8 +179,10 @@ class Battery:
 def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream) -> Backtest:
     """Of the fitted days. Only `dq` allows for the fitting, and it may have a bootstrap."""
     fit, y, tau = case.fit(), case.sample.y, case.tau
-    shortfalls = shortfalls_of(fit.quantiles, shortfall_multiple(y, fit.quantiles, tau), tau)
+    shortfalls = shortfalls_of(fit.quantiles, multiple_of(fit, fit.quantiles), tau)
     backtest = _described(ForecastSample(y, fit.quantiles, shortfalls, tau), fitted_hits(fit))
+    if not fit.estimator.minimises_loss:
+        return backtest
     with suppress(NumericalError):
         backtest = replace(backtest, dq_p_value=dq.apply(case, None, seed).result.p_value)
         if dq.bootstrap:

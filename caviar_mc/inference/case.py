@@ -22,7 +22,7 @@ from caviar_mc.models.forecasts import Forecasts, ForecastSample
 from caviar_mc.models.formula import Sample
 from caviar_mc.models.model import Schedule
 from caviar_mc.processes.calibrated import Calibrated
-from caviar_mc.processes.process import Process, Series
+from caviar_mc.processes.process import Aspect, Process, Series
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.workers import Workers
 
@@ -34,8 +34,8 @@ Measure = Callable[["Case", Stream], float]
 FITTED, TRUTH = "fitted", "truth"
 
 _STRETCH = 10**10 + 19  # more random numbers than any series takes; odd, to avoid patterns
-# The children of a model's stream from which its two kinds of draws come.
-_FIT_DRAWS, _FORECAST_DRAWS = 0, 5
+# The children of a model's stream from which each kind of draws comes.
+_FIT_DRAWS, _FORECAST_DRAWS, _TRUE_DRAWS = 0, 5, 6
 # The days of draws that are kept: 20 to 80 MB with their fits, and about 50 MB of forecasts.
 _KEPT_FITTED_DAYS, _KEPT_FORECAST_DAYS = 250_000, 2_000_000
 
@@ -97,6 +97,30 @@ class Case:
     def forecasts(self, name: str, workers: Workers | None = None) -> ForecastSample:
         """The held-out days, with the forecasts of the forecaster of that name."""
         return _once(self._made, ("forecasts", name), partial(self._forecasts, name, workers))
+
+    def distribution(self, name: str, aspect: Aspect) -> Array | None:
+        """Of each held-out day, as that forecaster has it; None if it forecasts only a tail."""
+
+        def make() -> tuple[Array | None]:
+            if name in self.schedules:
+                schedule, days = self.scheduled(name)
+                return (schedule.distribution(aspect, days),)
+            is_truth = name == TRUTH and not self.is_real
+            return (
+                self.series.truth.distribution(aspect, self.series.y[self.T :])
+                if is_truth
+                else None,
+            )
+
+        return _once(self._made, (aspect, name), make)[0]
+
+    def at(self, tau: float) -> Self:
+        """The same series and models at another level."""
+        if tau == self.tau:
+            return self
+        return _once(
+            self._made, ("at", tau), lambda: replace(self, tau=tau, _made={}, _restricted={})
+        )
 
     def draws(self, forecasts: str | None = None) -> "Draws":
         """Cases of which a model is true: like the fitted days, or like those `forecasts`."""
@@ -171,7 +195,7 @@ class Draws:
         fitted, seed = case.series.between(0, case.T), case.seeds[FITTED]
         series = case.series if case.is_real else fitted
         like = Case(series, case.tau, case.T, {FITTED: case.schedules[FITTED]}, {FITTED: seed})
-        process, kept = case.model.null_process(fitted, case.tau), _KEPT_FITTED_DAYS
+        process, kept = case.model.null_process(fitted, case.T, case.tau), _KEPT_FITTED_DAYS
         return cls(like, process, seed.child(_FIT_DRAWS), kept // series.y.size, reseeds=False)
 
     @classmethod
@@ -181,11 +205,19 @@ class Draws:
         Fitted forecasts are not the true ones even where their model is right, and a long holdout
         shows it. So each draw is a whole series, which goes through the user's own schedule of
         refits. The process is fitted to all days: the first window shows too little of a tail.
+        Forecasts that fit nothing are drawn from their own process, and the true ones from the DGP.
         """
-        (schedule, series), stream = case.scheduled(name), case.seeds[name].child(_FORECAST_DRAWS)
-        like = Case(series, case.tau, schedule.window, {name: schedule}, {})
-        with np.errstate(all="ignore"):
-            process = schedule.model.null_process(series, case.tau)
+        if name == TRUTH:
+            assert case.series.dgp is not None
+            process: Process = case.series.dgp
+            series, seed = case.series.whole, case.seeds[FITTED].child(_TRUE_DRAWS)
+            like = Case(series, case.tau, series.y.size - case.holdout, {}, {})
+        else:
+            (schedule, series), seed = case.scheduled(name), case.seeds[name]
+            like = Case(series, case.tau, schedule.window, {name: schedule}, {})
+            with np.errstate(all="ignore"):
+                process = schedule.model.null_process(series, schedule.window, case.tau)
+        stream = seed.child(_FORECAST_DRAWS)
         return cls(like, process, stream, _KEPT_FORECAST_DAYS // series.y.size, reseeds=True)
 
     def draw(self, number: int) -> tuple[Case, Stream]:

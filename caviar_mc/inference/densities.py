@@ -32,6 +32,7 @@ class Need(Flag):
 
     NOTHING = 0
     RESTRICTION = auto()
+    OPTIMUM = auto()  # estimates that minimise the check loss
     SHORTFALLS = auto()
     TRUE_DENSITY = auto()
     TRUE_PARAMS = auto()

@@ -1,7 +1,7 @@
 """All that `fit` reports of a real case. What cannot be computed is None, with a warning."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeVar
 
@@ -45,6 +45,7 @@ from caviar_mc.models.caviar import (
 )
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.formula import LAG_BOUND, WHOLE_RANGE
+from caviar_mc.models.garch_coefficients import GarchFormula
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability, tail_sign, wrong_sign
 from caviar_mc.runtime.settings import Integer, Probability, Settings
 from caviar_mc.runtime.workers import Workers
@@ -108,6 +109,7 @@ class FitReport:
     in_sample: Backtest
     out_of_sample: Backtest | None
     warnings: list[str]
+    family: str
     restriction: str | None = None
     tests: dict[str, RestrictionTest] = field(default_factory=dict)
     bootstrap: BootstrapReport | None = None
@@ -115,7 +117,7 @@ class FitReport:
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types."""
         content = asdict(self)
-        del content["restriction"], content["tests"], content["bootstrap"]
+        del content["restriction"], content["tests"], content["bootstrap"], content["family"]
         if self.restriction:
             tests = {name: test.to_dict() for name, test in self.tests.items()}
             content |= {"restriction": self.restriction, "tests": tests}
@@ -174,7 +176,9 @@ def fit_report(
     if len(density) > 1 and not density.get("density"):  # they are settings of the Wald test's
         density = {**density, "density": wald.density.density}
     reporter = _Reporter(case.afresh(), registry, wald, null)
-    if null or bootstrap is not None:
+    if null and bootstrap is None and not case.model.estimator.minimises_loss:
+        reporter.add_tests([wald], has_bootstrap=False)
+    elif null or bootstrap is not None:
         score = suited_method(case, registry, Score, {**density, "test": "score"})
         if null:
             reporter.add_tests([wald, score], has_bootstrap=bootstrap is not None)
@@ -204,7 +208,7 @@ class _Reporter:
         fit, ahead = case.fit(), case.forecasts(FITTED).made
         assert ahead is not None
         errors = np.full(fit.params.size, np.nan)
-        with self.attempting("standard errors"):
+        with suppress(StatisticAlone), self.attempting("standard errors"):
             errors = np.sqrt(covariance(fit, wald.density, case.series, self._seed).diagonal())
         self.report = FitReport(
             equation=fit.formula.equation(case.tau),
@@ -214,7 +218,9 @@ class _Reporter:
             params=self._named(fit.params),
             std_errors=self._named(errors),
             p_values=self._named(2 * ndtr(-np.abs(fit.params) / errors)),
-            density=wald.density.describe(),
+            density=wald.density.describe()
+            if fit.estimator.minimises_loss
+            else f"those of {fit.estimator.name}",
             on_bound=fit.on_bound,
             can_bootstrap=not case.model.why_no_null_process,
             forecast=ahead.next_quantile,
@@ -224,6 +230,7 @@ class _Reporter:
             in_sample=backtest_fit(case, self._dq, self._seed),
             out_of_sample=self.battery.backtest(case, FITTED) if case.holdout else None,
             warnings=self._warnings,
+            family="GARCH" if isinstance(fit.formula, GarchFormula) else "CAViaR",
             restriction=null.describe(fit.formula.names) if null else None,
         )
 
@@ -297,7 +304,11 @@ class _Reporter:
         assert self._null is not None
         result = self._result(f"{name} test", method, self._null)
         label = f"{method.test}, bootstrap" if method.bootstrap else method.test
-        density = method.density.density if method.density else None
+        density = (
+            method.density.density
+            if method.density and self._case.model.estimator.minimises_loss
+            else None
+        )
         self.report.tests[name] = RestrictionTest(label, result, self._null.df, density)
 
     def _named(self, values: Array) -> Named:
@@ -314,7 +325,8 @@ def _fit_warnings(case: Case) -> list[str]:
     y, quantiles = fit.sample.y, path[: case.T]
     shortfalls = shortfalls_of(quantiles, shortfall_multiple(y, quantiles, tau), tau)
     found = [*series.warnings, *_of_bound(fit)]
-    if tail_probability(tau) <= FAR_TAIL and not multiple_serves(y, quantiles, shortfalls):
+    is_multiple = tail_probability(tau) <= FAR_TAIL and fit.formula.shortfall_multiple() is None
+    if is_multiple and not multiple_serves(y, quantiles, shortfalls):
         found.append(f"The shortfall {NO_MULTIPLE}")
     return [*found, *_of_sign(fit, path), *fit.formula.warnings(fit.sample)]
 

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
-from caviar_mc.errors import NumericalError
+from caviar_mc.errors import NumericalError, StatisticAlone
 from caviar_mc.inference.densities import Density
 from caviar_mc.inference.sandwich import inverse, sandwich
 from caviar_mc.models.estimators import Fit
@@ -32,7 +32,13 @@ def chi_squared(statistic: float | Array, df: int) -> TestResult:
 
 
 def covariance(fit: Fit, density: Density, series: Series, seed: Stream) -> Array:
-    """The covariance of the estimates, shape (k, k)."""
+    """The covariance of the estimates, shape (k, k). The sandwich holds only at the optimum."""
+    if fit.own_covariance is not None:
+        return fit.own_covariance
+    for call in fit.estimator.calls:
+        remedy = "return (coefficients, covariance), for Wald tests and standard errors"
+        cause = f"gives no covariance, and ours holds only at the check loss's optimum; {remedy}"
+        raise call.misuse(cause, StatisticAlone)
     gradient = density.gradient(fit, series)
     return sandwich(gradient, density.estimate(fit, series, seed), fit.sample.tau)
 

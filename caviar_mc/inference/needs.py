@@ -55,8 +55,14 @@ def check_method(
             raise InputError("this test needs a restriction, such as 'b2 = b3'")
         example = f"restriction: {model.formula.names[-1]} = 0"
         raise InputError(f"it tests a restriction, but that is missing; add one, as in {example}")
+    if (
+        isinstance(model, Caviar)
+        and Need.OPTIMUM in method.needs
+        and not model.estimator.minimises_loss
+    ):
+        raise InputError(f"{model.estimator.why_no_optimum}; take a Wald test, or a backtest")
     if method.forecasters and dgp is not None:
-        check_holdout(holdout)
+        check_holdout(holdout, 1 if method.call else limits.MIN_T)
     elif method.forecasters and not holdout:
         raise InputError(f"a backtest needs held-out days; give {option('holdout', 500)}")
     needs = method.density.needs if method.density else Need.NOTHING
@@ -85,10 +91,11 @@ def check_density(density: Density, tau: float, T: int, dgp: Dgp | None, where: 
         raise InputError(f"the DGP has no density at {where}: it jumps, bends or is flat there")
 
 
-def check_holdout(holdout: int) -> None:
-    if holdout < limits.MIN_T:
+def check_holdout(holdout: int, least: int) -> None:
+    if holdout < least:
         raise InputError(
-            f"it needs a holdout of at least {limits.MIN_T} observations, as in holdout: 500"
+            f"it needs a holdout of at least {least} observation{'s' * (least > 1)}, as in "
+            "holdout: 500"
         )
 
 
@@ -115,12 +122,14 @@ def _check_forecasts(
         raise InputError(f"it would compare {name} with itself")
     if name == FITTED:
         return
-    if method.bootstrap and name == TRUTH:
-        raise InputError("truth is not fitted, so a bootstrap has nothing to allow for")
-    if method.bootstrap:
+    model = None if name == TRUTH else schedules[name].model
+    if method.bootstrap and not (model and model.is_fitted) and not method.call:
+        cause = f"{name} is not fitted, so a bootstrap has nothing to allow for"
+        raise InputError(f"{cause}; only a statistic of your own needs one here")
+    if method.bootstrap and model:
         with under(name):
-            _check_null_process(schedules[name].model)
-    has_shortfalls = dgp.has_shortfalls if name == TRUTH else schedules[name].model.gives_shortfalls
+            _check_null_process(model)
+    has_shortfalls = model.gives_shortfalls if model else dgp.has_shortfalls
     if Need.SHORTFALLS in method.needs and not has_shortfalls(tau):
         cause = "its tail has no mean, or one too large to be computed"
         raise InputError(f"{name} has no shortfall at {where}: {cause}")

@@ -72,7 +72,7 @@ class _FromRestrictedFit(Method):
 
     @property
     def needs(self) -> Need:
-        return Need.RESTRICTION
+        return Need.RESTRICTION | Need.OPTIMUM
 
     def measure(self, case: Case, null: Restriction | None) -> Measure:
         """The draws test a nonlinear null's tangent plane at the restricted fit, moved to their β*.

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from caviar_mc import keys
+from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.model import Model
 from caviar_mc.models.truth import constant_quantile, quantile_moves
-from caviar_mc.processes.process import Dgp, Series
+from caviar_mc.processes.process import Aspect, Dgp, Exogenous, Process, Series
 from caviar_mc.processes.recursion import Filtered, Recursion, recursion
 from caviar_mc.processes.tails import tail_probability, tail_sign
 from caviar_mc.runtime.streams import NO_SEED, Stream
@@ -39,6 +40,19 @@ class HistoricalSimulation(Model):
             extremes = np.partition(histories[rows], -count)[:, -count:]
             quantiles[rows], shortfalls[rows] = extremes[:, 0], extremes.mean(axis=1)
         return Forecasts(sign * quantiles, sign * shortfalls)
+
+    def distribution(self, aspect: Aspect, series: Series, window: int) -> Array:
+        histories = sliding_window_view(series.y[window - self.days : -1], self.days)
+        pairs = zip(histories, series.y[window:], strict=True)
+        return np.array([past.std() if aspect == "sd" else np.mean(past <= y) for past, y in pairs])
+
+    @property
+    def why_no_null_process(self) -> None:
+        return None
+
+    def null_process(self, series: Series, window: int, tau: float) -> Process:
+        """It takes the days for independent draws from one distribution."""
+        return _Resampled(series.y)
 
     def describe(self, tau: float | None = None) -> str:
         return f"historical simulation over {self.days} days"
@@ -73,12 +87,19 @@ class RiskMetrics(Model):
     is_fitted = False
 
     def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
-        squares = series.y**2
-        start = float(squares[:window].mean())
-        variances = recursion(np.array([_DECAY]), (1 - _DECAY) * squares, start)
-        scale = np.sqrt(variances[window - 1 :])
-        quantile, shortfall = normal_tail(tau)
+        scale, (quantile, shortfall) = _smoothed(series.y, window), normal_tail(tau)
         return Forecasts(quantile * scale, shortfall * scale)
+
+    def distribution(self, aspect: Aspect, series: Series, window: int) -> Array:
+        scale = _smoothed(series.y, window)[:-1]
+        return scale if aspect == "sd" else ndtr(series.y[window:] / scale)
+
+    @property
+    def why_no_null_process(self) -> None:
+        return None
+
+    def null_process(self, series: Series, window: int, tau: float) -> Process:
+        return _Smoothing(series.y[:window])
 
     def describe(self, tau: float | None = None) -> str:
         return f"normal, with variance h[t] = {_DECAY} * h[t-1] + {1 - _DECAY:.2f} * y[t-1]^2"
@@ -111,6 +132,16 @@ class AsIf(Model):
         shortfalls = truth.shortfalls(tau)[window:] if self.gives_shortfalls(tau) else None
         return Forecasts(truth.quantiles(tau)[window:], shortfalls)
 
+    def distribution(self, aspect: Aspect, series: Series, window: int) -> Array:
+        return Filtered(self.process, series.y, series.x).distribution(aspect, series.y[window:])
+
+    @property
+    def why_no_null_process(self) -> None:
+        return None
+
+    def null_process(self, series: Series, window: int, tau: float) -> Process:
+        return self.process
+
     def describe(self, tau: float | None = None) -> str:
         return f"as if the DGP were {self.process.describe()}"
 
@@ -129,6 +160,36 @@ class AsIf(Model):
             made = _after_burn_in(self, path, tau)
             return made if np.isfinite(made.quantiles).all() else None
         return None
+
+
+def _smoothed(y: Array, window: int) -> Array:
+    """RiskMetrics's volatility on each day after the window, and on the next."""
+    squares = y**2
+    variances = recursion(
+        np.array([_DECAY]), (1 - _DECAY) * squares, float(squares[:window].mean())
+    )
+    return np.sqrt(variances[window - 1 :])
+
+
+@dataclass(frozen=True, eq=False)
+class _Resampled(Process):
+    values: Array
+
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        return Series(rng.choice(self.values, size), x)
+
+
+@dataclass(frozen=True, eq=False)
+class _Smoothing(Process):
+    """Goes on from the `first` days as RiskMetrics has it."""
+
+    first: Array
+
+    def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
+        shocks = rng.standard_normal(size - self.first.size)
+        growth = np.cumprod(np.append(1.0, _DECAY + (1 - _DECAY) * shocks[:-1] ** 2))
+        later = _smoothed(self.first, self.first.size)[0] * np.sqrt(growth) * shocks
+        return Series(np.append(self.first, later), x)
 
 
 def _after_burn_in(model: Model, path: Series, tau: float) -> Forecasts:

@@ -25,6 +25,7 @@ from caviar_mc.processes.process import Dgp, Series
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability, tail_sign, wrong_sign
 from caviar_mc.runtime.compilation import kernel
 from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.user_function import Call
 
 # A `multiple_error` that adds noticeably to the sampling error of a fit to some thousand days. At
 # τ = 0.05, GARCH returns reach it with a mean of about 0.9 standard deviations.
@@ -129,11 +130,19 @@ class Caviar(Model):
 
     @property
     def lag_range(self) -> tuple[float, float] | None:
-        return self.estimator.searched_lags if self.formula.has_one_lag else None
+        return (
+            self.estimator.searched_lags
+            if self.formula.has_one_lag and self.estimator.minimises_loss
+            else None
+        )
 
     @property
     def exogenous_names(self) -> tuple[str, ...]:
         return self.formula.exogenous_names
+
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        return *self.formula.calls, *self.estimator.calls
 
     def identity(self) -> keys.Identity:
         return keys.caviar(
@@ -174,7 +183,7 @@ class Caviar(Model):
     def why_no_null_process(self) -> str | None:
         return self.formula.why_no_null_process
 
-    def null_process(self, series: Series, tau: float) -> Calibrated:
+    def null_process(self, series: Series, window: int, tau: float) -> Calibrated:
         return self.formula.null_process(self.sample(series, tau), self.estimator.searched_lags)
 
 
@@ -182,8 +191,14 @@ def forecasts_of(fit: Fit, y: Array, x: Mapping[str, Array]) -> Forecasts:
     """For the days of `y` after the fitted ones, with which it begins, and for the next day."""
     tau, path = fit.sample.tau, quantile_path(fit, y, x)
     fitted, later = np.split(path, [fit.sample.y.size])
-    shortfalls = shortfalls_of(later, shortfall_multiple(fit.sample.y, fitted, tau), tau)
+    shortfalls = shortfalls_of(later, multiple_of(fit, fitted), tau)
     return Forecasts(later.copy(), shortfalls, fits=1, fits_on_bound=int(fit.on_bound))
+
+
+def multiple_of(fit: Fit, quantiles: Array) -> float:
+    """The shortfall over the quantile, given the quantiles of the fitted days."""
+    own, sample = fit.formula.shortfall_multiple(), fit.sample
+    return shortfall_multiple(sample.y, quantiles, sample.tau) if own is None else own
 
 
 def quantile_path(fit: Fit, y: Array, x: Mapping[str, Array]) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
@@ -21,6 +21,7 @@ from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.runtime.compilation import Indices
 from caviar_mc.runtime.settings import Integer, Number, Settings, as_list, as_rows, choose
 from caviar_mc.runtime.streams import NO_SEED, Stream
+from caviar_mc.runtime.user_function import Call
 
 _ON_BOUND = 1e-6  # an estimate nearer than this to the edge of the region is taken to lie on it
 # Of the mean loss. The search finds the loss to 1e-11, which leaves the path less exact than that.
@@ -29,9 +30,27 @@ _STARTS_PER_CALL = 100  # Ctrl-C is seen only between calls of a kernel
 
 
 class Estimator(Settings):
-    """A way to minimise the check loss."""
+    """A way to estimate a formula. It defines `minimise`, or if it does not do that, `estimate`."""
 
     name: str
+
+    minimises_loss: ClassVar[bool] = True
+
+    def estimate(self, formula: Formula, sample: Sample, seed: Stream) -> "Fit":
+        """The fit by another criterion than the check loss, with any covariance of its own."""
+        raise NotImplementedError
+
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        """The user's functions that it calls."""
+        return ()
+
+    @property
+    def why_no_optimum(self) -> str:
+        return (
+            f"it assumes that the estimates minimise the check loss, which those of {self.name} "
+            "need not do"
+        )
 
     def minimise(
         self, formula: Formula, sample: Sample, restriction: Restriction | None, seed: Stream
@@ -69,12 +88,19 @@ class Estimator(Settings):
         with np.errstate(all="ignore"):
             if formula.unidentified(sample):
                 raise NumericalError("unidentified coefficient")
-            if restriction is None or restriction.is_linear:
-                params = self.minimise(formula, sample, restriction, seed)
+            if not self.minimises_loss:
+                if restriction:
+                    raise InputError(f"there is no fit under a restriction: {self.why_no_optimum}")
+                fit = self.estimate(formula, sample, seed)
             else:
                 search = partial(self.minimise, formula, sample, seed=seed)
-                params = search_surface(formula, sample, restriction, self.searched_lags, search)
-            fit = Fit(formula, sample, params, restriction, self, seed)
+                if restriction is None or restriction.is_linear:
+                    params = search(restriction)
+                else:
+                    params = search_surface(
+                        formula, sample, restriction, self.searched_lags, search
+                    )
+                fit = Fit(formula, sample, params, restriction, self, seed)
             if not np.isfinite(fit.loss):
                 raise NumericalError("fit failed")
         return fit
@@ -202,6 +228,7 @@ class Fit:
     restriction: Restriction | None
     estimator: Estimator
     seed: Stream
+    own_covariance: Array | None = None  # from an estimator that does not minimise the check loss
 
     @cached_property
     def quantiles(self) -> Array:

@@ -18,6 +18,7 @@ from caviar_mc.errors import InputError
 from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.compilation import helper, kernel
+from caviar_mc.runtime.user_function import Call
 
 Init = Literal["paper", "engle-manganelli"]
 
@@ -187,6 +188,15 @@ class Formula(ABC):
     def region(self, coefficient: int, lag_range: LagRange) -> tuple[float, float]:
         """The bounds that the search puts on this coefficient, whatever the others are."""
         return -np.inf, np.inf
+
+    def shortfall_multiple(self) -> float | None:
+        """The shortfall over the quantile, if the formula has its own. Else a fit estimates it."""
+        return None
+
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        """The user's functions that it calls."""
+        return ()
 
     def warnings(self, sample: Sample) -> Iterator[str]:
         """What a user should be told of a fit to this real series."""

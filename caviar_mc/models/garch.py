@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtr
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
@@ -31,7 +32,7 @@ from caviar_mc.models.model import Model
 from caviar_mc.models.solver.garch_search import absolute_power, maximise_likelihood
 from caviar_mc.models.truth import breaks_equation, has_one_truth
 from caviar_mc.processes.pilots import SHAPE_LEVELS, Scale, scale_of
-from caviar_mc.processes.process import Dgp, Exogenous, Process, Series
+from caviar_mc.processes.process import Aspect, Dgp, Exogenous, Process, Series
 from caviar_mc.processes.tails import tail_probability, tail_sign
 from caviar_mc.runtime.compilation import kernel
 from caviar_mc.runtime.streams import Stream
@@ -139,8 +140,20 @@ class GarchModel(Model):
         past = series.y[:window]
         fit = fit_garch(past, self.family)
         fitted, later = np.split(fit.volatilities(series.y), [window])
-        quantile, shortfall = normal_tail(tau) if self.normal else _sample_tail(past / fitted, tau)
+        quantile, shortfall = normal_tail(tau) if self.normal else sample_tail(past / fitted, tau)
         return Forecasts(quantile * later, shortfall * later, 1, fits_on_bound=int(fit.on_bound))
+
+    def distribution(self, aspect: Aspect, series: Series, window: int) -> Array:
+        past, later = np.split(series.y, [window])
+        fitted, scale = np.split(fit_garch(past, self.family).volatilities(series.y)[:-1], [window])
+        if self.normal:
+            return scale if aspect == "sd" else ndtr(later / scale)
+        z = np.sort(past / fitted)  # interpolated, as for the quantile
+        return (
+            scale * z.std()
+            if aspect == "sd"
+            else np.interp(later / scale, z, np.linspace(0, 1, window))
+        )
 
     def describe(self, tau: float | None = None) -> str:
         tail = "normal" if self.normal else "that of the standardised residuals"
@@ -199,14 +212,14 @@ class GarchModel(Model):
     def why_no_null_process(self) -> None:
         return None
 
-    def null_process(self, series: Series, tau: float) -> Process:
+    def null_process(self, series: Series, window: int, tau: float) -> Process:
         """The model fitted to all days, with normal shocks or with its residuals resampled."""
         fit = fit_garch(series.y, self.family)
         residuals = None if self.normal else series.y / fit.volatilities(series.y)[:-1]
         return _FittedProcess(fit, residuals, -tail_sign(tau))
 
 
-def _sample_tail(z: Array, tau: float) -> tuple[float, float]:
+def sample_tail(z: Array, tau: float) -> tuple[float, float]:
     """The τ-quantile, interpolated between order statistics, and the mean of z at or beyond it."""
     sign = tail_sign(tau)
     outward = -sign * z

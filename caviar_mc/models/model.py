@@ -13,11 +13,12 @@ from typing import ClassVar
 import numpy as np
 
 from caviar_mc import keys
+from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError, PluginError
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.formula import NO_NULL_PROCESS
 from caviar_mc.processes.pilots import agree, settled_path
-from caviar_mc.processes.process import Dgp, Process, Series
+from caviar_mc.processes.process import Aspect, Dgp, Process, Series
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.user_function import Call
@@ -51,6 +52,10 @@ class Model(ABC):
     def warnings(self, series: Series, made: Forecasts, tau: float) -> Iterator[str]:
         """What a user should be told of its forecasts of a real series."""
         yield from ()
+
+    def distribution(self, aspect: Aspect, series: Series, window: int) -> Array | None:
+        """For each day of the series after the first `window`; None if it forecasts only a tail."""
+        return None
 
     def seed_of_refit(self, seed: Stream, day: int) -> Stream:
         return seed.child(day)
@@ -99,8 +104,11 @@ class Model(ABC):
         """Why it has no `null_process`, and so no bootstrap; None if it has one."""
         return NO_NULL_PROCESS
 
-    def null_process(self, series: Series, tau: float) -> Process:
-        """A process that resembles the series, and of which this model is true."""
+    def null_process(self, series: Series, window: int, tau: float) -> Process:
+        """A process that resembles the series, and of which this model is true.
+
+        The series begins with a first `window`.
+        """
         raise NotImplementedError
 
 
@@ -127,8 +135,7 @@ class Schedule:
         label: str = "",
     ) -> Forecasts:
         """Every window is fitted from scratch, so `workers` can share the refits in any way."""
-        end = series.y.size + 1
-        days = range(self.window, end, self.refit if self.refit and self.model.is_fitted else end)
+        days = self._refit_days(series.y.size + 1)
         perform = partial(self._stretches, series, tau, seed, days.step)
         if workers is None:
             return self._joined(series, tau, seed, perform(days))
@@ -137,6 +144,30 @@ class Schedule:
             stretches |= some
         with single_threaded():
             return self._joined(series, tau, seed, stretches)
+
+    def distribution(self, aspect: Aspect, series: Series) -> Array | None:
+        """The model's, for each day after the window. Where a fit fails, the one before goes on."""
+        days, parts = self._refit_days(series.y.size), list[Array]()
+
+        def from_fit_on(day: int, stop: int) -> Array | None:
+            first = 0 if self.expanding else day - self.window
+            return self.model.distribution(aspect, series.between(first, stop), day - first)
+
+        fitted = self.window
+        for day in days:
+            try:
+                part, fitted = from_fit_on(day, day + days.step), day
+            except NumericalError:
+                if not parts:
+                    raise
+                part = from_fit_on(fitted, day + days.step)
+            if part is None:
+                return None
+            parts.append(part[day - fitted :])
+        return np.concatenate(parts)
+
+    def _refit_days(self, end: int) -> range:
+        return range(self.window, end, self.refit if self.refit and self.model.is_fitted else end)
 
     def _stretch(self, series: Series, tau: float, seed: Stream, day: int, stop: int) -> Forecasts:
         """From the fit on `day`, for the days from it to before `stop`."""

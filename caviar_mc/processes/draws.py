@@ -21,7 +21,7 @@ def by_stored_history(dgp: Recursion, u: Array, x: Mapping[str, Array]) -> Array
     """The paper's way: at each t, update the u_s-quantile of every future draw s."""
     lags, slopes = dgp.coefficients(u)
     table, series = layout(dgp.regressors, dgp.exogenous_names, u.size, x)
-    _stored_history(lags, slopes, table, ndtri(u), _memory(lags), series)
+    _stored_history(lags, slopes, table, ndtri(u), memory(lags, u.size), series)
     return series[0]
 
 
@@ -65,8 +65,8 @@ def layout(
     return np.array(table, dtype=float).reshape(-1, 5), series
 
 
-def _memory(lags: Array) -> int:
-    """The number of steps after which a quantile's history weighs less than rounding."""
+def memory(lags: Array, most: int) -> int:
+    """The steps after which a quantile's history weighs less than rounding, up to `most`."""
     order, size = lags.shape
     # Over `order` steps a history shrinks at least by Σ|φ|. Where that says nothing, use the
     # largest root, with a margin for repeated roots.
@@ -78,8 +78,8 @@ def _memory(lags: Array) -> int:
             companion[: len(block), 0] = block
             rate = max(rate, np.abs(np.linalg.eigvals(companion)).max() ** 0.5)
     if rate >= 1:
-        return size
-    return min(size, order + int(np.log(1e-18) / np.log(max(rate, 1e-18))))
+        return most
+    return min(most, order + int(np.log(1e-18) / np.log(max(rate, 1e-18))))
 
 
 @helper

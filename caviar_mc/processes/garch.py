@@ -3,7 +3,7 @@
 Before the first draw y and x are 0, and h is at its long-run level.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -118,6 +118,12 @@ class Garch(Recursion):
         low, high = tau - small_step(tau), tau + small_step(tau)
         return (_innovation_at(self, high) - _innovation_at(self, low)) / (high - low) * z[1]
 
+    def quantiles_at(self, z: Array, days: slice) -> Callable[[Array], Array]:
+        return lambda u: z[0, days] + self.innovations(u) * z[1, days]
+
+    def deviations(self, z: Array) -> Array:
+        return _innovation_deviation(self) * z[1]
+
     def functions_of_u(self, u: Array) -> Array:
         return self.scope.evaluate([self.innovation], u)
 
@@ -181,6 +187,13 @@ class Garch(Recursion):
             with np.errstate(divide="ignore"):
                 total += weights @ np.log(variance.lags.sum() + slopes * shocks**2) / 2
         return float(total)
+
+
+@lru_cache(maxsize=256)
+def _innovation_deviation(process: Garch) -> float:
+    levels, weights = quadrature.whole_nodes()
+    mean = quadrature.weighted_sum(process.innovations(levels), weights)
+    return float(np.sqrt(quadrature.mean(lambda u: (process.innovations(u) - mean) ** 2)))
 
 
 @lru_cache(maxsize=256)

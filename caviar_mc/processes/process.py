@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timezone
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,13 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array, Dates
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
+from caviar_mc.processes import quadrature
 from caviar_mc.runtime.streams import Stream
 
 Coefficients = dict[Regressor, float]
 Exogenous = Mapping[str, Array]
+# Of a day's distribution: the probability of a value at or below y, or the standard deviation.
+Aspect = Literal["pit", "sd"]
 
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
 _EXPLODED = 1e30
@@ -25,6 +28,8 @@ EXPLODING = "exploding path"
 _EXOGENOUS_STREAM = 0
 # Liquid markets have a few percent of zero returns. From here on they shape the quantiles.
 _MANY_ZEROS = 0.2
+# Levels between which a value's own is sought. Further out than 1e-12 it is taken as 0 or 1.
+_LEVELS = 1 / (1 + np.exp(-np.sinh(np.linspace(-4, 4, 65))))
 
 
 class Truth:
@@ -51,6 +56,29 @@ class Truth:
     def sparsity(self, tau: float) -> Array:
         """∂f_t/∂τ, which is one over the density at the quantile."""
         raise NotImplementedError
+
+    def distribution(self, aspect: Aspect, y: Array) -> Array:
+        """Of the last days of the series, whose values are y. By default from its `quantiles`."""
+        days = slice(-1 - y.size, -1)
+        if aspect == "sd":
+            levels, weights = quadrature.whole_nodes(quadrature.COARSE / 4)
+            values = np.array([self.quantiles(level)[days] for level in levels.tolist()])
+            return np.sqrt(weights @ (values - weights @ values) ** 2)
+        from scipy.optimize import brentq  # slow to import
+
+        def excess(level: float, day: int) -> float:
+            return float(self.quantiles(level)[days][day] - y[day])
+
+        below = sum(self.quantiles(level)[days] <= y for level in _LEVELS.tolist())
+        return np.array(
+            [
+                brentq(excess, *_LEVELS[i - 1 : i + 1], (day,), 1e-15)
+                if 0 < i < _LEVELS.size
+                else min(i, 1)
+                for day, i in enumerate(np.asarray(below).tolist())
+            ],
+            dtype=float,
+        )
 
 
 _UNKNOWN = Truth()

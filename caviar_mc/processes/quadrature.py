@@ -33,6 +33,12 @@ def tail_nodes(p: float, *, upper: bool, step: float = FINE) -> tuple[Array, Arr
     return levels, weights / weights.sum()
 
 
+def whole_nodes(step: float = FINE) -> tuple[Array, Array]:
+    """Levels u in both tails, and weights that give a mean over all u."""
+    (low, weights), (high, _) = (tail_nodes(0.5, upper=side, step=step) for side in (False, True))
+    return np.append(low, high), np.append(weights, weights) / 2
+
+
 def _logits(p: float, step: float) -> Array:
     return np.arange(logit(min(_EDGE / p, 1e-6)), -logit(_EDGE), step)
 

@@ -3,9 +3,9 @@
 Before the first draw y and x are 0, and f(u) = Φ⁻¹(u).
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,19 @@ from scipy.special import ndtri
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import INTERCEPT, LOG, Regressor, lag_of_f
+from caviar_mc.errors import NumericalError
 from caviar_mc.processes import draws
 from caviar_mc.processes.process import Coefficients, Stability
-from caviar_mc.processes.quadrature import COARSE, TOLERANCE, Tail, tail_nodes, weighted_sum
+from caviar_mc.processes.quadrature import (
+    COARSE,
+    FINE,
+    TOLERANCE,
+    Tail,
+    tail_index,
+    tail_nodes,
+    weighted_sum,
+    whole_nodes,
+)
 from caviar_mc.processes.recursion import LEVELS, Recursion, recursion, sides_of, small_step
 
 
@@ -57,6 +67,40 @@ class QuantileProcess(Recursion):
             drive += np.convolve(past, lag_rates, mode="valid")
         return recursion(lags, drive, start_rate)
 
+    def quantiles_at(self, z: Array, days: slice) -> Callable[[Array], Array]:
+        if not self._has_few_lags:
+            return partial(self._by_own_histories, z, np.arange(z.shape[1])[days])
+        filtered = cache(lambda lags: _filtered(np.array(lags), z)[:, days])
+
+        def quantiles(u: Array) -> Array:
+            (lags, slopes), values = self.coefficients(u), np.empty(u.size)
+            weights, (filters, chosen) = np.vstack([slopes, ndtri(u)]), draws.distinct_columns(lags)
+            for k, one in enumerate(filters.tolist()):
+                values[chosen == k] = (weights * filtered(tuple(one))).sum(axis=0)[chosen == k]
+            return values
+
+        return quantiles
+
+    def _by_own_histories(self, z: Array, days: NDArray[np.intp], u: Array) -> Array:
+        """Where φ varies with u, each day's level has a recursion of its own."""
+        lags, slopes = self.coefficients(u)
+        past = np.tile(ndtri(u), (len(lags), 1))
+        for back in range(draws.memory(lags, z.shape[1]), -1, -1):
+            now = (lags * past).sum(axis=0) + (slopes * z[:, np.maximum(days - back, 0)]).sum(
+                axis=0
+            )
+            past = np.where(days >= back, np.vstack([now, past[:-1]]), past)
+        return past[0]
+
+    def deviations(self, z: Array) -> Array:
+        """Levels that share a φ share their filtered regressors w, and f_t(u) = c(u)′w_t."""
+        mean = square = np.zeros(z.shape[1])
+        for lags, first, second in _moments(self):
+            filtered = _filtered(lags, z)
+            mean = mean + first @ filtered
+            square = square + (filtered * (second @ filtered)).sum(axis=0)
+        return np.sqrt(np.maximum(square - mean**2, 0))
+
     def functions_of_u(self, u: Array) -> Array:
         return np.vstack(self.coefficients(u))
 
@@ -88,6 +132,32 @@ class QuantileProcess(Recursion):
         """Whether φ takes few values on a grid, and so is likely to in a path."""
         distinct, _ = draws.distinct_columns(self.coefficients(LEVELS)[0])
         return len(distinct) <= draws.MOST_FILTERS
+
+
+# A square that grows faster towards an end of u leaves over 0.1% of its mean beyond the grid.
+_HEAVIEST_SQUARE = 0.78
+
+
+def _filtered(lags: Array, z: Array) -> Array:
+    """Each regressor through the filter φ, and then the weight that is left on the start."""
+    rows = [recursion(lags, row, 0.0) for row in z]
+    return np.array([*rows, recursion(lags, np.zeros(z.shape[1]), 1.0)])
+
+
+@lru_cache(maxsize=64)
+def _moments(dgp: QuantileProcess) -> list[tuple[Array, Array, Array]]:
+    """For each φ: its part of the mean of c, and of c c′, where c ends with the start."""
+    for upper in (False, True):
+        if tail_index(lambda u: dgp.functions_of_u(u) ** 2, upper=upper) > _HEAVIEST_SQUARE:
+            raise NumericalError("its tails are too heavy for a standard deviation")
+    levels, weights = whole_nodes(FINE if dgp._has_few_lags else COARSE / 4)
+    lags, slopes = dgp.coefficients(levels)
+    values, (filters, chosen) = np.vstack([slopes, ndtri(levels)]), draws.distinct_columns(lags)
+    parts = []
+    for k, one in enumerate(filters):
+        own, shares = values[:, chosen == k], weights[chosen == k]
+        parts.append((one, weighted_sum(own, shares), weighted_sum(own[:, None] * own, shares)))
+    return parts
 
 
 @lru_cache(maxsize=64)

@@ -17,6 +17,7 @@ from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.filters import filter_rows
 from caviar_mc.processes.process import (
+    Aspect,
     Coefficients,
     Dgp,
     Exogenous,
@@ -86,6 +87,7 @@ _TAIL = np.array([1e-6, 1e-5, 1e-4])
 LEVELS = np.concatenate([_TAIL, np.linspace(0.001, 0.999, 999), 1 - _TAIL[::-1]])
 
 _LEAD_IN_STREAM = 4
+_BISECTIONS = 48  # which find a level to 1e-14
 _LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
 
 # The days on which exceedances are compared with draws, and the pieces of a path that explodes.
@@ -122,6 +124,14 @@ class Recursion(Dgp):
     @abstractmethod
     def sparsity(self, z: Array, tau: float) -> Array:
         """∂f_t/∂u at τ, likewise."""
+
+    @abstractmethod
+    def quantiles_at(self, z: Array, days: slice) -> Callable[[Array], Array]:
+        """The function that gives f_t(u_t) on those `days`, from a level for each."""
+
+    @abstractmethod
+    def deviations(self, z: Array) -> Array:
+        """The standard deviation of f_t(u) over u, shape (n + 1,)."""
 
     @abstractmethod
     def functions_of_u(self, u: Array) -> Array:
@@ -260,6 +270,16 @@ class Filtered(Truth):
 
     def sparsity(self, tau: float) -> Array:
         return self.process.sparsity(self._inputs, tau)
+
+    def distribution(self, aspect: Aspect, y: Array) -> Array:
+        """The probability is the greatest u at which f_t(u) ≤ y_t, by bisection."""
+        days = slice(self.y.size - y.size, self.y.size)
+        if aspect == "sd":
+            return self.process.deviations(self._inputs)[days]
+        quantiles, levels = self.process.quantiles_at(self._inputs, days), np.full(y.size, 0.5)
+        for step in 0.5 ** np.arange(2, _BISECTIONS):
+            levels += np.where(quantiles(levels) <= y, step, -step)
+        return levels
 
     @cached_property
     def _inputs(self) -> Array:

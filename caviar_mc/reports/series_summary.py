@@ -64,18 +64,29 @@ def backtest_table(title: str, samples: Mapping[str, Backtest], notes: Sequence[
         *rows("exact p-value", [one.exact_p_values for one in columns]),
         *rows("χ² p-value", list(map(_approximate, columns))),
         *row("shortfall too small, p-value", [one.shortfall_p_value for one in columns]),
+        *row("Nolde–Ziegel, χ² p-value", [one.nolde_ziegel_p_value for one in columns]),
+        *row("McNeil–Frey, p-value", [one.mcneil_frey_p_value for one in columns]),
         *rows("p-value", [one.plugin_p_values for one in columns]),
     ]
     of_shortfall = [one.shortfall_bootstrap_p_value for one in columns]
     bootstrapped = [
         *rows("bootstrap p-value", [one.bootstrap_p_values for one in columns]),
         *row("shortfall too small, bootstrap p-value", of_shortfall),
+        *row(
+            "Nolde–Ziegel, bootstrap p-value",
+            [one.nolde_ziegel_bootstrap_p_value for one in columns],
+        ),
+        *row(
+            "McNeil–Frey, bootstrap p-value", [one.mcneil_frey_bootstrap_p_value for one in columns]
+        ),
         *rows("bootstrap p-value", [one.plugin_bootstrap_p_values for one in columns]),
     ]
     losses = [
         *row("tick loss", [one.tick_loss for one in columns], "#.5g"),
         *row("FZ0 loss", [one.fz0_loss for one in columns]),
     ]
+    for name in dict.fromkeys(name for one in columns for name in one.measures or ()):
+        losses += row(name, [(one.measures or {}).get(name) for one in columns], "#.5g")
     groups = [group for group in (counts, as_given, bootstrapped, losses) if group]
     return Table(title, ["", *samples], groups, notes=notes)
 
@@ -258,7 +269,7 @@ def fit_html(report: FitReport) -> str:
 
 
 def _fit_title(report: FitReport) -> str:
-    return f"CAViaR fit at τ = {report.tau:g} to {report.n_obs} returns"
+    return f"{report.family} fit at τ = {report.tau:g} to {report.n_obs} returns"
 
 
 def _fit_tables(report: FitReport) -> list[Table]:
@@ -318,7 +329,7 @@ def _tests(report: FitReport) -> Table:
         for test in report.tests.values()
     ]
     header = ["test", "density", "statistic", "df", "p-value"]
-    ours = "These p-values" if len(rows) == 2 else "The first two p-values"
+    ours = "The first two p-values" if len(rows) > 2 else "These p-values"
     notes = [f"{ours} are from χ², and can be too small or too large."]
     if report.bootstrap:
         notes = [

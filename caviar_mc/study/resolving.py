@@ -73,7 +73,7 @@ def resolve_cells(config: Config, registry: Registry, grid: Grid) -> tuple[Cell,
     grid.check_selections([cell.whole_place for cell in cells.values()])
     if config.forecasters:
         with under("forecasters"):
-            check_holdout(min(cell.holdout for cell in cells.values()))
+            check_holdout(min(cell.holdout for cell in cells.values()), least=1)
     if config.G is not None and config.models and not resolver.uses_G:
         raise InputError("G is a setting of the adaptive model only", ("G",))
     written = config.model_dump(include={"dgps", "restrictions"}) if config.only else {}

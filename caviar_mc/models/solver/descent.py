@@ -101,22 +101,34 @@ def _valleys(places: Array, losses: Array) -> Iterator[int]:
 
 
 def _linearised_optimum(formula: Equation, sample: Sample, space: Subspace, params: Array) -> Array:
-    """The best β if f were linear in it, holding to each bound that the step would cross."""
-    gradient = formula.gradient(params, sample) @ space.directions
-    residuals = sample.y - formula.quantiles(params, sample)
+    gradient, residuals = (
+        formula.gradient(params, sample),
+        sample.y - formula.quantiles(params, sample),
+    )
     matrix, limits = formula.bounds()
-    room, matrix = limits - matrix @ params, matrix @ space.directions
+    room = limits - matrix @ params
+    return params + linearised_step(gradient, residuals, sample.tau, space.directions, matrix, room)
+
+
+def linearised_step(
+    gradient: Array, residuals: Array, tau: float, directions: Array, matrix: Array, room: Array
+) -> Array:
+    """The best change of β along the `directions` if f were linear in β; 0 if there is none.
+
+    It holds to each bound `matrix` · change ≤ `room` that it would cross.
+    """
+    gradient, matrix = gradient @ directions, matrix @ directions
     held: list[int] = []
     while True:
         face = solutions(matrix[held], room[held])
         design = face.directions.T @ gradient.T
         target = residuals - gradient @ face.origin
         move, unused = np.empty(len(design)), np.empty((2, target.size))
-        if math.isnan(regress(design, target, sample.tau, target, move, *unused)):
-            return params
+        if math.isnan(regress(design, target, tau, target, move, *unused)):
+            return np.zeros(len(directions))
         step = face.point(move)
         reach = matrix @ step
         crossed = [i for i in range(len(room)) if i not in held and reach[i] > max(room[i], 0)]
         if not crossed:
-            return params + space.directions @ step
+            return directions @ step
         held.append(min(crossed, key=lambda i: room[i] / reach[i]))
