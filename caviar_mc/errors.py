@@ -29,6 +29,8 @@ class NumericalError(CaviarError, ArithmeticError):
 class PluginError(NumericalError):
     """A user's function failed. `trace` is its traceback."""
 
+    day: int | None = None  # of a forecaster's failure: the first that it was to forecast, from 0
+
     def __init__(self, cause: str, trace: str = "") -> None:
         super().__init__(cause)
         self.trace = trace

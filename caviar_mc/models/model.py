@@ -89,6 +89,9 @@ class Model(ABC):
         raise NotImplementedError
 
 
+_Stretch = Forecasts | str | PluginError  # the forecasts from one fit, or why there are none
+
+
 @dataclass(frozen=True)
 class Schedule:
     """A model, and when it is fitted. It forecasts a series of n days from day `window` to day n.
@@ -117,7 +120,7 @@ class Schedule:
         perform = partial(self._stretches, series, tau, seed, days.step)
         if workers is None:
             return self._joined(series, tau, seed, perform(days))
-        stretches: dict[int, Forecasts | str] = {}
+        stretches: dict[int, _Stretch] = {}
         for _, some in workers.share(perform, days, label, "fits"):
             stretches |= some
         with single_threaded():
@@ -133,26 +136,30 @@ class Schedule:
 
     def _stretches(
         self, series: Series, tau: float, seed: Stream, step: int, days: Iterable[int]
-    ) -> dict[int, Forecasts | str]:
+    ) -> dict[int, _Stretch]:
         """For each day of a refit: the forecasts up to the next, or why the fit failed."""
-        found: dict[int, Forecasts | str] = {}
+        found: dict[int, _Stretch] = {}
         for day in days:
             try:
                 stop = min(day + step, series.y.size + 1)
                 found[day] = self._stretch(series, tau, seed, day, stop)
-            except PluginError:
-                raise
+            except PluginError as error:
+                error.day = day
+                return found | {day: error}
             except NumericalError as error:
                 found[day] = str(error)
         return found
 
     def _joined(
-        self, series: Series, tau: float, seed: Stream, stretches: Mapping[int, Forecasts | str]
+        self, series: Series, tau: float, seed: Stream, stretches: Mapping[int, _Stretch]
     ) -> Forecasts:
         """All `stretches` as one. Where a fit failed, the one before it goes on."""
+        for _, one in sorted(stretches.items()):
+            if isinstance(one, PluginError):  # the earliest, whichever worker was first
+                raise one
         if isinstance(cause := stretches[self.window], str):
             raise NumericalError(f"the first window has no fit ({cause})")
-        fitted = {day: one for day, one in sorted(stretches.items()) if not isinstance(one, str)}
+        fitted = {day: one for day, one in sorted(stretches.items()) if isinstance(one, Forecasts)}
         stops = [*list(fitted)[1:], series.y.size + 1]
         parts = [
             one if day + one.quantiles.size == stop else self._stretch(series, tau, seed, day, stop)
