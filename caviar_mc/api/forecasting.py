@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from pydantic import BeforeValidator, Field
 from caviar_mc import limits
 from caviar_mc.api.inputs import as_real_series, pandas
 from caviar_mc.arrays import Array, Dates
-from caviar_mc.errors import InputError, NumericalError, PluginError, under
+from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse, under
 from caviar_mc.inference.battery import Backtest, Battery
 from caviar_mc.inference.case import Case
 from caviar_mc.inference.evaluation import Evaluation, evaluate, model_warnings
@@ -32,9 +33,11 @@ from caviar_mc.reports.series_summary import (
     plot_forecasts,
 )
 from caviar_mc.runtime import files
+from caviar_mc.runtime.interruptions import interruptible
 from caviar_mc.runtime.settings import Integer, Probability, Seed, as_list
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.threads import single_threaded
+from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, worker_count
 
 
@@ -42,10 +45,10 @@ class ForecastResult:
     """Each model's forecasts, under the name that it was given. Made by `caviar_mc.forecast`."""
 
     def __init__(self, case: Case, battery: Battery, draws: int | None, workers: Workers) -> None:
+        self._samples, self._warnings = _forecasts(case, workers)
+        case = replace(case, schedules={name: case.schedules[name] for name in self._samples})
         self._case, self._battery, self._draws = case, battery, draws
-        self._samples = {name: _forecasts(case, name, workers) for name in case.schedules}
         self._bootstrapped: dict[str, int] = {}
-        self._warnings: list[str] = []
         for name in case.schedules:
             found = [*model_warnings(case, name), *self._draw(name, workers)]
             self._warnings += [f"{name}: {text}" for text in found]
@@ -220,14 +223,28 @@ def forecast_series(
 ) -> ForecastResult:
     """Every model is checked before any is fitted."""
     registry, workers = Registry.load(plugins), Workers(worker_count(jobs), progress)
-    models, seed, window = _forecasters(given, registry), Stream(given.seed), given.window
+    models = _forecasters(given, registry)
+    has_plugins = registry.functions or any(model.calls for model in models.values())
+    with interruptible(), watching() if has_plugins else nullcontext():
+        case = _checked_case(data, models, given)
+        battery = Battery(registry.own("backtest"), Stream(given.seed))
+        return ForecastResult(case, battery, given.bootstrap, workers)
+
+
+def _checked_case(data: Series, models: Mapping[str, Model], given: ForecastSettings) -> Case:
+    seed, window = Stream(given.seed), given.window
     if window >= data.y.size:
         cause = f"{window} leaves none of the {data.y.size} returns to forecast"
         raise InputError(cause, ("window",))
     for name, model in models.items():
         with under(f"model '{name}'"):
             model.check(window, given.tau)
-            model.check_data(data, window, given.tau, seed)
+            try:
+                model.check_data(data, window, given.tau, seed)
+            except PluginMisuse:
+                raise
+            except PluginError:  # its forecasts will say on which day, and cost no other model
+                pass
     for name in data.x:
         if not any(name in model.exogenous_names for model in models.values()):
             raise InputError(
@@ -236,17 +253,33 @@ def forecast_series(
             )
     timing = window, given.refit, given.expanding
     schedules = {name: Schedule(model, *timing) for name, model in models.items()}
-    case = Case(data, given.tau, window, schedules, dict.fromkeys(models, seed), is_real=True)
-    return ForecastResult(case, Battery(registry.own("backtest"), seed), given.bootstrap, workers)
+    return Case(data, given.tau, window, schedules, dict.fromkeys(models, seed), is_real=True)
 
 
-def _forecasts(case: Case, name: str, workers: Workers) -> ForecastSample:
-    try:
-        return case.forecasts(name, workers)
-    except PluginError:
-        raise
-    except NumericalError as error:
-        raise NumericalError(f"model '{name}': {error}") from None
+def _forecasts(case: Case, workers: Workers) -> tuple[dict[str, ForecastSample], list[str]]:
+    """Each model's, and a warning for each of the user's that fails. Some model must remain."""
+    samples, failures = {}, []
+    for name in case.schedules:
+        try:
+            samples[name] = case.forecasts(name, workers)
+        except PluginMisuse:
+            raise
+        except PluginError as error:
+            when = "" if error.day is None else f" at its refit for {_day(case.series, error.day)}"
+            failures.append(PluginError(f"{name} failed{when}: {error}", error.trace))
+        except NumericalError as error:
+            raise NumericalError(f"model '{name}': {error}") from None
+    if not samples:
+        raise failures[0]
+    return samples, [f"{failure}. It is left out." for failure in failures]
+
+
+def _day(series: Series, day: int) -> str:
+    if day == series.y.size:
+        return "the day after the series"
+    if series.dates is None:
+        return f"day {day + 1}"
+    return str(np.datetime_as_string(series.dates[day], "auto"))
 
 
 def _forecasters(given: ForecastSettings, registry: Registry) -> dict[str, Model]:

@@ -3,19 +3,12 @@
 import gc
 import io
 import os
-import signal
 import sys
-import threading
-from types import FrameType
 
 from caviar_mc.cli.commands import app
 from caviar_mc.errors import Interrupted, exiting
+from caviar_mc.runtime.interruptions import EXIT_STATUS, interruptible
 from caviar_mc.runtime.threads import SPELL_OUT, ensure_standard_streams
-
-
-def _interrupt(number: int, frame: FrameType | None) -> None:
-    threading.excepthook = lambda _: None  # joblib's thread can trip over a task just cancelled
-    raise Interrupted
 
 
 def main() -> None:
@@ -27,14 +20,11 @@ def main() -> None:
             stream.reconfigure(errors=SPELL_OUT)  # not every console has τ
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads only slow the start
     gc.set_threshold(100_000)  # and so do frequent collections while the libraries load
-    # A cluster's scheduler ends a job with SIGTERM; save the finished work then, too.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
     try:
-        with exiting():
+        with interruptible(as_program=True), exiting():
             app(prog_name="caviar-mc")
     except Interrupted as interruption:
         print("\nInterrupted.", *interruption.args, file=sys.stderr)
-        sys.exit(130)
+        sys.exit(EXIT_STATUS)
     finally:
         gc.freeze()  # spares the exit a slow search of numba's objects for garbage

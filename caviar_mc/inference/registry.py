@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self, get_args
 
-from caviar_mc.errors import InputError, by_caller, under
+from caviar_mc.errors import InputError, PluginError, by_caller, under
 from caviar_mc.inference.backtests import DieboldMariano, ExceedanceTest, InSampleDQ, ShortfallTest
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.densities import DENSITIES
@@ -20,10 +20,11 @@ from caviar_mc.models.users import PluginForecaster
 from caviar_mc.plugin import _KIND
 from caviar_mc.processes.parsing import Processes
 from caviar_mc.processes.users import PluginProcess
+from caviar_mc.runtime.incidents import explained
 from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.runtime.settings import unknown
 from caviar_mc.runtime.source_code import SourceCode
-from caviar_mc.runtime.user_function import Kind, PluginRecord, UserFunction, failure
+from caviar_mc.runtime.user_function import Kind, PluginRecord, UserFunction
 
 # Each class serves the names that its field `test` allows.
 _CLASSES = Wald, Score, LikelihoodRatio, ExceedanceTest, ShortfallTest, DieboldMariano, InSampleDQ
@@ -188,9 +189,10 @@ class Registry:
 def _in_file(path: Path) -> Iterator[UserFunction]:
     code = SourceCode.read(path)
     try:
-        module = code.module()
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path} cannot be run: {failure(error, path.name)}") from error
+        with explained(path.name):
+            module = code.module()
+    except PluginError as error:
+        raise InputError(f"{path} cannot be run: {error}") from error.__cause__
     marked = {
         attribute: value
         for attribute, value in vars(module).items()

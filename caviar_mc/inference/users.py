@@ -1,7 +1,7 @@
 """A user's density, test or backtest as a method, and what those functions are shown."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -10,8 +10,9 @@ from pydantic import Field, InstanceOf
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
-from caviar_mc.errors import InputError, StatisticAlone, under
-from caviar_mc.inference.case import Case
+from caviar_mc.errors import InputError, NumericalError, PluginError, StatisticAlone, under
+from caviar_mc.inference.bootstrap import DrawnStatistic
+from caviar_mc.inference.case import Case, Measure
 from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.hypothesis import TestResult, covariance
 from caviar_mc.inference.method import BOOTSTRAP, Densities, Method, Outcome, whose
@@ -21,6 +22,8 @@ from caviar_mc.models.estimators import Fit
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, UserFunction, shown
+
+_MOVES = 5  # of the null, under all of which a statistic that ignores it stays the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +42,10 @@ class FitView:
         self._fit_under: Callable[[Restriction], Fit] = fit.restricted
 
     @classmethod
-    def _of(cls, case: Case, seed: Stream) -> "FitView":
+    def _of(cls, case: Case, seed: Stream, move: "_Move | None" = None) -> "FitView":
         """One whose restricted fits are the case's, and so serve other methods too."""
         view = FitView(case.fit(), case.series, seed)
-        view._fit_under = case.fit
+        view._fit_under = (lambda null: case.fit(move(null))) if move else case.fit
         return view
 
     def __repr__(self) -> str:
@@ -119,6 +122,41 @@ class FitView:
         return view
 
 
+@dataclass(frozen=True)
+class _Move:
+    """A bootstrap's draws test not the `stated` null, but one that is true of them: `moved`."""
+
+    stated: Restriction
+    moved: Restriction
+
+    def __call__(self, written: Restriction) -> Restriction:
+        """A restriction that a function spells out, moved as far as it repeats the stated null.
+
+        Its equation w′β = c does so if w′ = a′R and c = a′γ for some a. Then c becomes a′γ*.
+        """
+        if written in (self.stated, self.moved):
+            return self.moved
+        if not (written.rows and self.stated.rows):
+            return written
+        a = written.R @ np.linalg.pinv(self.stated.R)
+        repeats = np.isclose(a @ self.stated.R, written.R).all(axis=1)
+        repeats &= np.isclose(a @ self.stated.gamma, written.gamma, rtol=1e-9, atol=1e-14)
+        values = np.where(repeats, a @ self.moved.gamma, written.gamma)
+        return replace(written, values=tuple(values.tolist()))
+
+
+@dataclass(frozen=True)
+class _InDraws:
+    """A test's statistic in the draws of a bootstrap of the `stated` null."""
+
+    test: "PluginTest"
+    stated: Restriction
+
+    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
+        assert null is not None
+        return self.test.statistic(case, null, seed, _Move(self.stated, null))
+
+
 class PluginDensity(Density):
     call: InstanceOf[Call] = Field(exclude=True)
 
@@ -155,17 +193,49 @@ class PluginTest(Method):
             raise self.call.misuse(f"returns a statistic alone; {remedy}", StatisticAlone)
         return Outcome(TestResult(statistic, len(null.rows) if null else 0, p_value))
 
-    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
-        return self._read(self._returned(case, null, seed))[0], len(null.rows) if null else 0
+    def statistic(
+        self, case: Case, null: Restriction | None, seed: Stream, move: _Move | None = None
+    ) -> tuple[float, int]:
+        returned = self._returned(case, null, seed, move)
+        return self._read(returned)[0], len(null.values) if null else 0
+
+    def measure(self, case: Case, null: Restriction | None) -> Measure:
+        return DrawnStatistic.of(_InDraws(self, null) if null else self, null, self.draws(case))
+
+    def run(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
+        if case.is_real and (flaw := self.flaw(case, null, seed)):  # a study asks in its trial
+            raise PluginError(str(self.call.misuse(flaw)))
+        return super().run(case, null, seed)
+
+    def flaw(self, case: Case, null: Restriction | None, seed: Stream) -> str | None:
+        """Why its bootstrap would have no power, if its statistic stays when the null moves."""
+        if not (self.bootstrap and self.takes_restriction and null):
+            return None
+        statistic, params = self.statistic(case, null, seed)[0], case.fit().params
+        for shares in np.random.default_rng(0).uniform(size=(_MOVES, params.size)):
+            try:
+                moved = null.through(shares * params)
+                if self.statistic(case.afresh(), moved, seed, _Move(null, moved))[0] != statistic:
+                    return None
+            except NumericalError:
+                return None
+        return (
+            "gives the same statistic whatever null.gamma is, so its bootstrap would have no "
+            "power. The draws resemble the data, and null.gamma is moved to what is true of them: "
+            "use null.R @ fit.params - null.gamma, or fit.restricted(null). A test of the model "
+            "itself belongs in a study without a restriction"
+        )
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         yield from super().explain(case, null, seed)
         if not self.forecasters:
             yield f"code: {self.call.function.where}"
 
-    def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
+    def _returned(
+        self, case: Case, null: Restriction | None, seed: Stream, move: _Move | None = None
+    ) -> Any:
         view = null and NullView(null.R.copy(), null.gamma)
-        return self.call(FitView._of(case, seed), view, seed=seed)
+        return self.call(FitView._of(case, seed, move), view, seed=seed)
 
     def _read(self, returned: Any) -> tuple[float, float | None]:
         """The statistic, and the p-value if there is one. SciPy's results have both."""
@@ -180,6 +250,11 @@ class PluginTest(Method):
         if len(numbers) < len(values):
             expected = "(statistic, p_value) or a statistic, as single numbers"
             raise self.call.misuse(f"must return {expected}, but returned {shown(returned)}")
+        if is_pair and np.asarray(returned[1]).dtype == bool:
+            raise self.call.misuse(
+                "returned True or False as its p-value; return the p-value itself, which the "
+                "table compares with each α"
+            )
         if is_pair and (numbers[1] < 0 or numbers[1] > 1):
             cause = f"returned a p-value outside [0, 1]: {numbers[1]:.6g}"
             raise self.call.misuse(f"{cause}; the statistic comes first")
@@ -194,7 +269,9 @@ class PluginBacktest(PluginTest):
     def title(self) -> str:
         return f"your backtest {self.call.describe()} of {whose(self.forecasts)}"
 
-    def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
+    def _returned(
+        self, case: Case, null: Restriction | None, seed: Stream, move: _Move | None = None
+    ) -> Any:
         sample = case.forecasts(self.forecasts)
         shortfalls = None if sample.shortfalls is None else sample.shortfalls.copy()
         y, quantiles = sample.y.copy(), sample.quantiles.copy()

@@ -51,7 +51,8 @@ class PluginForecaster(Model):
         original = forecast(series.y)
         if _first_change(original, forecast(series.y), stop - day) is not None:
             raise self.call.misuse(
-                "gives other forecasts each time; draw any random numbers from a setting called rng"
+                "gives other forecasts each time; keep nothing from one call to the next, and draw "
+                "any random numbers from a setting called rng"
             )
         for changed in dict.fromkeys([day, (day + stop) // 2, max(stop - 2, day)]):
             y = series.y.copy()

@@ -10,6 +10,7 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.plugin import Simulation
 from caviar_mc.processes.process import Dgp, Exogenous, Series, Truth
+from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, UserFunction
 
 
@@ -30,7 +31,8 @@ class PluginProcess(Dgp):
         return cls(written, written.at(params), used)
 
     def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
-        returned = self.call(size, rng)
+        # The state of `rng` also seeds the global generators, without a draw from it.
+        returned = self.call(size, rng, seed=Stream(rng.bit_generator.state["state"]["state"]))
         simulation = returned if isinstance(returned, Simulation) else Simulation(returned)
         y = self.call.series(simulation.y, size, "n values, or a Simulation of them")
         if np.isnan(y).any():

@@ -7,11 +7,13 @@ refers to anything whose state cannot be seen, the hash is new each time, and no
 
 import dis
 import hashlib
+import inspect
+import io
 import sys
 import uuid
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, chdir, suppress
 from functools import cached_property, lru_cache, partial
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -27,6 +29,7 @@ _OPAQUE_NAMES = {
     *("eval", "exec", "globals", "modules", "__import__", "import_module", "get_ipython"),
 }
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
+_Memoised = type(lru_cache(print))
 
 
 class LiveCode:
@@ -38,6 +41,19 @@ class LiveCode:
 
     def get(self, attribute: str) -> Any:
         return self._function
+
+    def running(self) -> AbstractContextManager[None]:
+        """The caller's working directory is put back afterwards."""
+        return chdir(".")
+
+    def copy(self) -> "LiveCode":
+        """With its own copy of each value that it refers to, if all of them can be seen.
+
+        Unpickling a user's class would rewrite the class itself.
+        """
+        if self.opaque or isinstance(self._parcel, str):
+            return self
+        return LiveCode(_unpickled(self._parcel))
 
     @property
     def digest(self) -> str:
@@ -68,7 +84,7 @@ class LiveCode:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
             try:
-                return bytes(cloudpickle.dumps(self._function))
+                return _pickled(self._function)
             except Exception as error:
                 return str(error)
 
@@ -85,11 +101,39 @@ def _received(token: str, parcel: bytes | str) -> LiveCode:
 
 @lru_cache(maxsize=64)  # so that a worker compiles a numba function once
 def _unpacked(token: str, parcel: bytes | str) -> LiveCode:
+    return LiveCode(_unpickled(parcel), token)
+
+
+def _pickled(function: Callable[..., Any]) -> bytes:
     import cloudpickle
 
-    if isinstance(parcel, str):
-        return LiveCode(partial(_unsent, parcel), token)
-    return LiveCode(cloudpickle.loads(parcel), token)
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, _Memoised) and not _library_name(value):  # else sent by its name
+                return _memoised, (value.__wrapped__, value.cache_parameters())
+            if isinstance(value, FunctionType):
+                try:
+                    inspect.get_annotations(value)
+                except NameError:  # from Python 3.14, of a name that only a type checker imports
+                    value.__annotations__ = {}
+            return super().reducer_override(value)
+
+    Pickler(parcel := io.BytesIO()).dump(function)
+    return parcel.getvalue()
+
+
+def _memoised(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
+    return lru_cache(**settings)(function)
+
+
+def _unpickled(parcel: bytes | str) -> Any:
+    """The function; or if it cannot be had, one that says why."""
+    import cloudpickle
+
+    try:
+        return partial(_unsent, parcel) if isinstance(parcel, str) else cloudpickle.loads(parcel)
+    except Exception as error:
+        return partial(_unsent, f"{type(error).__name__}: {error}")
 
 
 class NotSent(CaviarError):
@@ -143,6 +187,8 @@ class _Survey:
             self._visit_function(value)
         elif isinstance(value, partial):
             self.visit((value.func, value.args, value.keywords), name)
+        elif isinstance(value, _Memoised):
+            self.visit(value.__wrapped__, name)
         elif isinstance(getattr(value, "py_func", None), FunctionType):  # compiled by numba
             self.visit((value.py_func, repr(getattr(value, "targetoptions", ""))), name)
         else:
@@ -161,10 +207,12 @@ class _Survey:
             self._note(code.co_varnames, code.co_argcount, code.co_kwonlyargcount)
             self._note(code.co_exceptiontable)
             for step in dis.get_instructions(code):
-                self._visit_step(step, function)
+                self._visit_step(step, code, function)
 
-    def _visit_step(self, step: dis.Instruction, function: FunctionType) -> None:
+    def _visit_step(self, step: dis.Instruction, code: CodeType, function: FunctionType) -> None:
         value = None if isinstance(step.argval, CodeType) else step.argval
+        if step.opname == "KW_NAMES":  # for which Python 3.11's `dis` gives no value
+            value = code.co_consts[step.arg or 0]
         self.visit((step.opname, value), function.__name__)
         if step.opcode not in dis.hasname:
             return

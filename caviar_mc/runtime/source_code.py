@@ -3,6 +3,9 @@
 The files are read once. Their text is what is hashed, what is run, and what is sent to workers, so
 an edit during a run changes nothing, and a worker needs no copy. They run inside a package whose
 name is new at each reading, so no module of an earlier reading is ever reused.
+
+A module of that folder which no import statement names, as one that a pickle needs, is read when
+it is asked for. The hash does not cover it.
 """
 
 import ast
@@ -15,15 +18,29 @@ import linecache
 import sys
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import chdir, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from functools import cache, partialmethod
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
+from numba.core.ccallback import CFunc
+from numba.core.dispatcher import Dispatcher
+from numba.np.ufunc.ufuncbuilder import UFuncDispatcher
+
 from caviar_mc import limits
 from caviar_mc.errors import InputError
 from caviar_mc.runtime.files import decode_unicode, read_bytes
+from caviar_mc.runtime.streams import NO_SEED, global_generators
+
+_PACKAGE = "_caviar_mc_plugin_"
+
+
+def _new_package() -> str:
+    return _PACKAGE + uuid.uuid4().hex
 
 
 @dataclass(frozen=True)
@@ -41,7 +58,7 @@ class SourceCode:
     files: dict[str, SourceFile]
     libraries: tuple[str, ...]  # the other packages that they import
     digest: str
-    package: str = field(default_factory=lambda: f"_caviar_mc_plugin_{uuid.uuid4().hex}")
+    package: str = field(default_factory=_new_package)
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -68,14 +85,63 @@ class SourceCode:
         if module := self._loaded():
             return module
         _IMPORTER.register(self)
-        return importlib.import_module(f"{self.package}.{self.main}")
+        _keep_out_of_numba_cache()
+        with global_generators(NO_SEED), self.running():
+            before = Path.cwd()
+            module = importlib.import_module(f"{self.package}.{self.main}")
+            if Path.cwd() != before:
+                _DIRECTORIES[self.package] = Path.cwd()
+        return module
 
     def get(self, attribute: str) -> Any:
         return getattr(self.module(), attribute)
 
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """While the code runs, libraries too can import its modules, as `pickle` must.
+
+        It starts in the working directory that its files left, and the caller's is put back.
+        """
+        token = _RUNNING.set((self, aliases := list[str]()))
+        try:
+            with chdir(_DIRECTORIES.get(self.package, ".")):
+                yield
+        finally:
+            _RUNNING.reset(token)
+            for name in aliases:
+                sys.modules.pop(name, None)
+
+    def copy(self) -> Self:
+        """The files run anew. Compiled functions remember nothing, so those are shared."""
+        copy = replace(self, package=_new_package())
+        copy.module()
+        for name in self.files:
+            old, new = (sys.modules.get(f"{code.package}.{name}") for code in (self, copy))
+            if old and new:
+                vars(new).update(
+                    item for item in vars(old).items() if isinstance(item[1], Dispatcher)
+                )
+        return copy
+
+    def has(self, name: str) -> bool:
+        """Whether there is a module of that name, among the `files` or else in their folder."""
+        if name not in self.files:
+            token = _RUNNING.set(None)  # the search asks the importers in its turn
+            try:
+                if found := _find(name, Path(self.files[self.main].path)):
+                    self.files[name] = found
+            finally:
+                _RUNNING.reset(token)
+        return name in self.files
+
     def _loaded(self) -> ModuleType | None:
         """The package gains it as an attribute only once it has run to its end."""
         return getattr(sys.modules.get(self.package), self.main, None)
+
+
+# The code that is running, and the plain names that its modules have been given meanwhile.
+_RUNNING: ContextVar[tuple[SourceCode, list[str]] | None] = ContextVar("running", default=None)
+_DIRECTORIES: dict[str, Path] = {}  # by package: where its files went to work
 
 
 def _read(path: Path, *, is_package: bool = False) -> SourceFile:
@@ -165,12 +231,37 @@ def _without_docstrings(tree: ast.Module) -> ast.Module:
     return tree
 
 
-def _without_numba_cache(tree: ast.Module) -> ast.Module:
-    """numba's cache on disk needs the file on every worker, and misses edits to other files."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("jit", "vectorize")):
-            node.keywords = [keyword for keyword in node.keywords if keyword.arg != "cache"]
-    return tree
+@cache
+def _keep_out_of_numba_cache() -> None:
+    """Make `cache=True` do nothing in a plug-in file, however it is given.
+
+    numba's cache on disk needs the file on every worker and the package's name in every later
+    run, and it misses edits to other files.
+    """
+
+    def enable_caching(compiled: Any, usual: Any) -> None:
+        function = getattr(compiled, "py_func", None) or compiled.__wrapped__
+        if not str(function.__module__).startswith(_PACKAGE):
+            usual(compiled)
+
+    kinds: tuple[Any, ...] = Dispatcher, UFuncDispatcher, CFunc
+    for kind in kinds:
+        kind.enable_caching = partialmethod(enable_caching, kind.enable_caching)
+
+
+class _Aliases(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """The last resort of an import: a module of the running code, under its plain name."""
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        running = _RUNNING.get()
+        return ModuleSpec(fullname, self) if running and running[0].has(fullname) else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        running, name = _RUNNING.get(), module.__name__
+        assert running is not None
+        code, aliases = running
+        aliases.append(name)
+        sys.modules[name] = importlib.import_module(f"{code.package}.{name}")
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -183,11 +274,12 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._codes[code.package] = code
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
+            sys.meta_path.append(_Aliases())
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, name = fullname.partition(".")
         code = self._codes.get(package)
-        if code is None or (name and name not in code.files):
+        if code is None or (name and not code.has(name)):
             return None
         return ModuleSpec(fullname, self, is_package=not name or code.files[name].is_package)
 
@@ -206,7 +298,8 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             level: int = 0,
         ) -> ModuleType:
             top = name.partition(".")[0]
-            if level or top not in code.files:
+            # C code, such as pickle's, gives an empty list, and then looks for the plain name.
+            if level or top not in code.files or fromlist == []:
                 return builtins.__import__(name, globals, locals, fromlist, level)
             found = builtins.__import__(f"{package}.{name}", globals, locals, fromlist)
             return found if fromlist else sys.modules[f"{package}.{top}"]
@@ -215,8 +308,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         vars(module)["__builtins__"] = vars(builtins) | {"__import__": import_}
         # Tracebacks show these lines, whatever has become of the file.
         linecache.cache[file.path] = len(file.text), None, file.text.splitlines(True), file.path
-        tree = _without_numba_cache(_parse(file))
-        exec(compile(tree, file.path, "exec", dont_inherit=True), vars(module))
+        exec(compile(_parse(file), file.path, "exec", dont_inherit=True), vars(module))
 
 
 _IMPORTER = _Importer()

@@ -4,11 +4,11 @@ import inspect
 import linecache
 import math
 import sys
-import traceback
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -16,12 +16,14 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse, suggest, under
+from caviar_mc.errors import InputError, PluginError, PluginMisuse, suggest, under
 from caviar_mc.plugin import _KIND
-from caviar_mc.runtime.live_code import LiveCode, NotSent
+from caviar_mc.runtime import watch
+from caviar_mc.runtime.incidents import explained, warnings_recorded
+from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.runtime.settings import Settings, described, read_number
-from caviar_mc.runtime.source_code import SourceCode, is_installed
-from caviar_mc.runtime.streams import NO_SEED, Stream
+from caviar_mc.runtime.source_code import SourceCode
+from caviar_mc.runtime.streams import NO_SEED, Stream, global_generators
 
 Kind = Literal["density", "test", "backtest", "forecaster", "dgp"]
 
@@ -33,7 +35,9 @@ ARGUMENTS: dict[Kind, tuple[str, ...]] = {
     "dgp": ("n", "rng"),
 }
 _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_LONGEST_MESSAGE = 2000  # characters that are stored for each replication that fails
+
+Code = SourceCode | LiveCode
+_COPIES: ContextVar[dict[int, Code] | None] = ContextVar("copies", default=None)  # by the code's id
 
 
 class PluginRecord(Settings):
@@ -65,19 +69,17 @@ class UserFunction:
     types: dict[str, str]  # of the settings
     required: tuple[str, ...] = ()
     takes_rng: bool = False
-    code: SourceCode | LiveCode | None = None
+    code: Code | None = None
     attribute: str = ""  # its name in the file
     recorded: PluginRecord | None = field(default=None, repr=False)
 
     @classmethod
-    def of(
-        cls, function: Any, kind: Kind, code: SourceCode | LiveCode, attribute: str = ""
-    ) -> Self:
+    def of(cls, function: Any, kind: Kind, code: Code, attribute: str = "") -> Self:
         plain = inspect.unwrap(getattr(function, "py_func", function))
         path, line = _place(plain)
         name = getattr(function, "__name__", type(function).__name__)
         made = cls(name, kind, path, line, {}, code=code, attribute=attribute)
-        signature = inspect.signature(getattr(function, "py_func", function))
+        signature = _signature(getattr(function, "py_func", function))
         settings = {
             key: parameter
             for place, (key, parameter) in enumerate(signature.parameters.items())
@@ -116,7 +118,7 @@ class UserFunction:
         assert self.code is not None
         return self.code.digest
 
-    @property
+    @cached_property
     def where(self) -> str:
         return f"{Path(self.path).name}, line {self.line}"
 
@@ -182,24 +184,38 @@ class Call:
 
     def __call__(self, *arguments: Any, seed: Stream = NO_SEED) -> Any:
         """Give it copies: it may write into its arguments."""
-        function = self.function
-        if function.code is None:
-            raise InputError(f"{function.name} is a plug-in; give --plugin {function.path}")
-        target, settings = function.code.get(function.attribute), dict(self.settings)
+        function, code, settings = self.function, self._code, dict(self.settings)
+        with explained(function.where):
+            target = code.get(function.attribute)
         if function.takes_rng:
             settings["rng"] = seed.generator()
         if hasattr(target, "py_func"):  # numba fills in no default after a star
             settings = (target.py_func.__kwdefaults__ or {}) | settings
-        return self.guarded(partial(target, *arguments, **settings))
+        return self.guarded(lambda: target(*arguments, **settings), seed)
 
-    def guarded(self, action: Callable[[], Any]) -> Any:
-        """The result of running the user's code. Whatever it raises becomes a PluginError."""
-        try:
+    def guarded(self, action: Callable[[], Any], seed: Stream = NO_SEED) -> Any:
+        """The result of `action`. All code of a user's runs through here, within every guard."""
+        name, where = self.function.name, self.function.where
+        with (
+            watch.inside(f"{name} ({where})"),
+            global_generators(seed),  # whose lock also serves the directory and the warnings
+            warnings_recorded(where),
+            self._code.running(),
+            explained(where),
+        ):
             return action()
-        except (PluginError, NotSent):
-            raise
-        except (Exception, SystemExit) as error:
-            raise failure(error, self.function.where) from error
+
+    @property
+    def _code(self) -> Code:
+        function, code = self.function, self.function.code
+        if code is None:
+            raise InputError(f"{function.name} is a plug-in; give --plugin {function.path}")
+        if (copies := _COPIES.get()) is None:
+            return code
+        if id(code) not in copies:
+            with explained(function.where):
+                copies[id(code)] = code.copy()
+        return copies[id(code)]
 
     def misuse(self, cause: str, kind: type[PluginMisuse] = PluginMisuse) -> PluginMisuse:
         return kind(f"{self.function.name} ({self.function.where}) {cause}")
@@ -229,18 +245,14 @@ def digest_of(calls: Iterable[Call]) -> str:
     return "".join(call.function.digest for call in calls)
 
 
-def failure(error: BaseException, fallback: str) -> NumericalError:
-    """`ValueError in mine.py, line 12: message`, at the last line that is the user's own."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [i for i, frame in enumerate(frames) if _is_own(frame.filename)]
-    where = (
-        f"{Path(frames[own[-1]].filename).name}, line {frames[own[-1]].lineno}" if own else fallback
-    )
-    message = " ".join(str(error).split())[:_LONGEST_MESSAGE]
-    report = traceback.TracebackException.from_exception(error)
-    del report.stack[: own[0] if own else len(frames)]
-    cause = f"{type(error).__name__} in {where}" + (f": {message}" if message else "")
-    return PluginError(cause, "".join(report.format()))
+@contextmanager
+def on_copies() -> Iterator[None]:
+    """Inside, calls go to copies of the users' code, and so leave no trace in the code itself."""
+    token = _COPIES.set({})
+    try:
+        yield
+    finally:
+        _COPIES.reset(token)
 
 
 def shown(value: Any) -> str:
@@ -251,9 +263,13 @@ def shown(value: Any) -> str:
     return "None" if value is None else f"a {type(value).__name__}"
 
 
-def _is_own(file: str) -> bool:
-    """Compiled libraries, and Python's frozen modules, name their sources by no real path."""
-    return not (is_installed(file) or file.endswith((".pyx", ".pxd")) or file.startswith("<frozen"))
+def _signature(function: Any) -> inspect.Signature:
+    """From Python 3.14, an annotation may name what is imported only for a type checker."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def _place(function: Any) -> tuple[str, int]:

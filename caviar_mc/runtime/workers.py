@@ -14,6 +14,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
+from multiprocessing.process import BaseProcess
 from numbers import Integral
 from typing import TypeVar
 
@@ -23,7 +24,9 @@ from tqdm import tqdm
 from caviar_mc.errors import CaviarError, InputError, option
 from caviar_mc.runtime.compilation import ahead
 from caviar_mc.runtime.compilation.cache import Cache
+from caviar_mc.runtime.interruptions import stop_if_interrupted
 from caviar_mc.runtime.threads import ensure_standard_streams, single_threaded, usable_cores
+from caviar_mc.runtime.watch import Watch, current_watch
 
 
 def serve(parent: int, kernels: Cache, missed: list[str], module: str) -> None:
@@ -110,6 +113,8 @@ def run_locally(
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
+    watch, workers = current_watch(), []
+    perform = watch.over(perform) if watch else perform
     try:
         # joblib warns of the tasks that an interruption cancels.
         with warnings.catch_warnings(), ExitStack() as stack:
@@ -117,11 +122,26 @@ def run_locally(
             with _start_method_kept(), _interrupts_held():
                 results = parallel(joblib.delayed(perform)(task) for task in tasks)
                 stack.enter_context(closing(results))
-            yield from results
+                workers = multiprocessing.active_children()
+            for result in results:
+                stop_if_interrupted()
+                yield result
     except BrokenExecutor:
-        raise CaviarError(
-            f"a worker died, perhaps for lack of memory; try fewer {option('jobs')}"
-        ) from None
+        raise CaviarError(_cause_of_death(watch, workers)) from None
+
+
+def _cause_of_death(watch: Watch | None, workers: list[BaseProcess]) -> str:
+    """Once a worker has died, the others are killed, as the system kills one that lacks memory."""
+    memory = f"perhaps for lack of memory; try fewer {option('jobs')}"
+    if watch:
+        kill = -getattr(signal, "SIGKILL", signal.SIGTERM)
+        killed = {one.pid for one in workers if one.exitcode in (None, kill)}
+        busy = [note for note in watch.notes() if note.function]
+        for note in (note for note in busy if note.pid not in killed):
+            return f"a worker died while running {watch.describe(note)}"
+        if busy:
+            return f"a worker died, {memory}. One was running {watch.describe(busy[0])}"
+    return f"a worker died, {memory}"
 
 
 def _can_have_workers() -> bool:

@@ -43,7 +43,12 @@ def on_truth(test):
         ("forecaster", "np.full(len(y) - window + 1, np.median(y))", FORECASTS, "looks ahead"),
         ("forecaster", "-np.abs(np.append(y[window:], 1))", FORECASTS, "looks ahead"),
         ("forecaster", "y[window - 1 :], np.append(y[window:], 0)", FORECASTS, "looks ahead"),
-        ("forecaster", "np.random.rand(len(y) - window + 1)", FORECASTS, "called rng"),
+        (
+            "forecaster",
+            "np.random.default_rng().random(len(y) - window + 1)",
+            FORECASTS,
+            "called rng",
+        ),
         (
             "forecaster",
             "y[window - 1 :]",
@@ -51,7 +56,7 @@ def on_truth(test):
             "returns no shortfalls",
         ),
         ("dgp", "rng.normal(size=n - 1)", PROCESS, r"shape \(440,\)"),
-        ("dgp", "np.random.randn(n)", PROCESS, "draw only from its rng"),
+        ("dgp", "np.random.default_rng().random(n)", PROCESS, "draw only from its rng"),
         ("dgp", "rng.normal(size=n)", on_truth("dq"), "gives no true quantiles"),
         (
             "dgp",
