@@ -39,6 +39,10 @@ class PluginProcess(Dgp):
             self.call.finite(y)
         return Series(y, x, _GivenTruth(self.call, simulation, y.size))
 
+    def truth_doubt(self, tau: float) -> str | None:
+        doubts, subject = self.call.function.doubts, (self.call.describe(), tau)
+        return next((doubt.text for doubt in doubts if doubt.truth_of == subject), None)
+
     def identity(self) -> keys.Identity:
         function, settings = self.call.function, self.written.as_dict()
         exogenous = {name: process.identity() for name, process in self.exogenous}

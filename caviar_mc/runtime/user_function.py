@@ -40,6 +40,15 @@ Code = SourceCode | LiveCode
 _COPIES: ContextVar[dict[int, Code] | None] = ContextVar("copies", default=None)  # by the code's id
 
 
+class Doubt(Settings):
+    """What a run's trial has found against a function, short of refusing it."""
+
+    text: str
+    """A clause that names the function."""
+    truth_of: tuple[str, float] | None = None
+    """The process with its settings, and τ, if the doubt is of that quantile."""
+
+
 class PluginRecord(Settings):
     """What a manifest says of a function. It is enough for a report, and holds no code."""
 
@@ -52,6 +61,7 @@ class PluginRecord(Settings):
     """The type of each: bool, int, float, str, or nothing."""
     imports: dict[str, str]
     """The version of each library."""
+    doubts: tuple[Doubt, ...] = ()
 
 
 class Param(str):
@@ -72,6 +82,7 @@ class UserFunction:
     code: Code | None = None
     attribute: str = ""  # its name in the file
     recorded: PluginRecord | None = field(default=None, repr=False)
+    doubts: list[Doubt] = field(default_factory=list)  # which the trial fills in
 
     @classmethod
     def of(cls, function: Any, kind: Kind, code: Code, attribute: str = "") -> Self:
@@ -109,7 +120,8 @@ class UserFunction:
 
     @classmethod
     def of_record(cls, record: PluginRecord) -> Self:
-        return cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
+        known = cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
+        return replace(known, doubts=list(record.doubts))
 
     @property
     def digest(self) -> str:
@@ -134,6 +146,7 @@ class UserFunction:
             code=self.digest,
             settings=self.types,
             imports={name: version for name, version in versions.items() if version},
+            doubts=tuple(self.doubts),
         )
 
     def call(self, given: Mapping[str, Any], params: Collection[str] = ()) -> "Call":

@@ -41,7 +41,7 @@ class Note(NamedTuple):
     began: float  # the time at which its step began; 0 between steps
     longest: float  # the seconds of its longest step so far
     step: str  # such as "replication 7 at T = 500"
-    flags: str  # with which the watch's command repeats that step
+    flags: str  # with which the watch's command repeats that step, if it can
     function: str  # the user's that is running, if one is
     pid: int
 
@@ -72,7 +72,7 @@ class Watch:
         """Such as `mine (mine.py, line 7), in replication 7. To repeat it: caviar-mc replay …`."""
         if not note.began:
             return note.function
-        repeat = f". To repeat it: {self.command} {note.flags}" if self.command else ""
+        repeat = f". To repeat it: {self.command} {note.flags}" if self.command and note.flags else ""
         return f"{note.function}, in {note.step}{repeat}"
 
     def over(self, perform: Callable[[Item], Result]) -> Callable[[Item], Result]:
