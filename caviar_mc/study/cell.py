@@ -20,8 +20,9 @@ from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
 from caviar_mc.processes.recursion import is_built_in
+from caviar_mc.processes.users import PluginProcess
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.user_function import digest_of
+from caviar_mc.runtime.user_function import Call, digest_of
 from caviar_mc.study.config import Null
 from caviar_mc.study.forecasters import Forecaster
 from caviar_mc.study.grid import shown
@@ -125,6 +126,23 @@ class Cell:
         """Of the model, which is fitted once to the first T days, and of the `forecasters`."""
         fitted = {FITTED: Schedule(self.model, self.T)} if self.model else {}
         return fitted | {name: one.schedule for name, one in self.forecasters.items()}
+
+    @property
+    def process_calls(self) -> tuple[Call, ...]:
+        """The user's functions that draw its paths."""
+        processes = self.dgp, *dict(self.dgp.exogenous).values()
+        return tuple(one.call for one in processes if isinstance(one, PluginProcess))
+
+    @property
+    def shared_calls(self) -> tuple[Call, ...]:
+        """Those and any that fit its model, on which all its methods may depend."""
+        return self.process_calls + (self.model.calls if self.model else ())
+
+    def calls_of(self, method: Method) -> tuple[Call, ...]:
+        """Every function of the user's behind a method's results, with the cell's settings."""
+        used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
+        own = [*method.at(self.params).calls, *(call for one in used for call in one.model.calls)]
+        return (*(self.shared_calls if method.needs_fit else self.process_calls), *own)
 
     @property
     def path_key(self) -> Hashable:
