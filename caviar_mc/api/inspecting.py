@@ -1,6 +1,7 @@
 """Looking into a study: `check` before a run, and `replay` and `simulate` for one replication."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from caviar_mc.api.running import warn
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
 from caviar_mc.inference.registry import Plugins, Registry
+from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import worker_count
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import check
@@ -25,7 +27,8 @@ Chosen = Mapping[str, object]  # the values by which cells are chosen; None for 
 
 def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
     experiment = load_experiment(config, registry=Registry.load(plugins))
-    try_plugins(experiment.cells, experiment.steps(experiment.cells[0]))
+    with watching() if experiment.plugins else nullcontext():
+        try_plugins(experiment)
     yield (
         f"{config} is valid: {len(experiment.cells):,} cell(s) × "
         f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."

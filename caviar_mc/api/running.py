@@ -1,9 +1,10 @@
 """`run`: an experiment, from its config to its results folder."""
 
 import os
+import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,15 +19,21 @@ from caviar_mc.reports.folder import check_usable, claim, correct_versions, lock
 from caviar_mc.reports.layouts import main_tables
 from caviar_mc.reports.tables import as_html, as_text
 from caviar_mc.runtime.cluster import connect, run_on_dask
+from caviar_mc.runtime.interruptions import interruptible
+from caviar_mc.runtime.source_code import SourceCode
+from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import run_locally, worker_count
 from caviar_mc.study.checks import BURN_IN, check
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.manifest import Manifest
+from caviar_mc.study.recheck import discard_stale
 from caviar_mc.study.replication import perform
 from caviar_mc.study.runner import Executor, Shard, compute, missing_work, reuse, with_versions
 from caviar_mc.study.store import Store
 from caviar_mc.study.summary import Summary, summarise
 from caviar_mc.study.trial import try_plugins
+
+_RESUMES = "Saved work is kept: the same command resumes."
 
 
 @dataclass(frozen=True)
@@ -138,35 +145,32 @@ def execute(
     workers = worker_count(jobs)
     check_usable(folder)
     expect_kernels(experiment.models, experiment.methods.values(), workers)
-    for finding in check(experiment):
-        if finding.is_warning:
-            warn(f"{experiment.name}: {finding.text}")
-        elif finding.topic == BURN_IN and not quiet:
-            print(f"Note: {experiment.name}: {finding.text}", file=sys.stderr)
     manifest, store = Manifest.of(experiment), Store(folder, warn)
-    if experiment.name != experiment.main_name and folder == default_folder(experiment):
-        reuse(Store(folder.with_name(experiment.main_name), warn), manifest, store)
-    work = missing_work(manifest, store, share)
-    if experiment.plugins and work:
-        try_plugins(
-            experiment.cells,
-            dict.fromkeys(
-                one for task in work for part in task.parts for one in part.methods.values()
-            ),
-        )
-    count = sum(task.size for task in work)
-    with _executor(workers, scheduler, count) as executor:
-        with locked(folder):
-            claim(folder, manifest.crediting(store))
-        try:
-            if work:
-                compute(work, store, executor, label=None if quiet else experiment.name)
-        except InputError:
-            raise
-        except CaviarError as error:
-            raise CaviarError(f"{error}. Saved work is kept: the same command resumes.") from None
+    watch = watching(_replay_command(experiment, folder)) if experiment.plugins else nullcontext()
+    with interruptible(), watch:
+        try_plugins(experiment)
+        _tell_findings(experiment, quiet)
+        if experiment.name != experiment.main_name and folder == default_folder(experiment):
+            reuse(Store(folder.with_name(experiment.main_name), warn), manifest, store)
+        discard_stale(manifest, store, warn)
+        work = missing_work(manifest, store, share)
+        with _executor(workers, scheduler, sum(task.size for task in work)) as executor:
+            with locked(folder):
+                claim(folder, manifest.crediting(store))
+            try:
+                if work:
+                    compute(work, store, executor, label=None if quiet else experiment.name)
+            except InputError:
+                raise
+            except CaviarError as error:
+                raise CaviarError(f"{error}\n{_RESUMES}") from None
 
     summary = _summary(manifest, store)
+    if not summary.is_complete and (lost := missing_work(manifest, store, share, retry=False)):
+        raise CaviarError(
+            f"{sum(task.size for task in lost):,} replication(s) were removed from {store.folder} "
+            f"or damaged there during the run\n{_RESUMES}"
+        )
     result = RunResult._of(folder, summary)
     with locked(folder):
         if result.complete:
@@ -175,6 +179,22 @@ def execute(
         else:
             correct_versions(folder, summary.manifest)
     return result
+
+
+def _tell_findings(experiment: Experiment, quiet: bool) -> None:
+    for finding in check(experiment):
+        if finding.is_warning:
+            warn(f"{experiment.name}: {finding.text}")
+        elif finding.topic == BURN_IN and not quiet:
+            print(f"Note: {experiment.name}: {finding.text}", file=sys.stderr)
+
+
+def _replay_command(experiment: Experiment, folder: Path) -> str:
+    """Without the flags that choose a replication. A notebook's function must be put in a FILE."""
+    codes = [function.code for function in experiment.plugins]
+    files = [code.path if isinstance(code, SourceCode) else "FILE" for code in codes]
+    plugins = [word for file in dict.fromkeys(files) for word in ("--plugin", file)]
+    return shlex.join(["caviar-mc", "replay", str(folder), *plugins])
 
 
 def _summary(manifest: Manifest, store: Store) -> Summary:

@@ -183,6 +183,10 @@ class PluginTest(Method):
         return not self.forecasters
 
     @property
+    def includes_alpha(self) -> bool:
+        return not self.bootstrap  # its p-value may be a rank
+
+    @property
     def has_one_null_distribution(self) -> bool:
         return False  # its statistic may have a sign, or be a count
 

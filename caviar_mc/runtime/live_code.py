@@ -9,6 +9,7 @@ import dis
 import hashlib
 import inspect
 import io
+import pkgutil
 import sys
 import uuid
 import weakref
@@ -55,8 +56,9 @@ class LiveCode:
             return self
         return LiveCode(_unpickled(self._parcel))
 
-    @property
+    @cached_property
     def digest(self) -> str:
+        """Workers are told it: what they unpickle, as of SciPy's `norm`, may hash otherwise."""
         return self._token[:16] if self.opaque else self._survey.hash.hexdigest()[:16]
 
     @property
@@ -89,7 +91,7 @@ class LiveCode:
                 return str(error)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _received, (self._token, self._parcel)
+        return _received, (self._token, self._parcel), {"digest": self.digest}
 
 
 _BY_TOKEN: "weakref.WeakValueDictionary[str, LiveCode]" = weakref.WeakValueDictionary()
@@ -109,7 +111,11 @@ def _pickled(function: Callable[..., Any]) -> bytes:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, value: Any) -> Any:
-            if isinstance(value, _Memoised) and not _library_name(value):  # else sent by its name
+            # A copy of SciPy's `norm` would draw from a copy of the global generator, unseeded.
+            is_instance = not isinstance(value, type | FunctionType | ModuleType | np.ufunc)
+            if is_instance and (name := _library_name(value)):
+                return pkgutil.resolve_name, (":".join(name.rsplit(".", 1)),)
+            if isinstance(value, _Memoised):
                 return _memoised, (value.__wrapped__, value.cache_parameters())
             if isinstance(value, FunctionType):
                 try:

@@ -80,6 +80,10 @@ class SourceCode:
         digest = hashlib.sha256(repr(sorted(meanings.items())).encode()).hexdigest()[:16]
         return cls(main, files, tuple(sorted(libraries)), digest)
 
+    @property
+    def path(self) -> str:
+        return self.files[self.main].path
+
     def module(self) -> ModuleType:
         """The main module, which is run at the first call in each process."""
         if module := self._loaded():
@@ -125,13 +129,8 @@ class SourceCode:
 
     def has(self, name: str) -> bool:
         """Whether there is a module of that name, among the `files` or else in their folder."""
-        if name not in self.files:
-            token = _RUNNING.set(None)  # the search asks the importers in its turn
-            try:
-                if found := _find(name, Path(self.files[self.main].path)):
-                    self.files[name] = found
-            finally:
-                _RUNNING.reset(token)
+        if name not in self.files and (found := _find(name, Path(self.path))):
+            self.files[name] = found
         return name in self.files
 
     def _loaded(self) -> ModuleType | None:
@@ -250,11 +249,19 @@ def _keep_out_of_numba_cache() -> None:
 
 
 class _Aliases(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """The last resort of an import: a module of the running code, under its plain name."""
+    """Gives a module of the running code under its plain name, unless a library has that name."""
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        running = _RUNNING.get()
-        return ModuleSpec(fullname, self) if running and running[0].has(fullname) else None
+        if (running := _RUNNING.get()) is None:
+            return None
+        code, aliases = running
+        token = _RUNNING.set(None)  # the search for a library asks the importers in its turn
+        try:
+            parent = fullname.rpartition(".")[0]
+            may_be_own = parent in aliases if parent else not is_library(fullname)
+            return ModuleSpec(fullname, self) if may_be_own and code.has(fullname) else None
+        finally:
+            _RUNNING.reset(token)
 
     def exec_module(self, module: ModuleType) -> None:
         running, name = _RUNNING.get(), module.__name__
@@ -273,8 +280,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def register(self, code: SourceCode) -> None:
         self._codes[code.package] = code
         if self not in sys.meta_path:
-            sys.meta_path.insert(0, self)
-            sys.meta_path.append(_Aliases())
+            sys.meta_path[:0] = self, _Aliases()
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, name = fullname.partition(".")

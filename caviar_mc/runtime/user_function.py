@@ -46,7 +46,7 @@ class Doubt(Settings):
     text: str
     """A clause that names the function."""
     truth_of: tuple[str, float] | None = None
-    """The process with its settings, and τ, if the doubt is of that quantile."""
+    """The process with its settings, and τ, of a doubted quantile. None for a doubt of order."""
 
 
 class PluginRecord(Settings):
@@ -129,6 +129,11 @@ class UserFunction:
             return self.recorded.code
         assert self.code is not None
         return self.code.digest
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether the trial has found that its results depend on earlier calls."""
+        return any(doubt.truth_of is None for doubt in self.doubts)
 
     @cached_property
     def where(self) -> str:

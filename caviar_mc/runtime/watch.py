@@ -72,7 +72,9 @@ class Watch:
         """Such as `mine (mine.py, line 7), in replication 7. To repeat it: caviar-mc replay …`."""
         if not note.began:
             return note.function
-        repeat = f". To repeat it: {self.command} {note.flags}" if self.command and note.flags else ""
+        repeat = (
+            f". To repeat it: {self.command} {note.flags}" if self.command and note.flags else ""
+        )
         return f"{note.function}, in {note.step}{repeat}"
 
     def over(self, perform: Callable[[Item], Result]) -> Callable[[Item], Result]:
@@ -117,10 +119,10 @@ def current_watch() -> Watch | None:
 def watching(command: str = "") -> Iterator[None]:
     """Watch this process and its local workers. The watcher writes to standard error."""
     with tempfile.TemporaryDirectory(prefix="caviar-mc-", ignore_cleanup_errors=True) as folder:
-        script = [sys.executable, "-I", "-S", __file__, folder, command, str(SLOW_SECONDS)]
+        arguments = folder, command, str(os.getpid()), str(SLOW_SECONDS)
         # The watcher sees its input close when this process ends, however that happens.
         with subprocess.Popen(
-            script,
+            [sys.executable, "-I", "-S", __file__, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             start_new_session=True,
@@ -183,9 +185,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_the_parents)
 
 
-def _keep_watch(watch: Watch, slow_seconds: float) -> None:
+def _keep_watch(watch: Watch, main: int, slow_seconds: float) -> None:
     """The watcher's whole life. A run that ends in order kills it."""
-    main, told = os.getppid(), set()
+    told = set()
     main_is_alive = threading.Thread(target=sys.stdin.buffer.read)
     main_is_alive.start()
     while main_is_alive.is_alive():
@@ -219,4 +221,4 @@ def _say(text: str) -> None:
 
 
 if __name__ == "__main__":
-    _keep_watch(Watch(Path(sys.argv[1]), sys.argv[2]), float(sys.argv[3]))
+    _keep_watch(Watch(Path(sys.argv[1]), sys.argv[2]), int(sys.argv[3]), float(sys.argv[4]))

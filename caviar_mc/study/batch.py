@@ -1,7 +1,7 @@
 """The results of some replications of one cell, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +9,22 @@ from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
 from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
+from caviar_mc.runtime.incidents import is_machine_failure
 
 OK, MISSING = b"ok", b""
+_OF_EVERY_METHOD = "status", "statistic", "p_value", "std_errors"
+_OF_SOME_METHODS = "failed_draws", "covered", "widths", "measures", "counts", "warnings"
 
 
 def status_of(error: Exception) -> bytes:
     return str(error).encode(errors="backslashreplace")
+
+
+def machine_failures(status: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which results failed for lack of memory, a file or a library, and are to be tried again."""
+    found: NDArray[np.bool_] = (status != OK) & (status != MISSING)
+    found[found] = [is_machine_failure(one.decode(errors="replace")) for one in status[found]]
+    return found
 
 
 @dataclass
@@ -36,6 +46,7 @@ class Batch:
     widths: Array | None = None  # (m, n, k + 1), of those intervals
     measures: Array | None = None  # (m, n, measures), of a forecaster's accuracy
     counts: Array | None = None  # (m, n, any): its fits, and the days that the measures leave out
+    warnings: NDArray[Any] | None = None  # (m, n) of bytes: those of users' code, one in each line
 
     @classmethod
     def empty(cls, replications: Any, methods: Sequence[str], k: int) -> Self:
@@ -62,7 +73,10 @@ class Batch:
         return whole
 
     def absorb(self, other: Self) -> None:
-        """Copy in whatever `other` holds of this batch's replications and methods."""
+        """Copy in whatever `other` holds of this batch's replications and methods.
+
+        A failure of the machine replaces nothing, for it may have been tried again since.
+        """
         places = np.searchsorted(self.replications, other.replications)
         shared = self.replications.take(places, mode="clip") == other.replications
         places = places[shared]
@@ -70,18 +84,30 @@ class Batch:
         for name in ("loss", "params", "on_bound"):
             getattr(self, name)[places[fitted]] = getattr(other, name)[shared][fitted]
         for mine, theirs in np.argwhere(self.methods[:, None] == other.methods):
-            for name in ("status", "statistic", "p_value", "std_errors"):
-                getattr(self, name)[mine, places] = getattr(other, name)[theirs, shared]
-            for name in ("failed_draws", "covered", "widths", "measures", "counts"):
+            target, source = places, np.flatnonzero(shared)
+            if (yields := machine_failures(other.status[theirs, source])).any():
+                yields &= self.status[mine, target] != MISSING
+                target, source = target[~yields], source[~yields]
+            for name in _OF_EVERY_METHOD:
+                getattr(self, name)[mine, target] = getattr(other, name)[theirs, source]
+            for name in _OF_SOME_METHODS:
                 if (values := getattr(other, name)) is not None:
-                    self.optional(name)[mine, places] = values[theirs, shared]
+                    self.optional(name)[mine, target] = values[theirs, source]
 
-    def optional(self, name: str) -> Array:
+    def without(self, methods: Sequence[str]) -> Self:
+        kept = ~np.isin(self.methods, methods)
+        names = "methods", *_OF_EVERY_METHOD, *_OF_SOME_METHODS
+        rows = {name: one[kept] for name in names if (one := getattr(self, name)) is not None}
+        return replace(self, **rows)
+
+    def optional(self, name: str) -> NDArray[Any]:
         """One of the optional arrays, made on first use."""
-        if getattr(self, name) is None:
+        if name == "warnings" and self.warnings is None:
+            self.warnings = np.full(self.status.shape, b"", dtype=object)
+        elif getattr(self, name) is None:
             lengths = {"failed_draws": (), "measures": (len(MEASURES),)}
             lengths["counts"] = (len(FIT_COUNTS) + len(MEASURES),)
             last = lengths.get(name, (self.params.shape[1] + 1,))
             setattr(self, name, np.full((*self.status.shape, *last), np.nan))
-        array: Array = getattr(self, name)
+        array: NDArray[Any] = getattr(self, name)
         return array

@@ -93,6 +93,8 @@ def _process_findings(cell: Cell) -> Iterator[Finding]:
         yield _monotonicity(dgp)
     else:
         yield Finding("Stability", "not examined for a process of your own, nor is the burn-in")
+        if doubt := dgp.truth_doubt(cell.tau):
+            yield Finding("Plug-ins", doubt, True)
     for name in dict(dgp.exogenous).keys() - used:
         yield Finding("Model", f"neither dgp nor model uses the exogenous series {name}", True)
 
@@ -200,6 +202,9 @@ def _plugin_findings(experiment: Experiment) -> Iterator[Finding]:
                 "its results are always computed afresh; give it in a file to reuse them"
             )
             yield Finding("Plug-ins", text, True)
+        for doubt in function.doubts:
+            if doubt.truth_of is None:
+                yield Finding("Plug-ins", doubt.text, True)
 
 
 def _sample_findings(cell: Cell) -> Iterator[Finding]:

@@ -105,7 +105,9 @@ class Manifest:
             "method_keys": self.method_keys,
             "published": [row.model_dump(exclude_none=True) for row in self.experiment.published],
         }
-        plugins = [function.record().model_dump() for function in self.experiment.plugins]
+        plugins = [
+            one.record().model_dump(exclude_defaults=True) for one in self.experiment.plugins
+        ]
         varies = any(keys != self.step_keys[0] for keys in self.step_keys)
         optional = {
             "accuracy_keys": self.accuracy_keys,

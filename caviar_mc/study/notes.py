@@ -42,6 +42,7 @@ def notes_under(summary: Summary, rows: Sequence[Row]) -> list[str]:
         *_days_left_out(rows),
         *_incomplete(summary, cells, _MOST_LINES),
         *_failed(summary, cells, subjects, _MOST_LINES),
+        *_warned(summary, cells, _MOST_LINES),
         *(_on_bound(summary, cells, _MOST_NAMED) if is_fitted else ()),
         *_refits(summary, cells, forecasters),
         *_agreement(summary, [row for row in tests if row.measure == "rate"]),
@@ -53,7 +54,7 @@ def details(summary: Summary) -> list[str]:
     cells, every = range(len(summary.tallies)), np.inf
     subjects = {name for tally in summary.tallies for name in tally.failures}
     lines = [*_incomplete(summary, cells, every), *_failed(summary, cells, subjects, every)]
-    lines += _on_bound(summary, cells, every)
+    lines += [*_warned(summary, cells, every), *_on_bound(summary, cells, every)]
     for cell in cells:
         lines += _refits(summary, [cell], summary.experiment.accuracy)
     return lines
@@ -215,6 +216,19 @@ def _failed(
             f"Bootstrap draws that failed and were left out, in all cells: {_counted(draws)}."
         ]
     return [*lines, *of_draws]
+
+
+def _warned(summary: Summary, cells: Sequence[int], most: float) -> list[str]:
+    subject, total, lines = "Replications in which a plug-in warned", Counter[str](), []
+    for place in cells:
+        if counts := summary.tallies[place].warnings:
+            text = ", ".join(f"{n:,} ({cause})" for cause, n in counts.items())
+            lines.append(f"{subject} at {summary.experiment.cells[place].label}: {text}.")
+            total.update({cause.partition(": ")[0]: n for cause, n in counts.items()})
+    if len(lines) <= most:
+        return lines
+    text = ", ".join(f"{n:,} ({cause})" for cause, n in total.most_common(_MOST_NAMED))
+    return [f"{subject}, in all cells: {text}. {_SEE_PAGE}"]
 
 
 def _counted(counts: Mapping[str, int]) -> str:

@@ -26,12 +26,25 @@ _ROUNDING_OF_P = 5e-5  # less than one of a bootstrap's 9,999 draws
 
 
 @dataclass(frozen=True)
-class _Result:
+class Result:
     """`statistics` holds a test's statistic, or the measures of accuracy."""
 
     status: bytes
     statistics: Sequence[float] = (np.nan,)
     p_value: float = np.nan
+
+    @classmethod
+    def of(cls, batch: Batch, m: int, i: int) -> Self:
+        """Of method m in the batch's replication i."""
+        measures = np.nan if batch.measures is None else batch.measures[m, i]
+        numbers = batch.statistic[m, i : i + 1] if np.isnan(measures).all() else measures
+        return cls(batch.status[m, i], np.asarray(numbers).tolist(), batch.p_value[m, i])
+
+    def differs_from(self, old: Self) -> bool:
+        """By more than rounding. Failures are alike if their type and file are."""
+        if self.status != OK or old.status != OK:
+            return self.status.partition(b", line ")[0] != old.status.partition(b", line ")[0]
+        return (self.against(old) or "").startswith("DIFFERS")
 
     def against(self, old: Self) -> str | None:
         """How it differs from the `old` result, if it does."""
@@ -75,12 +88,8 @@ def _narrate(
     stored: Batch,
     versions_of: Callable[[str], Versions],
 ) -> Iterator[str]:
-    def verdict(m: int, new: _Result) -> str:
-        place = m, index - 1
-        numbers = [stored.statistic[place]]
-        if m >= len(experiment.methods):
-            numbers = stored.optional("measures")[place].tolist()
-        old = _Result(stored.status[place], numbers, stored.p_value[place])
+    def verdict(m: int, new: Result) -> str:
+        old = Result.of(stored, m, index - 1)
         if old.status == MISSING:
             return "not stored"
         if (difference := new.against(old)) is None:
@@ -91,7 +100,7 @@ def _narrate(
     def failed(m: int, error: NumericalError, indent: str) -> Iterator[str]:
         trace = error.trace if isinstance(error, PluginError) else ""
         yield from (indent + one_line(line) for line in trace.splitlines())
-        yield f"{indent}failed: {one_line(str(error))}; {verdict(m, _Result(status_of(error)))}"
+        yield f"{indent}failed: {one_line(str(error))}; {verdict(m, Result(status_of(error)))}"
 
     yield f"Replication {index} at {cell.label}, seed {cell.seed}"
     try:
@@ -117,10 +126,10 @@ def _narrate(
             yield f"    standard errors: {errors}"
         result = outcome.result
         if outcome.measures is None:
-            new = _Result(OK, [result.statistic], result.p_value)
+            new = Result(OK, [result.statistic], result.p_value)
             text = f"statistic {result.statistic:.10g}, df {result.df}, p-value {new.p_value:.10g}"
         else:
-            new = _Result(OK, outcome.measures.tolist())
+            new = Result(OK, outcome.measures.tolist())
             text = ", ".join(map("{} {:.6g}".format, MEASURES, new.statistics))
         yield f"    {text}; {verdict(m, new)}"
 

@@ -1,9 +1,12 @@
 """Replications: each a simulated series under every method, in runs for one worker."""
 
+import copy
 import math
+import shlex
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +16,12 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import CaviarError, NumericalError
 from caviar_mc.inference.case import Case
 from caviar_mc.inference.method import Method, Outcome
+from caviar_mc.runtime import watch
+from caviar_mc.runtime.incidents import recording
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.study.batch import OK, Batch, status_of
 from caviar_mc.study.cell import Cell
+from caviar_mc.study.grid import shown
 from caviar_mc.version import NUMERICS_VERSION
 
 
@@ -75,8 +81,10 @@ def perform(task: Task) -> Done:
     batches = [(part.key, batch) for group in groups for part, batch in group]
     with single_threaded(), np.errstate(all="ignore"):
         for i, replication in enumerate(task.replications.tolist()):
+            first = task.groups[0][0].cell
             try:
-                path = task.groups[0][0].cell.path(replication)
+                with watch.step(partial(_whereabouts, first, replication)), recording() as of_path:
+                    path = first.path(replication)
             except NumericalError as error:
                 for _, batch in batches:
                     batch.status[:, i] = status_of(error)
@@ -84,9 +92,23 @@ def perform(task: Task) -> Done:
             for group in groups:
                 case = group[0][0].cell.case(replication, path)
                 for part, batch in group:
-                    _record_all(batch, i, part.methods.values(), part.cell, case)
+                    with watch.step(partial(_whereabouts, part.cell, replication)):
+                        _record_all(
+                            batch, i, part.methods.values(), part.cell, case, of_path.warnings
+                        )
     observations = len(task.groups) * len(task.replications) * task.days
     return Done(batches, observations, time.perf_counter() - began)
+
+
+def _whereabouts(cell: Cell, replication: int) -> tuple[str, str]:
+    """In words, and as the flags of `replay`."""
+    flags = ["--replication", str(replication)]
+    for name, value in cell.place.items():
+        if name in ("tau", "T", "holdout"):
+            flags += [f"--{name}", shown(value)] if value else []
+        elif value is not None:
+            flags += ["--param", f"{name}={shown(value)}"]
+    return f"replication {replication} at {cell.label}", shlex.join(flags)
 
 
 def outcome_of(method: Method, cell: Cell, case: Case, replication: int) -> Outcome:
@@ -113,14 +135,25 @@ def covered(intervals: Array, cell: Cell, case: Case) -> Array:
     return np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
 
 
-def _record_all(batch: Batch, i: int, methods: Iterable[Method], cell: Cell, case: Case) -> None:
-    """Run every method on replication i of the batch."""
+def _record_all(
+    batch: Batch, i: int, methods: Iterable[Method], cell: Cell, case: Case, of_path: Iterable[str]
+) -> None:
+    """Run every method on replication i of the batch. `of_path` holds its process's warnings."""
     replication = batch.replications.item(i)
     for m, method in enumerate(methods):
-        try:
-            outcome = outcome_of(method, cell, case, replication)
-        except NumericalError as error:
-            batch.status[m, i] = status_of(error)
+        outcome: Outcome | NumericalError
+        with recording() as incidents:
+            try:
+                outcome = outcome_of(method, cell, case, replication)
+            except NumericalError as error:
+                outcome = copy.copy(error)  # its traceback would keep the case alive
+        if incidents.machine_failure:  # even if in one draw of a bootstrap, which goes on without
+            batch.status[m, i] = status_of(incidents.machine_failure)
+            continue
+        if warnings := "\n".join([*of_path, *incidents.warnings]):
+            batch.optional("warnings")[m, i] = warnings.encode(errors="backslashreplace")
+        if isinstance(outcome, NumericalError):
+            batch.status[m, i] = status_of(outcome)
             continue
         result, batch.status[m, i] = outcome.result, OK
         batch.statistic[m, i], batch.p_value[m, i] = result.statistic, result.p_value

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from caviar_mc.errors import InputError, option
 from caviar_mc.models.estimators import Multistart
 from caviar_mc.runtime.workers import progress
-from caviar_mc.study.batch import MISSING, Batch
+from caviar_mc.study.batch import MISSING, Batch, machine_failures
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.replication import Done, Part, Task, perform
@@ -57,32 +57,33 @@ class Shard:
         return cls(int(match[1]), int(match[2]))
 
 
-def missing_work(manifest: Manifest, store: Store, shard: Shard) -> list[Task]:
+def missing_work(
+    manifest: Manifest, store: Store, shard: Shard, *, retry: bool = True
+) -> list[Task]:
     """For each cell and each set of methods, the shard's replications that lack just those.
 
-    Cells that share their paths, and lack the same replications, are one task.
+    Cells that share their paths, and lack the same replications, are one task. With `retry`,
+    a failure of the machine counts as lacking.
     """
     experiment = manifest.experiment
     work: dict[Hashable, tuple[dict[Hashable, list[Part]], NDArray[np.int64]]] = {}
     planned: dict[str, set[str]] = defaultdict(set)  # cells under different names can be the same
     for place, (cell, key) in enumerate(zip(experiment.cells, manifest.cell_keys, strict=True)):
         stored, step_keys = manifest.stored(store, place), manifest.step_keys[place]
-        mine = stored.replications % shard.count == shard.index % shard.count
-        missing = (stored.status[:, mine] == MISSING) & ~np.isin(step_keys, list(planned[key]))[
-            :, None
-        ]
+        is_new = ~np.isin(step_keys, list(planned[key]))[:, None]
         planned[key].update(step_keys)
-        patterns, which = np.unique(missing, axis=1, return_inverse=True)
+        missing = (stored.status == MISSING) & is_new
+        failed = machine_failures(stored.status) & is_new & retry
+        is_due = missing[: experiment.required_steps].any(axis=0) | failed.any(axis=0)
+        is_due &= stored.replications % shard.count == shard.index % shard.count
+        patterns, which = np.unique((missing | failed)[:, is_due], axis=1, return_inverse=True)
         for i, lacking in enumerate(patterns.T):
-            if lacking[: experiment.required_steps].any():
-                steps = zip(step_keys, experiment.steps(cell), strict=True)
-                replications = stored.replications[mine][which.ravel() == i]
-                groups, _ = work.setdefault(
-                    (cell.path_key, replications.tobytes()), ({}, replications)
-                )
-                groups.setdefault(cell.case_key, []).append(
-                    Part(key, cell, dict(compress(steps, lacking)))
-                )
+            steps = zip(step_keys, experiment.steps(cell), strict=True)
+            replications = stored.replications[is_due][which.ravel() == i]
+            groups, _ = work.setdefault((cell.path_key, replications.tobytes()), ({}, replications))
+            groups.setdefault(cell.case_key, []).append(
+                Part(key, cell, dict(compress(steps, lacking)))
+            )
     store.set_aside_damaged()
     return [Task(tuple(map(tuple, groups.values())), numbers) for groups, numbers in work.values()]
 

@@ -29,6 +29,7 @@ from caviar_mc.version import FORMAT_VERSION, __version__
 
 MANIFEST = "manifest.json"
 STORE = "store"
+_STALE = ".stale"
 
 
 Versions = dict[str, str]
@@ -125,7 +126,8 @@ class Store:
 
     def write(self, key: str, piece: Piece) -> None:
         arrays = {name: array for name, array in vars(piece.batch).items() if array is not None}
-        arrays["status"] = piece.batch.status.astype(bytes)  # as wide as the longest cause
+        for name in arrays.keys() & {"status", "warnings"}:
+            arrays[name] = arrays[name].astype(bytes)  # as wide as the longest text
         buffer = io.BytesIO()
         np.savez_compressed(
             buffer,
@@ -152,7 +154,8 @@ class Store:
     def adopt(self, other: "Store", key: str, replications: int, methods: Sequence[str]) -> None:
         """Copy the pieces of `other` that hold any of those results, so as to stand alone."""
         for path in other._paths(key):
-            if not (self.folder / key / path.name).exists():
+            own = self.folder / key / path.name
+            if not (own.exists() or own.with_suffix(_STALE).exists()):
                 with other._passing_over_damage(path):
                     piece = other._read_piece(path, key)
                     if piece.holds(methods, range(1, replications + 1)):
@@ -170,6 +173,21 @@ class Store:
                 if piece.holds([method], range(replication, replication + 1)):
                     return piece.versions
         return {}
+
+    def set_aside_stale(self, key: str, methods: Sequence[str] | None) -> None:
+        """Take the results of these methods, or else of all, out of use. Their pieces are kept."""
+        for path in self._paths(key):
+            with self._passing_over_damage(path):
+                piece = self._read_piece(path, key)
+            if path in self._damaged or not path.exists():
+                continue
+            rest = piece.batch.without(piece.batch.methods.tolist() if methods is None else methods)
+            if rest.methods.size < piece.batch.methods.size:
+                if rest.methods.size:
+                    self.write(key, Piece(rest, piece.versions))
+                with suppress(FileNotFoundError):  # another run has just set it aside
+                    path.replace(path.with_suffix(_STALE))
+        self._versions_read.clear()
 
     def set_aside_damaged(self) -> None:
         for path in self._damaged:

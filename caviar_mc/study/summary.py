@@ -5,7 +5,7 @@ Tables, plots and CSV files are views of these rows.
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -40,6 +40,7 @@ class Tally:
     failures: dict[str, dict[str, int]]  # the count of each cause, by what failed
     failed_draws: dict[str, int]  # of a bootstrap, in all valid replications
     refits: dict[str, Array]  # by forecaster, the sums of its FIT_COUNTS, where they are recorded
+    warnings: dict[str, int]  # the replications in which users' code gave each
 
 
 class PublishedRate(NamedTuple):
@@ -163,6 +164,7 @@ def _tally(experiment: Experiment, batch: Batch, fitted: Hits) -> Tally:
         missing_numbers=_in_words(missing),
         fits_on_bound=int(batch.on_bound[fitted].sum()),
         failures={subject: _failures(batch, m) for m, subject in enumerate(subjects)},
+        warnings=_warnings(batch),
         failed_draws={
             name: 0 if draws is None else int(np.nansum(draws[m]))
             for m, name in enumerate(experiment.methods)
@@ -176,17 +178,34 @@ def _tally(experiment: Experiment, batch: Batch, fitted: Hits) -> Tally:
 
 
 def _failures(batch: Batch, row: int) -> dict[str, int]:
-    """The count of each cause. Exceptions from one line count as one, with their first message."""
+    causes = Counter(batch.status[row].tolist())
+    return _counted({(cause,): n for cause, n in causes.items() if cause not in (OK, MISSING)})
+
+
+def _warnings(batch: Batch) -> dict[str, int]:
+    """Of all methods together, since a forecaster warns only under the first that asks for it."""
+    if batch.warnings is None:
+        return {}
+    lines = (b"\n".join(of_methods).split(b"\n") for of_methods in batch.warnings.T.tolist())
+    return _counted(Counter(tuple(filter(None, one)) for one in lines))
+
+
+def _counted(replications: Mapping[tuple[bytes, ...], int]) -> dict[str, int]:
+    """The replications that have each cause, from the number that have each list of causes.
+
+    Exceptions or warnings from one line count as one, with their first message.
+    """
     counts: Counter[str] = Counter()
     shown: dict[str, str] = {}
-    for status, count in Counter(batch.status[row].tolist()).items():
-        if status in (OK, MISSING):
-            continue
-        cause = status.decode(errors="replace")
-        if parts := _EXCEPTION.fullmatch(cause):
-            more = "…" if len(parts[2]) > _SHOWN_OF_MESSAGE else ""
-            cause = shown.setdefault(parts[1], f"{parts[1]}: {parts[2][:_SHOWN_OF_MESSAGE]}{more}")
-        counts[cause] += count
+
+    def short(cause: str) -> str:
+        if not (parts := _EXCEPTION.fullmatch(cause)):
+            return cause
+        more = "…" if len(parts[2]) > _SHOWN_OF_MESSAGE else ""
+        return shown.setdefault(parts[1], f"{parts[1]}: {parts[2][:_SHOWN_OF_MESSAGE]}{more}")
+
+    for causes, count in replications.items():
+        counts.update({short(cause.decode(errors="replace")): count for cause in causes})
     return dict(sorted(counts.items()))
 
 

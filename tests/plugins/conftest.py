@@ -52,7 +52,9 @@ def computed(monkeypatch):
     seen, compute = set(), running.compute
 
     def watch(work, *arguments, **options):
-        seen.update(one.test for task in work for one in task.methods)
+        seen.update(
+            one.test for task in work for part in task.parts for one in part.methods.values()
+        )
         return compute(work, *arguments, **options)
 
     def look():

@@ -34,6 +34,8 @@ def on_truth(test):
         ("density", "None", {"methods": DENSITY}, "but returned None"),
         ("density", "1", {"methods": {"m": {"density": "own", "widht": 1}}}, "widht: unknown key"),
         ("test", "0.3, 7.0", {"methods": TEST}, r"p-value outside \[0, 1\]"),
+        ("test", "0.3, fit.y[0] < 0.05", {"methods": TEST}, "True or False"),
+        ("dgp", "np.random.default_rng(42).random(n)", PROCESS, "whatever its rng"),
         ("test", "fit.loss", {"methods": TEST}, "a statistic alone"),
         ("test", "1, 2, 3", {"methods": TEST}, "a tuple of 3"),
         ("test", "1, 1", {"methods": {"m": {"test": "own", "k": 1}}}, "no such setting"),
