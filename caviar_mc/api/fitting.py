@@ -1,6 +1,7 @@
 """`fit`: a CAViaR model for one series, and its result."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -144,7 +145,10 @@ class FitResult(FitView):
                 f"'{method.test}' is a backtest; give None as its restriction", ("test",)
             )
         check_real(method, self._case, has_restriction=restriction is not None)
-        return method.run(self._case.afresh(), self._null(restriction), self._seed).result
+        case, null = self._case.afresh(), self._null(restriction)
+        if flaw := method.flaw(case, null, self._seed):
+            warnings.warn(flaw, stacklevel=2)
+        return method.run(case, null, self._seed).result
 
     def intervals(
         self,

@@ -296,6 +296,8 @@ class _Reporter:
     def _add_test(self, name: str, method: Method) -> None:
         assert self._null is not None
         result = self._result(f"{name} test", method, self._null)
+        if result and (flaw := method.flaw(self._case, self._null, self._seed)):
+            self._warnings.append(f"{flaw}.")
         label = f"{method.test}, bootstrap" if method.bootstrap else method.test
         density = method.density.density if method.density else None
         self.report.tests[name] = RestrictionTest(label, result, self._null.df, density)

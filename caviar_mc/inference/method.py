@@ -130,6 +130,10 @@ class Method(Settings):
         """Those that it will call besides the fit's, for `compilation.expect`."""
         return ()
 
+    def flaw(self, case: Case, null: Restriction | None, seed: Stream) -> str | None:
+        """Why a user's method would mislead. A study refuses it, and a real series warns."""
+        return None
+
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         """Lines on the steps that lead to the result."""
         if self.forecasters:
