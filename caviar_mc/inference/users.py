@@ -10,7 +10,7 @@ from pydantic import Field, InstanceOf
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
-from caviar_mc.errors import InputError, NumericalError, PluginError, StatisticAlone, under
+from caviar_mc.errors import InputError, NumericalError, StatisticAlone, under
 from caviar_mc.inference.bootstrap import DrawnStatistic
 from caviar_mc.inference.case import Case, Measure
 from caviar_mc.inference.densities import DENSITIES, Density
@@ -222,11 +222,6 @@ class PluginTest(Method):
     def measure(self, case: Case, null: Restriction | None) -> Measure:
         return DrawnStatistic.of(_InDraws(self, null) if null else self, null, self.draws(case))
 
-    def run(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
-        if case.is_real and (flaw := self.flaw(case, null, seed)):  # a study asks in its trial
-            raise PluginError(str(self.call.misuse(flaw)))
-        return super().run(case, null, seed)
-
     def flaw(self, case: Case, null: Restriction | None, seed: Stream) -> str | None:
         """Why its bootstrap would have no power, if its statistic stays when the null moves."""
         if not (self.bootstrap and self.takes_restriction and null):
@@ -240,10 +235,11 @@ class PluginTest(Method):
             except NumericalError:
                 return None
         return (
-            "gives the same statistic whatever null.gamma is, so its bootstrap would have no "
-            "power. The draws resemble the data, and null.gamma is moved to what is true of them: "
-            "use null.R @ fit.params - null.gamma, or fit.restricted(null). A test of the model "
-            "itself belongs in a study without a restriction"
+            f"{self.test} ({self.call.function.where}) gives the same statistic whatever "
+            "null.gamma is, so its bootstrap has no power against the restriction. The draws "
+            "resemble the data, and null.gamma is moved to what is true of them: use "
+            "null.R @ fit.params - null.gamma, or fit.restricted(null). A test of the model "
+            "itself needs no restriction"
         )
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:

@@ -26,7 +26,7 @@ from caviar_mc.runtime.compilation import ahead
 from caviar_mc.runtime.compilation.cache import Cache
 from caviar_mc.runtime.interruptions import stop_if_interrupted
 from caviar_mc.runtime.threads import ensure_standard_streams, single_threaded, usable_cores
-from caviar_mc.runtime.watch import Watch, current_watch
+from caviar_mc.runtime.watch import Watch, current_watch, step
 
 
 def serve(parent: int, kernels: Cache, missed: list[str], module: str) -> None:
@@ -220,7 +220,7 @@ class Workers:
         The first two are done here. One loads the kernels, which forked workers then inherit, and
         the other shows how long an item takes.
         """
-        task = partial(_performed, perform)
+        task = partial(_performed, perform, unit)
         yield task(items[:1])
         began = time.perf_counter()
         yield from map(task, [items[1:2]] if len(items) > 1 else [])
@@ -235,6 +235,6 @@ class Workers:
                 bar.update(len(part))
 
 
-def _performed(perform: Callable[[range], Result], items: range) -> tuple[range, Result]:
-    with single_threaded():
+def _performed(perform: Callable[[range], Result], unit: str, items: range) -> tuple[range, Result]:
+    with single_threaded(), step(lambda: (f"{unit} {items[0] + 1} to {items[-1] + 1}", "")):
         return items, perform(items)

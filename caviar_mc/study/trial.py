@@ -16,7 +16,6 @@ from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisu
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.densities import Need
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.users import PluginTest
 from caviar_mc.processes.tails import excess, tail_probability
 from caviar_mc.processes.users import PluginProcess
 from caviar_mc.runtime import watch
@@ -139,9 +138,9 @@ def _try_method(method: Method, cell: Cell, index: int) -> None:
             case.series.truth.shortfalls(cell.tau)  # which says what the process lacks
         for call in cell.schedules[name].model.calls:
             raise call.misuse(f"returns no shortfalls, but {method.test} needs them")
-    test, seed = method.at(cell.params), cell.method_seed(method, index)
-    if isinstance(test, PluginTest) and (flaw := test.flaw(case, cell.restriction, seed)):
-        raise test.call.misuse(flaw)
+    seed = cell.method_seed(method, index)
+    if flaw := method.at(cell.params).flaw(case, cell.restriction, seed):
+        raise PluginMisuse(flaw)
     outcome_of(method, cell, case, index)
 
 

@@ -91,27 +91,35 @@ def test_the_trial_covers_each_setting(run, values):
 
 @pytest.mark.parametrize(
     ("restriction", "written"),
-    [("b2 = b3", "b3 = b2"), ("b2 = b3 = -0.1", "b2 = -0.1, b3 = -0.1")],
+    [("b2 = b3", "b3 = b2"), ("b2 = b3 = -0.1", "b2 = -0.1, b3 = -0.1"), ("b2 / b3 = 1",) * 2],
 )
 def test_a_null_in_words_moves_with_the_draws(run, restriction, written):
     @plugin.test
     def spelt(fit, null):
         return fit.restricted(written).loss / fit.loss - 1
 
-    methods = {name: {"test": name, "bootstrap": 19} for name in ("spelt", "lr")}
-    result = run([spelt], methods, restriction=restriction, replications=4)
-    assert p_values(result, "spelt") == p_values(result, "lr")
+    @plugin.test
+    def twin(fit, null):
+        return fit.restricted(null).loss / fit.loss - 1
+
+    methods = {name: {"test": name, "bootstrap": 19} for name in ("spelt", "twin")}
+    result = run([spelt, twin], methods, restriction=restriction, replications=4)
+    assert p_values(result, "spelt") == p_values(result, "twin")
 
 
-def test_a_statistic_that_ignores_the_null_gets_no_bootstrap(run):
+def test_a_statistic_that_ignores_the_null_is_refused_or_warned_of(run):
     @plugin.test
     def gap(fit, null):
         return np.sum((null.R @ fit.params) ** 2)
 
     with pytest.raises(cm.InputError, match=r"whatever null\.gamma is"):
         run([gap], {"m": {"test": "gap", "bootstrap": 19}})
-    with pytest.raises(cm.CaviarError, match=r"whatever null\.gamma is"):
-        cm.fit(cm.simulate("norm(u)", 200)).test("b2 = b3", test=gap, bootstrap=19)
+    fit = cm.fit(cm.simulate("norm(u)", 200), plugins=[gap])
+    with pytest.warns(UserWarning, match=r"whatever null\.gamma is"):
+        fit.test("b2 = b3", test="gap", bootstrap=19)
+    assert "whatever null.gamma is" in words(
+        fit.summary(restriction="b2 = b3", bootstrap=19, jobs=1)
+    )
 
 
 def test_a_p_value_that_equals_alpha_rejects(write, run):
