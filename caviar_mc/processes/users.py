@@ -10,6 +10,7 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.plugin import Simulation
 from caviar_mc.processes.process import Dgp, Exogenous, Series, Truth
+from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, UserFunction
 
 
@@ -30,12 +31,17 @@ class PluginProcess(Dgp):
         return cls(written, written.at(params), used)
 
     def draw(self, rng: np.random.Generator, size: int, x: Exogenous) -> Series:
-        returned = self.call(size, rng)
+        # The state of `rng` also seeds the global generators, without a draw from it.
+        returned = self.call(size, rng, seed=Stream(rng.bit_generator.state["state"]["state"]))
         simulation = returned if isinstance(returned, Simulation) else Simulation(returned)
         y = self.call.series(simulation.y, size, "n values, or a Simulation of them")
         if np.isnan(y).any():
             self.call.finite(y)
         return Series(y, x, _GivenTruth(self.call, simulation, y.size))
+
+    def truth_doubt(self, tau: float) -> str | None:
+        doubts, subject = self.call.function.doubts, (self.call.describe(), tau)
+        return next((doubt.text for doubt in doubts if doubt.truth_of == subject), None)
 
     def identity(self) -> keys.Identity:
         function, settings = self.call.function, self.written.as_dict()

@@ -34,6 +34,8 @@ def on_truth(test):
         ("density", "None", {"methods": DENSITY}, "but returned None"),
         ("density", "1", {"methods": {"m": {"density": "own", "widht": 1}}}, "widht: unknown key"),
         ("test", "0.3, 7.0", {"methods": TEST}, r"p-value outside \[0, 1\]"),
+        ("test", "0.3, fit.y[0] < 0.05", {"methods": TEST}, "True or False"),
+        ("dgp", "np.random.default_rng(42).random(n)", PROCESS, "whatever its rng"),
         ("test", "fit.loss", {"methods": TEST}, "a statistic alone"),
         ("test", "1, 2, 3", {"methods": TEST}, "a tuple of 3"),
         ("test", "1, 1", {"methods": {"m": {"test": "own", "k": 1}}}, "no such setting"),
@@ -43,7 +45,12 @@ def on_truth(test):
         ("forecaster", "np.full(len(y) - window + 1, np.median(y))", FORECASTS, "looks ahead"),
         ("forecaster", "-np.abs(np.append(y[window:], 1))", FORECASTS, "looks ahead"),
         ("forecaster", "y[window - 1 :], np.append(y[window:], 0)", FORECASTS, "looks ahead"),
-        ("forecaster", "np.random.rand(len(y) - window + 1)", FORECASTS, "called rng"),
+        (
+            "forecaster",
+            "np.random.default_rng().random(len(y) - window + 1)",
+            FORECASTS,
+            "called rng",
+        ),
         (
             "forecaster",
             "y[window - 1 :]",
@@ -51,7 +58,7 @@ def on_truth(test):
             "returns no shortfalls",
         ),
         ("dgp", "rng.normal(size=n - 1)", PROCESS, r"shape \(440,\)"),
-        ("dgp", "np.random.randn(n)", PROCESS, "draw only from its rng"),
+        ("dgp", "np.random.default_rng().random(n)", PROCESS, "draw only from its rng"),
         ("dgp", "rng.normal(size=n)", on_truth("dq"), "gives no true quantiles"),
         (
             "dgp",
