@@ -10,6 +10,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.densities import Density
 from caviar_mc.inference.sandwich import inverse, invert
+from caviar_mc.inference.systems import between_series
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.vectors import dot, dots, least_squares, subtract
@@ -34,13 +35,16 @@ def score_statistic(
     weights = density.estimate(fit, series, seed)
     if correction:
         weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density
-    if not _take_out(free, weights, remainder):
+    if not take_out(free, weights, remainder):
         raise NumericalError("singular matrix")
     variance = np.dot(remainder, remainder.T)
     if correction:
         variance -= _noise_in_variance(free, weights, remainder)
     fitted_free = free if gradient is fit.gradient else directions @ fit.gradient.T
-    score = np.dot(remainder, rank_scores(fitted_free, fit.residuals, fit.interpolated, tau))
+    psi = rank_scores(fitted_free, fit.residuals, fit.interpolated, tau)
+    if fit.sample.series_count > 1:
+        variance += between_series(remainder, psi, fit.sample.series_count)
+    score = np.dot(remainder, psi)
     return float(score @ inverse(variance) @ score) / (tau * (1 - tau))
 
 
@@ -56,7 +60,7 @@ def _weighted_products(rows: Array, weights: Array, others: Array) -> Array:
 
 
 @kernel("b1(f8[:, ::1], f8[::1], f8[:, ::1])")
-def _take_out(free: Array, weights: Array, tested: Array) -> bool:
+def take_out(free: Array, weights: Array, tested: Array) -> bool:
     """Turn each row of `tested` into its residuals from a weighted regression on `free`."""
     gram = _weighted_products(free, weights, free)
     moments, coefficients = _weighted_products(free, weights, tested), np.empty(len(free))

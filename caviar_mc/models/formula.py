@@ -18,6 +18,7 @@ from caviar_mc.errors import InputError
 from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.compilation import helper, kernel
+from caviar_mc.runtime.user_function import Call
 
 Init = Literal["paper", "engle-manganelli"]
 
@@ -91,6 +92,11 @@ class Sample:
         return values
 
     @property
+    def series_count(self) -> int:
+        """A system's sample lays so many series end to end in y."""
+        return 1
+
+    @property
     def pinned(self) -> bool:
         """Whether `initial` is f_1 itself, rather than f_0."""
         return self.init == "engle-manganelli"
@@ -126,6 +132,10 @@ class Formula(ABC):
         """Whether f[t-1] has a coefficient, and is the only lag of f: what `lag_range` needs."""
         return False
 
+    def sample(self, y: Array, x: Mapping[str, Array], tau: float, init: Init) -> Sample:
+        """What it is fitted to."""
+        return Sample.of(y, tau, init, x)
+
     def check_regressors(self, sample: Sample) -> None:  # noqa: B027
         """Raise an InputError if `sample` lacks a regressor, or cannot tell two apart."""
 
@@ -147,6 +157,10 @@ class Formula(ABC):
     @abstractmethod
     def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
         """The β with the least check loss: what the estimator `profile` returns."""
+
+    def separates(self, restriction: Restriction | None) -> bool:
+        """Whether it is a system whose series, under this restriction, are fitted one by one."""
+        return False
 
     @property
     def kernels(self) -> tuple[object, ...]:
@@ -187,6 +201,15 @@ class Formula(ABC):
     def region(self, coefficient: int, lag_range: LagRange) -> tuple[float, float]:
         """The bounds that the search puts on this coefficient, whatever the others are."""
         return -np.inf, np.inf
+
+    def shortfall_multiple(self) -> float | None:
+        """The shortfall over the quantile, if the formula has its own. Else a fit estimates it."""
+        return None
+
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        """The user's functions that it calls."""
+        return ()
 
     def warnings(self, sample: Sample) -> Iterator[str]:
         """What a user should be told of a fit to this real series."""
