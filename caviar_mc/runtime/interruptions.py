@@ -40,8 +40,9 @@ class _Handler:
         if not self.is_received:
             self.is_received = True
             _thread.start_new_thread(self._remind, (number,))  # `threading` would take locks
-            if self.kind is Interrupted:  # joblib's thread can trip over a task just cancelled
-                threading.excepthook = lambda _: None
+            if self.kind is Interrupted:
+                threading.excepthook = lambda _: None  # joblib's can trip over a cancelled task
+                sys.unraisablehook = lambda _: None  # a destructor would print what it swallows
         raise self.kind
 
     def _remind(self, number: int) -> None:

@@ -142,3 +142,25 @@ def test_a_swallowed_signal_comes_again_but_leaves_the_cleaning_up_alone(ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         work()
     assert reached == ["the saving"]
+
+
+def test_the_program_stops_quietly_at_a_sigterm_that_a_destructor_swallows():
+    program = """
+import signal, time
+from caviar_mc import cli
+
+class Litter:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def work(**options):
+    Litter()
+    for _ in range(3000):
+        time.sleep(0.01)
+    print("the end")
+
+cli.app = work
+cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "\nInterrupted.\n")
