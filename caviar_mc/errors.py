@@ -44,6 +44,10 @@ class StatisticAlone(PluginMisuse):
     """A user's test gives no p-value, and was not bootstrapped."""
 
 
+class NotForecast(PluginMisuse):
+    """A user's function asks a forecaster for what it does not forecast."""
+
+
 class Interrupted(BaseException):
     """The command line's KeyboardInterrupt, which typer's versions give different exit statuses."""
 

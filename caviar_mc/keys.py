@@ -105,6 +105,12 @@ def system_formula(series: int) -> Identity:
     return {"kind": "mvcaviar", "series": series}
 
 
+def own_formula(
+    name: str, settings: Mapping[str, object], ranges: Mapping[str, Sequence[float]]
+) -> Identity:
+    return {"plugin": name, "settings": settings, "ranges": list(ranges.items())}
+
+
 def caviar(formula: Identity, estimator: Mapping[str, object], init: str) -> Identity:
     return {"model": formula, "estimator": estimator, "init": init}
 
@@ -162,8 +168,12 @@ def cell(
     lead_in: int,
     params: Mapping[str, float],
     init: str,
+    code: str,
 ) -> Identity:
-    """`params` are those that forecasters and users' functions name, and the DGP does not."""
+    """`params` are those that forecasters and users' functions name, and the DGP does not.
+
+    `code` holds the hashes of the user's functions that fit the model.
+    """
     return (
         {
             "numerics": numerics,
@@ -176,7 +186,7 @@ def cell(
             "restriction": restriction,
             "estimator": estimator,
         }
-        | _used({"holdout": holdout, "lead_in": lead_in, "params": params})
+        | _used({"holdout": holdout, "lead_in": lead_in, "params": params, "code": code})
         | ({} if init == "paper" else {"init": init})
     )
 

@@ -1,4 +1,4 @@
-"""Decorators that make a function of your own a density, test, backtest, forecaster or process.
+"""Decorators that let a config or a command name a function of your own.
 
 The function's name is its name in a config, and its keyword-only parameters are its settings. One
 called `rng` gets a `numpy.random.Generator` of its own. Give the file to a command with
@@ -6,16 +6,27 @@ called `rng` gets a `numpy.random.Generator` of its own. Give the file to a comm
 """
 
 from collections.abc import Callable as _Callable
+from collections.abc import Mapping as _Mapping
 from dataclasses import dataclass as _dataclass
 from typing import Any as _Any
 from typing import TypeVar as _TypeVar
 
 from caviar_mc.errors import InputError as _InputError
 
-__all__ = ["Simulation", "backtest", "density", "dgp", "forecaster", "test"]
+__all__ = [
+    "Simulation",
+    "backtest",
+    "density",
+    "dgp",
+    "estimator",
+    "forecaster",
+    "measure",
+    "model",
+    "test",
+]
 
 _Function = _TypeVar("_Function", bound=_Callable[..., _Any])
-_KIND = "caviar_mc_kind"  # the attribute that marks a function
+_KIND, _RANGES = "caviar_mc_kind", "caviar_mc_ranges"  # the attributes that mark a function
 
 
 @_dataclass(frozen=True)
@@ -25,6 +36,8 @@ class Simulation:
     y: the series.
     quantile: a function of τ that gives, for each value of y, its τ-quantile given the past.
     shortfall: likewise, its mean beyond that quantile.
+    x: further series by name, each as long as y, which models may use.
+    coefficients: a function of τ that gives a model's true coefficients, by name.
 
     >>> from scipy import stats
     >>> known = Simulation([0.3, -1.2], quantile=lambda tau: [stats.norm.ppf(tau)] * 2)
@@ -33,6 +46,8 @@ class Simulation:
     y: _Any
     quantile: _Callable[[float], _Any] | None = None
     shortfall: _Callable[[float], _Any] | None = None
+    x: _Mapping[str, _Any] | None = None
+    coefficients: _Callable[[float], _Mapping[str, float]] | None = None
 
 
 def density(function: _Function) -> _Function:
@@ -62,9 +77,11 @@ test.__test__ = False  # type: ignore[attr-defined]  # so that pytest does not c
 
 
 def backtest(function: _Function) -> _Function:
-    """`function(y, quantiles, shortfalls, tau)` returns what a test does.
+    """`function(forecast)` returns what a test does; so does `function(forecast, against)`.
 
-    `shortfalls` is None where the forecaster gives none.
+    A forecast has y, tau, quantiles, shortfalls, quantile(level), shortfall(level), pit and sd.
+    The function may instead take (y, quantiles, shortfalls, tau). `shortfalls` is None where the
+    forecaster gives none.
 
     >>> from scipy import stats
     >>> @backtest
@@ -87,6 +104,59 @@ def forecaster(function: _Function) -> _Function:
     ...     return np.full(len(y) - window + 1, np.quantile(y[:window], tau))
     """
     return _marked(function, "forecaster")
+
+
+def model(*_: _Any, **ranges: tuple[float, float]) -> _Callable[[_Function], _Function]:
+    """Names the coefficients of a recursion, each with the range in which it is sought.
+
+    `function(params, y, first, tau)` returns the quantile f of each day of y and of the day after,
+    each from the days before it: len(y) + 1 values, of which f[0] is `first`.
+
+    >>> import numpy as np
+    >>> @model(level=(-5, 0), slope=(-2, 0))
+    ... def arch(params, y, first, tau):
+    ...     return np.append(first, params[0] + params[1] * np.abs(y))
+    """
+    if _ or not ranges:
+        raise _InputError("give each coefficient its range, as in @plugin.model(b0=(-2, 0))")
+    for name, ends in ranges.items():
+        try:
+            low, high = map(float, ends)
+        except (TypeError, ValueError):
+            low = high = 0.0
+        if not 0 < high - low < float("inf"):
+            raise _InputError(f"the range of {name} must be (low, high), finite and rising")
+        ranges[name] = low, high
+
+    def mark(function: _Function) -> _Function:
+        setattr(_marked(function, "model"), _RANGES, ranges)
+        return function
+
+    return mark
+
+
+def estimator(function: _Function) -> _Function:
+    """`function(model, y, tau)` returns the coefficients, or (coefficients, covariance).
+
+    The model has `names`, `quantiles(params)`, `gradient(params)`, and `fit()` for our own fit.
+
+    >>> @estimator
+    ... def shrunk(model, y, tau, *, share=0.9):
+    ...     return share * model.fit().params
+    """
+    return _marked(function, "estimator")
+
+
+def measure(function: _Function) -> _Function:
+    """`function(forecast, truth)` returns one number, which a study averages over its samples.
+
+    Both are as a backtest gets them. A `function(forecast)` serves for a real series too.
+
+    >>> @measure
+    ... def squared_error(forecast, truth):
+    ...     return ((forecast.quantiles - truth.quantiles) ** 2).mean()
+    """
+    return _marked(function, "measure")
 
 
 def dgp(function: _Function) -> _Function:

@@ -113,7 +113,7 @@ def backtest_file(
 
 def evaluate_record(record: Record, plugins: Plugins) -> Evaluation:
     battery, (samples, found) = (
-        Battery(Registry.load(plugins).own("backtest"), _SEED),
+        Battery.of(Registry.load(plugins), _SEED),
         record.samples(),
     )
     source, doubts = tuple(record.source), tuple(record.warnings)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from caviar_mc.api.inputs import as_real_series, pandas
+from caviar_mc.api.inputs import as_mapping, as_real_series, pandas
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
 from caviar_mc.errors import InputError, under
@@ -246,7 +246,7 @@ class FitResult(FitView):
 
     @cached_property
     def _held_out(self) -> Backtest | None:
-        battery = Battery(self._registry.own("backtest"), self._seed)
+        battery = Battery.of(self._registry, self._seed)
         return battery.backtest(self._case, FITTED) if self._case.holdout else None
 
     def _null(self, restriction: Any) -> Restriction | None:
@@ -290,13 +290,13 @@ class FitSettings(ModelSettings):
 
 def fit(
     y: ArrayLike,
-    model: str = "as",
+    model: Named = "as",
     tau: float = 0.05,
     *,
     x: Mapping[str, ArrayLike] | None = None,
     holdout: int = 0,
     init: Init = "paper",
-    estimator: str | Mapping[str, Any] = "profile",
+    estimator: Named | Mapping[str, Any] = "profile",
     G: float | None = None,
     seed: int = 2021,
     plugins: Plugins = None,
@@ -308,12 +308,12 @@ def fit(
     x: the exogenous series that the equation uses, by name, each with a value for each return.
     holdout: how many of the last returns are kept out of the fit, for backtests.
     init: how the recursion starts: paper or engle-manganelli.
-    estimator: profile, multistart, or a mapping of `name` and settings, such as
-        {"name": "profile", "lag_range": (0, 0.95)}.
+    estimator: profile, multistart, a function of your own, or a mapping of `name` and settings,
+        such as {"name": "profile", "lag_range": (0, 0.95)}.
     G: the adaptive model's smoothing constant; by default 10.
     seed: of the random starts of multistart, of simulated ARB, and of the bootstrap.
-    plugins: files or decorated functions. Their densities and tests can then be given by name,
-        and the summary has their tests and backtests.
+    plugins: files or decorated functions. They can then be given by name, and the summary has
+        their tests, backtests and measures.
 
     >>> import caviar_mc as cm
     >>> y = cm.simulate({"variance": "0.05 + 0.9 * h[t-1] + 0.05 * y[t-1]^2"}, 1500)
@@ -329,7 +329,7 @@ def fit(
 
 def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
     registry = Registry.load(plugins)
-    model, T = _model(given), data.y.size - given.holdout
+    model, T = _model(given, registry), data.y.size - given.holdout
     if given.holdout and T <= 0:
         cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"
         raise InputError(cause, ("holdout",))
@@ -340,16 +340,25 @@ def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
     case = Case(data, given.tau, T, {FITTED: Schedule(model, T)}, seeds, is_real=True)
     check_regressors(model.formula, case.sample)
     for name in data.x:
-        if name not in model.exogenous_names:
+        if not model.uses(name):
             remedy = f"add a term such as c * {name}[t-1], or leave the series out"
             raise InputError(f"the model does not use the series '{name}'; {remedy}")
     return FitResult(case, registry)
 
 
-def _model(given: FitSettings) -> Caviar:
+def _model(given: FitSettings, registry: Registry) -> Caviar:
     garch = MODELS.get(given.model.strip().lower()) if isinstance(given.model, str) else None
     if not isinstance(garch, GarchModel):
-        return given.caviar(given.model)
+        chosen = {
+            "model": as_mapping(given.model),
+            "estimator": as_mapping(given.estimator, "name"),
+        }
+        registry, named = registry.naming(chosen)
+        own = registry.own_settings(written := named["model"])
+        for key in written.keys() - {"model", *own}:
+            raise InputError("unknown key; give our own settings as arguments", ("model", key))
+        settings = given.model_copy(update={"estimator": named["estimator"]})
+        return registry.caviar(written.get("model"), settings, own)
     if (given.estimator, given.init, given.G) != ("profile", "paper", None):
         raise InputError("a GARCH model is fitted by its likelihood, and takes no other setting")
     return with_coefficients(garch)

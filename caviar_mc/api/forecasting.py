@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
 from caviar_mc import limits
-from caviar_mc.api.inputs import as_real_series, pandas
+from caviar_mc.api.inputs import as_mapping, as_real_series, pandas
 from caviar_mc.arrays import Array, Dates
 from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse, under
 from caviar_mc.inference.battery import Backtest, Battery
@@ -34,11 +34,12 @@ from caviar_mc.reports.series_summary import (
 )
 from caviar_mc.runtime import files
 from caviar_mc.runtime.interruptions import interruptible
-from caviar_mc.runtime.settings import Integer, Probability, Seed, as_list
+from caviar_mc.runtime.settings import Integer, Probability, Seed, as_list, described
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, worker_count
+from caviar_mc.study.forecasters import as_if
 
 
 class ForecastResult:
@@ -58,7 +59,10 @@ class ForecastResult:
         if not self._draws:
             return
         try:
-            if cause := self._case.schedules[name].model.why_no_null_process:
+            model = self._case.schedules[name].model
+            if not (model.is_fitted or self._battery.own):
+                raise NumericalError("it fits nothing, so there is nothing to allow for")
+            if cause := model.why_no_null_process:
                 raise NumericalError(cause)
             with single_threaded():
                 self._case.draws(name)
@@ -151,7 +155,7 @@ class ForecastResult:
         }
 
 
-NameOrFunction = str | Callable[..., Any]
+NameOrFunction = str | Callable[..., Any] | Mapping[str, Any]
 
 
 class ForecastSettings(ModelSettings):
@@ -183,24 +187,26 @@ def forecast(
     bootstrap: int | None = None,
     seed: int = 2021,
     plugins: Plugins = None,
+    estimator: NameOrFunction | None = None,
 ) -> ForecastResult:
     """Forecast the `tau`-quantile and the shortfall of each return after the first `window`.
 
     models: names or equations as in `fit`; garch, gjr or tgarch, each also with -normal;
-        riskmetrics; hsN as in hs250; or a function of your own, with any settings given by
-        `functools.partial`.
+        riskmetrics; hsN as in hs250; a function of your own, with any settings given by
+        `functools.partial`; or a mapping, as a config's forecaster: {"dgp": ...}, or
+        {"model": ...} with settings other than those of the window.
     refit: the days between fits; 0 fits once.
     expanding: fit all earlier returns, rather than the last `window`.
     x: exogenous series by name, each with a value for each return.
     lag_range: the lowest and highest coefficient on f[t-1]; by default (0, 0.95).
-    init, G: as in `fit`.
+    init, G, estimator: as in `fit`.
     jobs: the number of worker processes; by default one for each core.
     progress: show a bar on standard error.
     bootstrap: a number of draws, such as 199, for backtests that allow for the fitting. Each draw
         repeats all the fits.
     seed: of those draws.
-    plugins: files or decorated functions. Their forecasters can then be given by name, and their
-        backtests are run beside ours.
+    plugins: files or decorated functions. Their models can then be given by name, and their
+        backtests and measures are run beside ours.
 
     >>> import caviar_mc as cm
     >>> y = cm.simulate({"variance": "0.05 + 0.9 * h[t-1] + 0.05 * y[t-1]^2"}, 1500)
@@ -213,7 +219,7 @@ def forecast(
     settings = ForecastSettings.parse(
         {"models": models, "tau": tau, "lag_range": lag_range, "init": init, "G": G}
         | {"window": window, "refit": refit, "expanding": expanding}
-        | {"bootstrap": bootstrap, "seed": seed}
+        | {"bootstrap": bootstrap, "seed": seed, "estimator": estimator}
     )
     return forecast_series(as_real_series(y, x), settings, plugins, jobs, progress=progress)
 
@@ -223,11 +229,11 @@ def forecast_series(
 ) -> ForecastResult:
     """Every model is checked before any is fitted."""
     registry, workers = Registry.load(plugins), Workers(worker_count(jobs), progress)
-    models = _forecasters(given, registry)
+    models = _forecasters(given, registry, list(data.x))
     has_plugins = registry.functions or any(model.calls for model in models.values())
     with interruptible(), watching() if has_plugins else nullcontext():
         case = _checked_case(data, models, given)
-        battery = Battery(registry.own("backtest"), Stream(given.seed))
+        battery = Battery.of(registry, Stream(given.seed))
         return ForecastResult(case, battery, given.bootstrap, workers)
 
 
@@ -246,7 +252,7 @@ def _checked_case(data: Series, models: Mapping[str, Model], given: ForecastSett
             except PluginError:  # its forecasts will say on which day, and cost no other model
                 pass
     for name in data.x:
-        if not any(name in model.exogenous_names for model in models.values()):
+        if not any(model.uses(name) for model in models.values()):
             raise InputError(
                 f"no model uses the series '{name}'; give an equation with {name}[t-1], or leave "
                 "the series out"
@@ -282,27 +288,45 @@ def _day(series: Series, day: int) -> str:
     return str(np.datetime_as_string(series.dates[day], "auto"))
 
 
-def _forecasters(given: ForecastSettings, registry: Registry) -> dict[str, Model]:
-    """`lag_range` and `G` go to the models that have a use for them; some model must."""
+def _forecasters(
+    given: ForecastSettings, registry: Registry, series: list[str]
+) -> dict[str, Model]:
+    """`lag_range`, `estimator` and `G` go to the models that have a use for them; some must."""
     if not 1 <= len(given.models) <= limits.METHODS:
         raise InputError(f"give from 1 to {limits.METHODS} models, not {len(given.models)}")
+    registry, shared = registry.naming(
+        {key: getattr(given, key) for key in ModelSettings.model_fields}
+        | {"estimator": given.estimator and as_mapping(given.estimator, "name")}
+    )
     forecasters: dict[str, Model] = {}
     for model in given.models:
-        if isinstance(model, str):
-            name = model.strip()
-            forecaster = registry.forecaster(name, given)
-        elif callable(model):
-            function, settings = (
-                (model.func, model.keywords) if isinstance(model, partial) else (model, {})
-            )
-            with under("models"):
-                registry, name = registry.adopting(function, "forecaster")
-                call = registry.of_kind("forecaster")[name].call(settings)
-            name, forecaster = call.describe(), PluginForecaster(call)
-        else:
-            raise InputError("each must be a name, an equation or a function", ("models",))
+        with under("models") if not isinstance(model, str) else nullcontext():
+            registry, written = registry.naming(as_mapping(model))
+            name, forecaster = _forecaster(written, shared, registry, given.tau, series)
         if name in forecasters:
             raise InputError(f"the model '{name}' is given twice")
         forecasters[name] = forecaster
     given.check_used(forecasters.values())
     return forecasters
+
+
+def _forecaster(
+    written: dict[str, Any],
+    shared: dict[str, Any],
+    registry: Registry,
+    tau: float,
+    series: list[str],
+) -> tuple[str, Model]:
+    """With its name. Its own settings go before the `shared` ones."""
+    if "dgp" in written:
+        model = as_if(written, tau, series)
+        return model.process.describe(), model
+    if not isinstance(written.get("model"), str):
+        raise InputError("each must be a name, an equation, a function or a mapping")
+    own, name = registry.own_settings(written), written.pop("model").strip()
+    ours = {key: value for key, value in written.items() if key not in own}
+    forecaster = registry.forecaster(name, ModelSettings.parse(shared | ours), own)
+    ModelSettings.parse(ours).check_used([forecaster])
+    if isinstance(forecaster, PluginForecaster):
+        return forecaster.call.describe(), forecaster
+    return described(name, written), forecaster

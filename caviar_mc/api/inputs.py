@@ -1,6 +1,8 @@
 """Arrays, lists and pandas objects from a caller, as checked arrays."""
 
 import warnings
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,3 +88,17 @@ def as_exogenous(x: Any, y: object) -> dict[str, Array]:
     if not hasattr(x, "items") or getattr(x, "ndim", 2) != 2:
         raise InputError('x must give each series a name, as in x={"vix": vix}')
     return {str(name): as_companion(values, f"x['{name}']", y) for name, values in x.items()}
+
+
+def as_mapping(given: Any, key: str = "model") -> Any:
+    """A model or an estimator with its settings, however it is written, as a config has it.
+
+    A command line writes the mapping as text, in braces.
+    """
+    if isinstance(given, partial):
+        return {key: given.func, **given.keywords}
+    if isinstance(given, str) and given.strip().startswith("{"):
+        from caviar_mc.study.document import read_braces  # which other commands need not load
+
+        given = read_braces(given)
+    return dict(given) if isinstance(given, Mapping) else {key: given}

@@ -20,7 +20,8 @@ _OUTPUT = Group("Output")
 def fit(
     reading: Reading,
     model: Annotated[
-        str, _MODEL.option("TEXT", "sav, as, igarch, igjr, adaptive, or an equation.")
+        str,
+        _MODEL.option("TEXT", "sav, as, igarch, igjr, adaptive, an equation, garch, or your own."),
     ] = "as",
     tau: Annotated[str, _MODEL.option("X", "The quantile level.")] = "0.05",
     lag_range: Annotated[
@@ -33,6 +34,9 @@ def fit(
     G: Annotated[
         float | None, _MODEL.option("X", "The adaptive model's constant. [default: 10]", "--G")
     ] = None,
+    estimator: Annotated[
+        str, _MODEL.option("NAME", "profile, multistart or your own; with settings, {name: ...}.")
+    ] = "profile",
     holdout: Annotated[int, _TESTS.option("N", "Keep the last N returns out, for backtests.")] = 0,
     test: Annotated[
         list[str] | None, _TESTS.option("TEXT", 'A restriction to test, as in "b2 = b3".')
@@ -95,6 +99,7 @@ def fit(
     """
     from caviar_mc.api.files import read_file, write_columns
     from caviar_mc.api.fitting import FitSettings, fit_series
+    from caviar_mc.api.inputs import as_mapping
 
     if (level or invert) and bootstrap is None:
         raise InputError("--level and --invert are for bootstrap intervals; add --bootstrap 999")
@@ -102,8 +107,8 @@ def fit(
     data, series = read_file(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
-    estimator = "profile" if lag_range is None else {"name": "profile", "lag_range": lag_range}
-    given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
+    narrowed = as_mapping(estimator, "name") | {"lag_range": lag_range} if lag_range else None
+    given = {"model": model, "estimator": narrowed or estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
     fitted = fit_series(data, settings, plugin)
 

@@ -28,7 +28,7 @@ def forecast(
         _MODELS.option(
             "TEXT",
             "sav, as, igarch, igjr, adaptive or an equation; garch, gjr or tgarch, each also with "
-            "-normal; riskmetrics; or hsN as in hs250. May be repeated. [default: as]",
+            "-normal; riskmetrics; hsN as in hs250; or {dgp: ...}. May be repeated. [default: as]",
         ),
     ] = None,
     tau: Annotated[str, _MODELS.option("X", "The quantile level.")] = "0.05",
@@ -41,6 +41,9 @@ def forecast(
     ] = "paper",
     G: Annotated[
         float | None, _MODELS.option("X", "The adaptive model's constant. [default: 10]", "--G")
+    ] = None,
+    estimator: Annotated[
+        str | None, _MODELS.option("NAME", "profile, multistart or your own. [default: profile]")
     ] = None,
     out: Annotated[Path | None, _OUTPUT.option("FILE", "Write the forecasts as CSV.")] = None,
     plot: Annotated[Path | None, _OUTPUT.option("FILE", "Draw each model's forecasts.")] = None,
@@ -69,7 +72,7 @@ def forecast(
     settings = ForecastSettings.parse(
         {"models": model or "as", "tau": tau, "lag_range": lag_range, "init": init, "G": G}
         | {"window": window, "refit": refit, "expanding": expanding}
-        | {"bootstrap": bootstrap, "seed": seed}
+        | {"bootstrap": bootstrap, "seed": seed, "estimator": estimator}
     )
     data, series = read_file(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)

@@ -30,7 +30,7 @@ class Accuracy(Method):
 
     def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
         measures, is_known = np.full(len(MEASURES), np.nan), case.series.truth.knows_quantiles
-        if self.forecasts == TRUTH and not is_known:
+        if not case.holdout or (self.forecasts == TRUTH and not is_known):
             return Outcome(measures=measures)
         sample = case.forecasts(self.forecasts)
         days: list[Array] = [sample.hits.astype(float), sample.losses("tick"), sample.losses("fz0")]

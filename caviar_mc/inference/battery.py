@@ -1,13 +1,14 @@
 """The backtests that are printed for a real series, and the `Backtest` that holds their results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from html import escape
+from typing import Self
 
 import numpy as np
 
-from caviar_mc.errors import NumericalError, PluginError, PluginMisuse, StatisticAlone
+from caviar_mc.errors import NotForecast, NumericalError, PluginError, PluginMisuse, StatisticAlone
 from caviar_mc.inference.backtests import (
     EXCEEDANCE_TESTS,
     SHORTFALL_TESTS,
@@ -24,7 +25,9 @@ from caviar_mc.inference.exceedances import (
     kupiec,
     traffic_light,
 )
+from caviar_mc.inference.hypothesis import TestResult
 from caviar_mc.inference.method import Method
+from caviar_mc.inference.registry import Registry
 from caviar_mc.models.caviar import multiple_of, shortfalls_of
 from caviar_mc.models.forecasts import ForecastSample, average
 from caviar_mc.processes.tails import Hits
@@ -106,19 +109,28 @@ class Backtest:
 
 @dataclass(frozen=True)
 class Battery:
-    """Our backtests and the user's `own`, with a `seed` for any that draws random numbers.
+    """Our backtests, and all of the user's that suit a real series; a `seed` serves any that draws.
 
     `warnings` gains a sentence for each of the user's that fails.
     """
 
     own: Sequence[Method] = ()
     seed: Stream = NO_SEED
+    measures: Mapping[str, Method] = field(default_factory=dict)
+    comparisons: Sequence[Method] = ()
     warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, registry: Registry, seed: Stream) -> Self:
+        return cls(registry.own("backtest"), seed, registry.own_measures, registry.own_comparisons)
 
     def backtest(self, case: Case, name: str) -> Backtest:
         """Of the forecasts of that name, taken as given."""
         sample, own = case.forecasts(name), [one.test for one in self.own]
-        found = self._p_values(case, self._methods(name))
+        found = self._p_values(case, self._methods(case, name))
+        measured = {
+            key: self.result(case, one.having(forecasts=name)) for key, one in self.measures.items()
+        }
         exact = [ExceedanceTest.of({"test": test, "exact": True}) for test in EXCEEDANCE_TESTS]
         last_year = sample.hits[-BASEL_DAYS:] if sample.y.size >= BASEL_DAYS else None
         return replace(
@@ -129,6 +141,7 @@ class Battery:
             nolde_ziegel_p_value=found["nolde_ziegel"],
             mcneil_frey_p_value=found["mcneil_frey"],
             exact_p_values=self._p_values(case, [one.having(forecasts=name) for one in exact]),
+            measures={key: one and one.statistic for key, one in measured.items()} or None,
             plugin_p_values={test: found[test] for test in own} or None,
             traffic_light=traffic_light(sample.hits, sample.p),
             traffic_light_250=None if last_year is None else traffic_light(last_year, sample.p),
@@ -137,43 +150,47 @@ class Battery:
 
     def draw(self, case: Case, name: str, count: int, workers: Workers, label: str) -> int:
         """Make the draws for `with_bootstrap`, once for all tests. Returns how many failed."""
-        measures = [method.measure(case, None) for method in self._methods(name, count)]
+        measures = [method.measure(case, None) for method in self._methods(case, name, count)]
         return int(np.isnan(case.draws(name).table(measures, count, workers, label)).all(0).sum())
 
     def with_bootstrap(self, backtest: Backtest, case: Case, name: str, count: int) -> Backtest:
-        ranks = self._p_values(case, self._methods(name, count))
+        ranks = self._p_values(case, self._methods(case, name, count))
         return replace(
             backtest,
-            bootstrap_p_values={test: ranks[test] for test in EXCEEDANCE_TESTS},
-            shortfall_bootstrap_p_value=ranks["shortfall"],
-            nolde_ziegel_bootstrap_p_value=ranks["nolde_ziegel"],
-            mcneil_frey_bootstrap_p_value=ranks["mcneil_frey"],
+            bootstrap_p_values={test: ranks[test] for test in EXCEEDANCE_TESTS if test in ranks}
+            or None,
+            shortfall_bootstrap_p_value=ranks.get("shortfall"),
+            nolde_ziegel_bootstrap_p_value=ranks.get("nolde_ziegel"),
+            mcneil_frey_bootstrap_p_value=ranks.get("mcneil_frey"),
             plugin_bootstrap_p_values={one.test: ranks[one.test] for one in self.own} or None,
         )
 
-    def _methods(self, name: str, draws: int | None = None) -> list[Method]:
-        ours = [ExceedanceTest.of({"test": test}) for test in EXCEEDANCE_TESTS]
-        methods = [
-            *ours,
-            *(ShortfallTest.of({"test": test}) for test in SHORTFALL_TESTS),
-            *self.own,
-        ]
-        return [method.having(forecasts=name, bootstrap=draws) for method in methods]
+    def result(self, case: Case, method: Method) -> TestResult | None:
+        """None where there is none. If that is the doing of a user's function, a warning says so."""
+        try:
+            return method.run(case, None, self.seed).result
+        except StatisticAlone:
+            return None
+        except NumericalError as error:
+            if isinstance(error, PluginMisuse) and not isinstance(error, NotForecast):
+                raise
+            if method.call and (isinstance(error, PluginError) or method.test == "measure"):
+                function = method.call.function
+                warning = f"The {function.kind} {function.name} failed: {error}."
+                self.warnings.extend({warning}.difference(self.warnings))
+        return None
+
+    def _methods(self, case: Case, name: str, draws: int | None = None) -> list[Method]:
+        """Where nothing is fitted, ours have nothing for a bootstrap to allow for."""
+        ours: list[Method] = [ExceedanceTest.of({"test": test}) for test in EXCEEDANCE_TESTS]
+        ours += [ShortfallTest.of({"test": test}) for test in SHORTFALL_TESTS]
+        if draws and not case.schedules[name].model.is_fitted:
+            ours = []
+        return [method.having(forecasts=name, bootstrap=draws) for method in (*ours, *self.own)]
 
     def _p_values(self, case: Case, methods: Sequence[Method]) -> PValues:
-        found: PValues = dict.fromkeys(method.test for method in methods)
-        for method in methods:
-            try:
-                found[method.test] = method.run(case, None, self.seed).result.p_value
-            except StatisticAlone:
-                pass
-            except PluginMisuse:
-                raise
-            except NumericalError as error:
-                warning = f"The backtest {method.test} failed: {error}."
-                if isinstance(error, PluginError) and warning not in self.warnings:
-                    self.warnings.append(warning)
-        return found
+        results = {method.test: self.result(case, method) for method in methods}
+        return {test: result and result.p_value for test, result in results.items()}
 
 
 def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream) -> Backtest:

@@ -9,14 +9,14 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from caviar_mc.errors import NumericalError, option
+from caviar_mc.errors import option
 from caviar_mc.inference.backtests import NEWEY_WEST_LAGS, DieboldMariano
 from caviar_mc.inference.battery import Backtest, Battery
-from caviar_mc.inference.case import Case
+from caviar_mc.inference.case import TRUTH, Case
+from caviar_mc.inference.method import Method
 from caviar_mc.models.forecasts import ForecastSample, Loss
 from caviar_mc.models.model import Schedule
 from caviar_mc.processes.tails import FAR_TAIL, Hits, tail_probability, wrong_sign
-from caviar_mc.runtime.streams import NO_SEED
 
 # With fewer expected exceedances, configs/backtesting/comparison_sizes.yaml finds up to thrice the
 # nominal size.
@@ -25,11 +25,14 @@ _ENOUGH_TO_COMPARE = 50
 
 @dataclass(frozen=True)
 class Comparison:
-    """A Diebold–Mariano test. The statistic is negative where `first` has the lower loss."""
+    """A Diebold–Mariano test, whose statistic is negative where `first` has the lower `loss`.
+
+    For a backtest of the user's, `loss` is its name.
+    """
 
     first: str
     second: str
-    loss: Loss
+    loss: str
     statistic: float | None
     p_value: float | None
 
@@ -66,7 +69,8 @@ class Evaluation:
 
     @property
     def can_bootstrap(self) -> bool:
-        return any(not one.model.why_no_null_process for one in self.case.schedules.values())
+        models = [one.model for one in self.case.schedules.values()]
+        return any(model.is_fitted and not model.why_no_null_process for model in models)
 
     def lag_range(self, name: str) -> tuple[float, float] | None:
         return self.case.schedules[name].model.lag_range if self.schedule else None
@@ -120,7 +124,15 @@ def evaluate(
         backtests[name] = _dated(backtest, days, case.forecasts(name).hits)
     samples = {name: case.forecasts(name) for name in descriptions}
     pairs = [(a, b) for a, b in combinations(samples, 2) if samples[a].tau == samples[b].tau]
-    comparisons = [_compared(case, a, b, loss) for (a, b), loss in product(pairs, get_args(Loss))]
+    tests: list[tuple[str, Method]] = [
+        (loss, DieboldMariano(against=TRUTH, loss=loss)) for loss in get_args(Loss)
+    ]
+    tests += [(method.test, method) for method in battery.comparisons]
+    comparisons = []
+    for (first, second), (label, method) in product(pairs, tests):
+        result = battery.result(case, method.having(forecasts=first, against=second))
+        numbers = (result.statistic, result.p_value) if result else (None, None)
+        comparisons.append(Comparison(first, second, label, *numbers))
     compared = _comparison_warnings([samples[first] for first, _ in pairs])
     once = dict.fromkeys([*case.series.warnings, *warnings, *battery.warnings, *compared])
     return Evaluation(case, backtests, descriptions, comparisons, list(once))
@@ -133,15 +145,6 @@ def _dated(backtest: Backtest, days: NDArray[Any], hits: Hits) -> Backtest:
     dates = np.datetime_as_string(days, "D" if is_daily else "s")
     first, last = dates[[0, -1]].tolist()
     return replace(backtest, first_date=first, last_date=last, hit_dates=dates[hits].tolist())
-
-
-def _compared(case: Case, first: str, second: str, loss: Loss) -> Comparison:
-    method = DieboldMariano(forecasts=first, against=second, loss=loss)
-    try:
-        result = method.run(case, None, NO_SEED).result
-    except NumericalError:
-        return Comparison(first, second, loss, None, None)
-    return Comparison(first, second, loss, result.statistic, result.p_value)
 
 
 def _comparison_warnings(compared: Sequence[ForecastSample]) -> Iterator[str]:

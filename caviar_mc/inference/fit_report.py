@@ -202,7 +202,7 @@ class _Reporter:
         self._case, self._null, self._seed = case, null, case.seeds[FITTED]
         self._own_tests, self.battery = (
             registry.own("test"),
-            Battery(registry.own("backtest"), self._seed),
+            Battery.of(registry, self._seed),
         )
         self._dq, self._warnings = InSampleDQ(density=wald.density), _fit_warnings(case)
         fit, ahead = case.fit(), case.forecasts(FITTED).made

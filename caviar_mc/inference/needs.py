@@ -12,7 +12,7 @@ from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.densities import Density, Need
 from caviar_mc.inference.method import Method
 from caviar_mc.models.caviar import Caviar
-from caviar_mc.models.formula import check_loss
+from caviar_mc.models.formula import Formula, check_loss
 from caviar_mc.models.model import Model, Schedule
 from caviar_mc.models.solver import quasi_likelihood, vectors
 from caviar_mc.processes import calibrated
@@ -78,7 +78,9 @@ def check_method(
     if Need.TRUE_PARAMS in needs and dgp is not None:
         assert isinstance(model, Caviar)
         if model.formula.true_params(dgp, tau) is None:
-            raise InputError(f"there are no true parameters: {why_no_truth(dgp, where)}")
+            raise InputError(
+                f"there are no true parameters: {why_no_truth(model.formula, dgp, tau, where)}"
+            )
 
 
 def check_system(dgp: Dgp, holdout: int, has_forecasters: bool) -> None:
@@ -118,10 +120,16 @@ def check_holdout(holdout: int, least: int) -> None:
         )
 
 
-def why_no_truth(dgp: Dgp, where: str) -> str:
-    if dgp.has_equations:
-        return f"at {where} the model does not nest the DGP, or is not known to"
-    return "a process of your own has no known coefficients"
+def why_no_truth(formula: Formula, dgp: Dgp, tau: float, where: str) -> str:
+    if not dgp.has_equations:
+        remedy = "plugin.Simulation(y, coefficients=...) can state them"
+        return (
+            formula.stated(dgp, tau).doubt
+            or f"a process of your own has no known coefficients ({remedy})"
+        )
+    if formula.calls:
+        return "a model of your own has them only from a process of your own that states them"
+    return f"at {where} the model does not nest the DGP, or is not known to"
 
 
 def _check_null_process(model: Model) -> None:

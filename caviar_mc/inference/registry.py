@@ -8,15 +8,26 @@ from pathlib import Path
 from typing import Any, Self, get_args
 
 from caviar_mc.errors import InputError, PluginError, by_caller, under
-from caviar_mc.inference.backtests import DieboldMariano, ExceedanceTest, InSampleDQ, ShortfallTest
+from caviar_mc.inference.backtests import (
+    DieboldMariano,
+    ExceedanceTest,
+    InSampleDQ,
+    ShortfallTest,
+    TrafficLight,
+)
 from caviar_mc.inference.case import FITTED, TRUTH
-from caviar_mc.inference.densities import DENSITIES
+from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.method import Densities, Method
 from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score, Wald
-from caviar_mc.inference.users import PluginChoice
-from caviar_mc.models.catalogue import ModelSettings, is_built_in_model
+from caviar_mc.inference.user_estimators import EstimatorChoice
+from caviar_mc.inference.user_forecasts import PluginBacktest, PluginComparison, PluginMeasure
+from caviar_mc.inference.users import PluginChoice, PluginDensity, PluginTest
+from caviar_mc.models.catalogue import Estimators, ModelSettings, is_built_in_model
+from caviar_mc.models.caviar import Caviar
+from caviar_mc.models.estimators import ESTIMATORS
+from caviar_mc.models.formula import Formula
 from caviar_mc.models.model import Model
-from caviar_mc.models.users import PluginForecaster
+from caviar_mc.models.users import PluginForecaster, PluginFormula
 from caviar_mc.plugin import _KIND
 from caviar_mc.processes.parsing import Processes
 from caviar_mc.processes.users import PluginProcess
@@ -24,10 +35,19 @@ from caviar_mc.runtime.incidents import explained
 from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.runtime.settings import unknown
 from caviar_mc.runtime.source_code import SourceCode
-from caviar_mc.runtime.user_function import Kind, PluginRecord, UserFunction
+from caviar_mc.runtime.user_function import Call, Kind, PluginRecord, UserFunction
 
 # Each class serves the names that its field `test` allows.
-_CLASSES = Wald, Score, LikelihoodRatio, ExceedanceTest, ShortfallTest, DieboldMariano, InSampleDQ
+_CLASSES = (
+    Wald,
+    Score,
+    LikelihoodRatio,
+    ExceedanceTest,
+    ShortfallTest,
+    DieboldMariano,
+    InSampleDQ,
+    TrafficLight,
+)
 TESTS: dict[str, type[Method]] = {
     name: test for test in _CLASSES for name in get_args(test.model_fields["test"].annotation)
 }
@@ -74,13 +94,20 @@ _TAKEN_SETTINGS: dict[Kind, tuple[str, ...]] = {
     "backtest": (*_OF_METHODS, "forecasts"),
     "forecaster": ("model", "dgp", "window", "refit", "expanding"),
     "dgp": ("process",),
+    "model": ("model", "dgp", "window", "refit", "expanding", *ModelSettings.model_fields),
+    "estimator": ("name", "lag_range"),
+    "measure": ("measure", "test", "forecasts"),
 }
+_SHARE_NAMES: tuple[tuple[Kind, ...], ...] = ("test", "backtest"), ("forecaster", "model")
 # The key under which a config names each kind.
 _KEYS: dict[str, Kind] = {
     "test": "test",
     "density": "density",
     "model": "forecaster",
     "process": "dgp",
+    "estimator": "estimator",
+    "measure": "measure",
+    "measures": "measure",
 }
 
 
@@ -121,9 +148,15 @@ class Registry:
         return self._with(adopted), adopted.name
 
     def naming(self, given: Any, kind: Kind | None = None) -> tuple[Self, Any]:
-        """Settings in which each function gives way to its name, and a catalogue that has those."""
+        """Settings in which each function gives way to its name, and a registry that has those."""
         if callable(given) and (kind := kind or getattr(given, _KIND, None)):
             return self.adopting(given, kind)
+        if kind == "measure" and isinstance(given, list | tuple):
+            registry, names = self, []
+            for one in given:
+                registry, name = registry.naming(one, kind)
+                names.append(name)
+            return registry, names
         if not isinstance(given, Mapping):
             return self, given
         registry, named = self, {}
@@ -141,18 +174,62 @@ class Registry:
 
         def choices(*kinds: Kind) -> dict[str, PluginChoice]:
             functions = registry.of_kind(*kinds)
-            return {name: PluginChoice(function, params) for name, function in functions.items()}
+            return {
+                name: PluginChoice(one, _class_of(one), params) for name, one in functions.items()
+            }
 
         return parse_method(
             named, {**TESTS, **choices("test", "backtest")}, {**DENSITIES, **choices("density")}
         )
 
-    def forecaster(self, name: str, settings: ModelSettings) -> Model:
-        """A built-in model, or the user's of that name with its default settings."""
-        own = self.of_kind("forecaster")
-        return (
-            PluginForecaster(own[name].call({})) if name in own else settings.forecaster(name, own)
-        )
+    def caviar(
+        self,
+        name: str,
+        settings: ModelSettings,
+        own: Mapping[str, Any] = {},
+        series: tuple[str, ...] = (),
+    ) -> Caviar:
+        """`ModelSettings.caviar`, where the model, with its `own` settings, may be the user's."""
+        if name in self.of_kind("forecaster"):
+            remedy = (
+                "a recursion that we fit has @plugin.model, with the ranges of its coefficients"
+            )
+            raise InputError(
+                f"{name} is a forecaster, which has no coefficients; {remedy}", ("model",)
+            )
+        return settings.caviar(self._formula(name, own), series, self._estimators)
+
+    def forecaster(self, name: str, settings: ModelSettings, own: Mapping[str, Any] = {}) -> Model:
+        """Likewise for forecasts, which any model can make."""
+        if function := self.of_kind("forecaster").get(name):
+            return PluginForecaster(function.call(own))
+        others = self.of_kind("forecaster", "model")
+        return settings.forecaster(self._formula(name, own), others, self._estimators)
+
+    def own_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of a mapping that belong to the user's function that is its `model`, if it is one."""
+        function = self.of_kind("forecaster", "model").get(str(given.get("model")))
+        taken = _TAKEN_SETTINGS[function.kind] if function else given
+        return {key: value for key, value in given.items() if key not in taken}
+
+    def _formula(self, name: str, own: Mapping[str, Any]) -> str | Formula:
+        function = self.of_kind("model").get(name) if isinstance(name, str) else None
+        return PluginFormula.of(function.call(own)) if function else name
+
+    @property
+    def _estimators(self) -> Estimators:
+        own = self.of_kind("estimator")
+        return {**ESTIMATORS, **{name: EstimatorChoice(one) for name, one in own.items()}}
+
+    def measure(self, given: Any, params: Collection[str] = ()) -> Call:
+        """Read the name of one of the user's measures, or {measure: name} with its settings."""
+        settings = dict(given) if isinstance(given, Mapping) else {"measure": given}
+        name, own = settings.pop("measure", None), self.of_kind("measure")
+        if name is None:
+            raise InputError("this is required, but missing", ("measure",))
+        if not isinstance(name, str) or name not in own:
+            raise InputError(unknown(name, own, "measure").cause)
+        return own[name].call(settings, params)
 
     @property
     def processes(self) -> Processes:
@@ -160,30 +237,54 @@ class Registry:
         return {name: partial(PluginProcess.of, function) for name, function in functions.items()}
 
     def own(self, kind: Kind) -> list[Method]:
-        """The user's tests or backtests, with their default settings."""
-        return [self.method({"test": name}) for name in self.of_kind(kind)]
+        """The user's tests or backtests of one forecaster, with their default settings."""
+        alone = [name for name, one in self.of_kind(kind).items() if one.arguments != (2,)]
+        return [self.method({"test": name}) for name in alone]
+
+    @property
+    def own_comparisons(self) -> list[Method]:
+        """Likewise the backtests of two, which are as yet `fitted` and `truth`."""
+        pairs = [name for name, one in self.of_kind("backtest").items() if 2 in one.arguments]
+        return [self.method({"test": name, "against": TRUTH}) for name in pairs]
+
+    @property
+    def own_measures(self) -> dict[str, PluginMeasure]:
+        """Likewise the measures that need no truth."""
+        measures = {
+            name: one for name, one in self.of_kind("measure").items() if 1 in one.arguments
+        }
+        return {name: PluginMeasure(call=one.call({})) for name, one in measures.items()}
 
     def _with(self, function: UserFunction) -> Self:
         name, kind, where = function.name, function.kind, function.where
-        is_test = kind in ("test", "backtest")
-        if other := (self.of_kind("test", "backtest") if is_test else self.of_kind(kind)).get(name):
+        rivals = next((kinds for kinds in _SHARE_NAMES if kind in kinds), (kind,))
+        if other := self.of_kind(*rivals).get(name):
             is_file = isinstance(other.code, SourceCode) and isinstance(function.code, SourceCode)
             if is_file and Path(other.path).samefile(function.path) and other.line == function.line:
                 return self
             raise InputError(f"{where}: the name {name} is taken by {other.where}; rename one")
         built_in = {
             "density": name in DENSITIES,
+            "test": name in TESTS and name != "traffic_light",  # which users' files had first
             "forecaster": is_built_in_model(name) or name in (FITTED, TRUTH),
+            "estimator": name in ESTIMATORS,
         }
-        if built_in.get(kind, is_test and name in TESTS):
+        if built_in.get(rivals[0]):
             raise InputError(
                 f"{where}: the name {name} is taken by a built-in {kind}; rename yours"
             )
-        for key in function.types.keys() & _TAKEN_SETTINGS[kind]:
+        taken = *_TAKEN_SETTINGS[kind], *["against"] * (_class_of(function) is PluginComparison)
+        for key in function.types.keys() & taken:
             raise InputError(
                 f"{where}: {key} is one of our keys, and cannot be a setting; rename it"
             )
         return replace(self, functions=(*self.functions, function))
+
+
+def _class_of(function: UserFunction) -> type[Density | Method]:
+    if function.kind == "backtest":
+        return PluginComparison if 2 in function.arguments else PluginBacktest
+    return PluginDensity if function.kind == "density" else PluginTest
 
 
 def _in_file(path: Path) -> Iterator[UserFunction]:

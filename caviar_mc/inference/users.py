@@ -1,8 +1,7 @@
-"""A user's density, test or backtest as a method, and what those functions are shown."""
+"""A user's density or test as a method, and what those functions are shown."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,13 +14,13 @@ from caviar_mc.inference.bootstrap import DrawnStatistic
 from caviar_mc.inference.case import Case, Measure
 from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.hypothesis import TestResult, covariance
-from caviar_mc.inference.method import BOOTSTRAP, Densities, Method, Outcome, whose
+from caviar_mc.inference.method import BOOTSTRAP, Densities, Method, Outcome
 from caviar_mc.inference.needs import check_density
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.estimators import Fit
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.user_function import Call, UserFunction, shown
+from caviar_mc.runtime.user_function import Call, UserFunction, number_in, shown
 
 _MOVES = 5  # of the null, under all of which a statistic that ignores it stays the same
 
@@ -111,7 +110,12 @@ class FitView:
         densities: Densities = DENSITIES
         if callable(density):
             function = UserFunction.live(density, "density")
-            density, densities = function.name, {function.name: PluginChoice(function)}
+            density, densities = (
+                function.name,
+                {function.name: PluginChoice(function, PluginDensity)},
+            )
+        if "bootstrap" in settings:
+            raise InputError("standard errors take no bootstrap", ("bootstrap",))
         chosen = Wald.of(settings | {"density": density}, densities).density
         check_density(chosen, self.tau, self._fit.sample.y.size, self._series.dgp)
         return covariance(self._fit, chosen, self._series, self._seed)
@@ -261,7 +265,7 @@ class PluginTest(Method):
         if isinstance(returned, np.ndarray) and returned.shape == (2,):
             returned = tuple(returned)
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-        values = [_number(part) for part in (returned if is_pair else [returned])]
+        values = [number_in(part) for part in (returned if is_pair else [returned])]
         numbers = [value for value in values if value is not None]
         if len(numbers) < len(values):
             expected = "(statistic, p_value) or a statistic, as single numbers"
@@ -278,34 +282,12 @@ class PluginTest(Method):
         return numbers[0], numbers[1] if is_pair else None
 
 
-class PluginBacktest(PluginTest):
-    takes = (*BOOTSTRAP, "forecasts")
-
-    @property
-    def title(self) -> str:
-        return f"your backtest {self.call.describe()} of {whose(self.forecasts)}"
-
-    def _returned(
-        self, case: Case, null: Restriction | None, seed: Stream, move: _Move | None = None
-    ) -> Any:
-        sample = case.forecasts(self.forecasts)
-        shortfalls = None if sample.shortfalls is None else sample.shortfalls.copy()
-        y, quantiles = sample.y.copy(), sample.quantiles.copy()
-        return self.call(y, quantiles, shortfalls, sample.tau, seed=seed)
-
-
-_CLASSES: dict[str, type[Density | Method]] = {
-    "density": PluginDensity,
-    "test": PluginTest,
-    "backtest": PluginBacktest,
-}
-
-
 @dataclass(frozen=True)
 class PluginChoice:
     """A function's entry in the table of tests or of densities. Its settings may name `params`."""
 
     function: UserFunction
+    kind: type[Density | Method]
     params: Collection[str] = ()
 
     @property
@@ -313,21 +295,13 @@ class PluginChoice:
         return self.function.where
 
     def setting_names(self) -> list[str]:
-        return [*_CLASSES[self.function.kind].setting_names(), *self.function.types]
+        return [*self.kind.setting_names(), *self.function.types]
 
     def parse(self, given: Mapping[str, Any]) -> Any:
-        kind = _CLASSES[self.function.kind]
-        ours = {key: value for key, value in given.items() if key in kind.setting_names()}
+        ours = {key: value for key, value in given.items() if key in self.kind.setting_names()}
         theirs = {key: value for key, value in given.items() if key not in ours}
-        return kind.parse(ours | {"call": self.function.call(theirs, self.params)})
+        return self.kind.parse(ours | {"call": self.function.call(theirs, self.params)})
 
     def of(self, given: Mapping[str, Any], densities: Densities) -> Method:
         method: Method = self.parse(given)
         return method
-
-
-def _number(value: Any) -> float | None:
-    """One real number, even inside an array."""
-    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-        value = value.item()
-    return float(value) if isinstance(value, Real) else None

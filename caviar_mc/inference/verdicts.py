@@ -236,6 +236,7 @@ _NULLS: dict[str, _Null] = {
     "dq": _of_quantiles,
     "dq_in_sample": _of_quantiles,
     "kupiec": _of_rate,
+    "traffic_light": _of_any_test,
     "independence": _of_independence,
     "duration": _of_independence,
     "christoffersen": _of_rate_and_independence,

@@ -2,20 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from caviar_mc.errors import InputError, suggest, under
+from caviar_mc.errors import InputError, by_caller, suggest, under
 from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.baselines import HistoricalSimulation, RiskMetrics
 from caviar_mc.models.caviar import Caviar
-from caviar_mc.models.estimators import parse_estimator
+from caviar_mc.models.estimators import ESTIMATORS, parse_estimator
 from caviar_mc.models.formula import Formula, Init
 from caviar_mc.models.garch import FAMILIES, GarchModel
 from caviar_mc.models.linear import EQUATIONS, parse_equation
 from caviar_mc.models.model import Model
-from caviar_mc.runtime.settings import Number, Settings, unknown
+from caviar_mc.runtime.settings import Choice, Number, Settings, unknown
 
 # A lone word would be read as a constant quantile, but is nearly always a name that is misspelt or
 # belongs elsewhere. Only these pass: c, b0, b10, beta0, beta_0.
@@ -32,6 +32,7 @@ MODELS: dict[str, Model] = {
     **{f"{family}-normal": GarchModel(family, normal=True) for family in FAMILIES},
     "riskmetrics": RiskMetrics(),
 }
+Estimators = Mapping[str, Choice]
 SYSTEM = "mvcaviar"  # the model of several series
 _HISTORICAL = re.compile(r"hs([0-9]{1,9})")
 
@@ -49,8 +50,12 @@ def is_model_name(text: str) -> bool:
     return text.strip().lower() in (*FORMULAS, SYSTEM)
 
 
-def parse_formula(text: str, G: float | None = None) -> Formula:
-    """The model that `text` names or spells out. `G` is the adaptive model's setting."""
+def parse_formula(text: str | Formula, G: float | None = None) -> Formula:
+    """The model that `text` names, spells out or is. `G` is the adaptive model's setting."""
+    if isinstance(text, Formula):
+        if G is not None:
+            raise InputError("G is a setting of the adaptive model only")
+        return text
     if not isinstance(text, str):
         raise InputError(f"a model is an equation or one of {', '.join(FORMULAS)}")
     name = text.strip().lower()
@@ -72,7 +77,9 @@ def parse_formula(text: str, G: float | None = None) -> Formula:
             f"it in a config, as in forecasters: {{mine: {name}}}"
         )
     if is_lone_name(name):
-        raise InputError(f"unknown model '{text.strip()}'; {suggest(name, FORMULAS)}")
+        plug_in = by_caller("--plugin FILE", "plugins=[...]")
+        remedy = f"{suggest(name, FORMULAS)} (one of your own needs {plug_in})"
+        raise InputError(f"unknown model '{text.strip()}'; {remedy}")
     return parse_equation(text)
 
 
@@ -93,14 +100,24 @@ class ModelSettings(Settings):
     G: Number | None = None
     """The adaptive model's smoothing constant; by default 10."""
 
-    def caviar(self, text: str, series: tuple[str, ...] = ()) -> Caviar:
+    def caviar(
+        self,
+        model: str | Formula,
+        series: tuple[str, ...] = (),
+        estimators: Estimators = ESTIMATORS,
+    ) -> Caviar:
         """The model whose coefficients are to be tested. A system has the names of its `series`."""
         with under("model"):
-            kind, formula = (
-                self._system(text, series) if series else (Caviar, parse_formula(text, self.G))
-            )
+            if series:
+                kind, formula = self._system(model if isinstance(model, str) else "", series)
+            else:
+                kind, formula = Caviar, parse_formula(model, self.G)
         with under("estimator"):
-            chosen = parse_estimator("profile" if self.estimator is None else self.estimator)
+            chosen = parse_estimator(
+                "profile" if self.estimator is None else self.estimator, estimators
+            )
+            if series and chosen.calls:
+                raise InputError("an estimator of your own is for one series only")
             chosen.check(formula)
         return kind(formula, chosen, self.init)
 
@@ -113,8 +130,12 @@ class ModelSettings(Settings):
             raise InputError("G is a setting of the adaptive model only")
         return system.SystemModel, system.SystemFormula(series)
 
-    def forecaster(self, text: str, others: Iterable[str] = ()) -> Model:
+    def forecaster(
+        self, text: str | Formula, others: Iterable[str] = (), estimators: Estimators = ESTIMATORS
+    ) -> Model:
         """A setting is passed over where it has no use. An error may suggest the `others`."""
+        if isinstance(text, Formula):
+            return self._for_forecasts(text, estimators)
         name = text.strip().lower()
         if name in MODELS:
             return MODELS[name]
@@ -127,14 +148,19 @@ class ModelSettings(Settings):
             raise unknown(text.strip(), [*FORMULAS, *MODELS, "hs250", *others], "model")
         with under("model"):
             formula = parse_formula(text, self.G if name == "adaptive" else None)
+        return self._for_forecasts(formula, estimators)
+
+    def _for_forecasts(self, formula: Formula, estimators: Estimators) -> Caviar:
         with under("estimator"):
-            estimator = parse_estimator("profile" if self.estimator is None else self.estimator)
+            estimator = parse_estimator(
+                "profile" if self.estimator is None else self.estimator, estimators
+            )
         if "lag_range" in estimator.model_fields_set and self.lag_range is not None:
             raise InputError("the estimator has one too; keep one of them", ("lag_range",))
         is_open = "lag_range" in type(estimator).model_fields.keys() - estimator.model_fields_set
         if is_open and formula.has_one_lag:
             lag_range = LAG_RANGE if self.lag_range is None else self.lag_range
-            estimator = estimator.parse(estimator.as_dict() | {"lag_range": lag_range})
+            estimator = parse_estimator(estimator.as_dict() | {"lag_range": lag_range}, estimators)
         elif self.lag_range is not None and formula.has_one_lag:
             raise InputError(f"the estimator {estimator.name} has no such range", ("lag_range",))
         return Caviar(formula, estimator, self.init)

@@ -179,7 +179,8 @@ class Caviar(Model):
     def is_right(self, dgp: Dgp, tau: float, *, shortfalls: bool) -> bool | None:
         if not (nested := self.formula.nests(dgp, tau)):
             return nested
-        if not self.reaches_truth(dgp, tau):
+        # An estimator of the user's need not be consistent.
+        if self.estimator.calls or not self.reaches_truth(dgp, tau):
             return None
         return super().is_right(dgp, tau, shortfalls=True) if shortfalls else True
 

@@ -19,7 +19,16 @@ from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.surface import search_surface
 from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.runtime.compilation import Indices
-from caviar_mc.runtime.settings import Integer, Number, Settings, as_list, as_rows, choose
+from caviar_mc.runtime.settings import (
+    Choice,
+    Integer,
+    Number,
+    Settings,
+    as_list,
+    as_rows,
+    choose,
+    unknown,
+)
 from caviar_mc.runtime.streams import NO_SEED, Stream
 from caviar_mc.runtime.user_function import Call
 
@@ -209,13 +218,16 @@ class Multistart(Estimator):
 ESTIMATORS: dict[str, type[Estimator]] = {"profile": ProfileEstimator, "multistart": Multistart}
 
 
-def parse_estimator(given: Any) -> Estimator:
+def parse_estimator(given: Any, estimators: Mapping[str, Choice] = ESTIMATORS) -> Estimator:
     """Read a name, {name: multistart, starts: 100}, or {multistart: {starts: 100}}."""
     if not isinstance(given, Mapping):
         given = {"name": given}
     elif len(given) == 1 and isinstance(given.get("multistart"), Mapping):
         given = {"name": "multistart", **given["multistart"]}
-    return choose(ESTIMATORS, "name", given)
+    if isinstance(name := given.get("name"), str) and name not in estimators:
+        raise unknown(name, estimators, "name")
+    chosen: Estimator = choose(estimators, "name", given)
+    return chosen
 
 
 @dataclass(frozen=True, eq=False)

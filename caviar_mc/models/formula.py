@@ -16,9 +16,9 @@ from caviar_mc.equations.restriction import Restriction
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import InputError
 from caviar_mc.processes.calibrated import Calibrated
-from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.process import Dgp, Series, Stated
 from caviar_mc.runtime.compilation import helper, kernel
-from caviar_mc.runtime.user_function import Call
+from caviar_mc.runtime.user_function import Call, digest_of
 
 Init = Literal["paper", "engle-manganelli"]
 
@@ -169,7 +169,18 @@ class Formula(ABC):
 
     def true_params(self, dgp: Dgp, tau: float) -> Array | None:
         """A β at which this is the DGP's τ-quantile; None if there is none, or none is known."""
-        return None
+        return self.stated(dgp, tau).params
+
+    def stated(self, dgp: Dgp, tau: float) -> Stated:
+        """What a user's process says of that β, held against a path that it draws."""
+
+        def path(params: Array, pilot: Series) -> Array:
+            sample = self.sample(pilot.y, pilot.x, tau, "engle-manganelli")
+            if pilot.truth.knows_quantiles:
+                sample = replace(sample, initial=float(pilot.true_quantiles(tau)[0]))
+            return self.quantiles(params, sample)
+
+        return dgp.stated([self.identity(), digest_of(self.calls)], self.names, tau, path)
 
     def nests(self, dgp: Dgp, tau: float) -> bool | None:
         """Whether there is such a β. False only where that is shown, and otherwise None."""

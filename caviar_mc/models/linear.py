@@ -111,13 +111,14 @@ class LinearFormula(Equation):
         return float(lowest), float(highest)
 
     def true_params(self, dgp: Dgp, tau: float) -> Array | None:
-        return true_params(dgp, self, tau)
+        return true_params(dgp, self, tau) if dgp.has_equations else super().true_params(dgp, tau)
 
     def nests(self, dgp: Dgp, tau: float) -> bool | None:
         return super().nests(dgp, tau) or (False if breaks_equation(dgp, self, tau) else None)
 
     def satisfies(self, restriction: Restriction, dgp: Dgp, tau: float) -> bool | None:
-        if (holds := super().satisfies(restriction, dgp, tau)) is not False:
+        holds = super().satisfies(restriction, dgp, tau)
+        if holds is not False or not dgp.has_equations:
             return holds
         if constant_quantile(dgp, tau) is not None:
             return holds_for_a_constant(restriction, dgp, self, tau)

@@ -70,6 +70,10 @@ class Model(ABC):
         """The names of the exogenous series that it uses."""
         return ()
 
+    def uses(self, name: str) -> bool:
+        """Whether it may use the exogenous series of that name."""
+        return name in self.exogenous_names or any(call.takes_x for call in self.calls)
+
     @property
     def calls(self) -> tuple[Call, ...]:
         """The user's functions that it calls."""

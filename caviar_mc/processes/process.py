@@ -2,10 +2,10 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timezone
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -177,6 +177,13 @@ class Stability:
     conditions: tuple[str, ...]
 
 
+class Stated(NamedTuple):
+    """The true coefficients that a user's process states for a model, or why they do not serve."""
+
+    params: Array | None = None
+    doubt: str = ""
+
+
 @dataclass(frozen=True)
 class Dgp(Process):
     """A process that a config names: the data-generating process, or an exogenous series.
@@ -214,6 +221,21 @@ class Dgp(Process):
     def series_names(self) -> tuple[str, ...]:
         """Of a system: y's, and then those of the series that it draws beside y, in x."""
         return ()
+
+    @property
+    def own_series(self) -> list[str]:
+        """The names of any series that a user's process returns beside y."""
+        return []
+
+    def stated(
+        self,
+        model: object,
+        names: Sequence[str],
+        tau: float,
+        path: Callable[[Array, Series], Array],
+    ) -> Stated:
+        """For the `model` of that identity, whose quantiles at some coefficients are its `path`."""
+        return Stated()
 
     def stability(self) -> Stability:
         """What can be said without simulating."""

@@ -247,7 +247,10 @@ def _comparisons_table(evaluation: Evaluation) -> Table:
         "lags. The p-values are approximate, and tend to be too small."
     )
     header = ["first", "second", "tick loss", "p-value", "FZ0 loss", "p-value"]
-    return Table("Diebold–Mariano tests", header, [rows], labels=2, notes=[note])
+    own = list(dict.fromkeys(test.loss for test in evaluation.comparisons))[2:]
+    header += [heading for name in own for heading in (name, "p-value")]
+    notes = [note, *[f"{', '.join(own)}: your own, of the first against the second."] * bool(own)]
+    return Table("Diebold–Mariano tests", header, [rows], labels=2, notes=notes)
 
 
 _CHI_SQUARED = "A χ² p-value is rough unless there are many exceedances."

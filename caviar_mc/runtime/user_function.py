@@ -8,8 +8,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import metadata
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, PluginError, PluginMisuse, suggest, under
-from caviar_mc.plugin import _KIND
+from caviar_mc.plugin import _KIND, _RANGES
 from caviar_mc.runtime import watch
 from caviar_mc.runtime.incidents import explained, warnings_recorded
 from caviar_mc.runtime.live_code import LiveCode
@@ -25,15 +26,20 @@ from caviar_mc.runtime.settings import Settings, described, read_number
 from caviar_mc.runtime.source_code import SourceCode
 from caviar_mc.runtime.streams import NO_SEED, Stream, global_generators
 
-Kind = Literal["density", "test", "backtest", "forecaster", "dgp"]
+Kind = Literal["density", "test", "backtest", "forecaster", "dgp", "model", "estimator", "measure"]
 
-ARGUMENTS: dict[Kind, tuple[str, ...]] = {
+# The forms in which each kind may take its arguments.
+_FORMS: dict[Kind, tuple[str, ...]] = {
     "density": ("fit",),
-    "test": ("fit", "null"),
-    "backtest": ("y", "quantiles", "shortfalls", "tau"),
-    "forecaster": ("y", "window", "tau"),
-    "dgp": ("n", "rng"),
+    "test": ("fit, null",),
+    "backtest": ("y, quantiles, shortfalls, tau", "forecast, against", "forecast"),
+    "forecaster": ("y, window, tau",),
+    "dgp": ("n, rng",),
+    "model": ("params, y, first, tau",),
+    "estimator": ("model, y, tau",),
+    "measure": ("forecast, truth", "forecast"),
 }
+Ranges = dict[str, tuple[float, float]]
 _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 Code = SourceCode | LiveCode
@@ -62,6 +68,11 @@ class PluginRecord(Settings):
     imports: dict[str, str]
     """The version of each library."""
     doubts: tuple[Doubt, ...] = ()
+    arguments: tuple[int, ...] = ()
+    """How many it can take, where that is not as in its kind's first form."""
+    takes_x: bool = False
+    ranges: Ranges = {}
+    facts: dict[str, Any] = {}
 
 
 class Param(str):
@@ -83,6 +94,10 @@ class UserFunction:
     attribute: str = ""  # its name in the file
     recorded: PluginRecord | None = field(default=None, repr=False)
     doubts: list[Doubt] = field(default_factory=list)  # which the trial fills in
+    arguments: tuple[int, ...] = ()  # how many it can take, unless it has its kind's first form
+    takes_x: bool = False  # whether its setting x, unless that is given, gets the exogenous series
+    ranges: Ranges = field(default_factory=dict)  # of a model's coefficients
+    facts: dict[str, Any] = field(default_factory=dict)  # what has been `remembered`
 
     @classmethod
     def of(cls, function: Any, kind: Kind, code: Code, attribute: str = "") -> Self:
@@ -91,37 +106,51 @@ class UserFunction:
         name = getattr(function, "__name__", type(function).__name__)
         made = cls(name, kind, path, line, {}, code=code, attribute=attribute)
         signature = _signature(getattr(function, "py_func", function))
-        settings = {
-            key: parameter
-            for place, (key, parameter) in enumerate(signature.parameters.items())
-            if parameter.kind is parameter.KEYWORD_ONLY
-            or (key == "rng" and place >= len(ARGUMENTS[kind]))
-        }
-        try:
-            signature.bind(*ARGUMENTS[kind], **dict.fromkeys(settings))
-        except TypeError:
-            arguments = ", ".join(ARGUMENTS[kind])
+        counts = [form.count(",") + 1 for form in _FORMS[kind]]
+        fitting = {n: found for n in counts if (found := _settings_after(n, signature)) is not None}
+        if not fitting:
+            forms, first = " or ".join(f"{name}({form})" for form in _FORMS[kind]), _FORMS[kind][0]
             raise InputError(
-                f"{made.where}: a {kind} is called as {name}({arguments}); write any settings "
-                f"after a star, as in {name}({arguments}, *, width=0.1)"
-            ) from None
+                f"{made.where}: {'an' if kind == 'estimator' else 'a'} {kind} is called as "
+                f"{forms}; write any settings after a star, as in {name}({first}, *, width=0.1)"
+            )
+        settings = fitting[max(fitting)]
         takes_rng = settings.pop("rng", None) is not None
+        if takes_rng and kind == "model":
+            raise InputError(f"{made.where}: a model's quantiles cannot be random; remove rng")
         required = tuple(key for key, one in settings.items() if one.default is one.empty)
-        types = {key: _type_of(parameter) for key, parameter in settings.items()}
-        return replace(made, types=types, required=required, takes_rng=takes_rng)
+        return replace(
+            made,
+            types={key: _type_of(parameter) for key, parameter in settings.items()},
+            required=required,
+            takes_rng=takes_rng,
+            arguments=() if counts[0] in fitting and kind != "measure" else tuple(fitting),
+            takes_x="x" in required and kind in ("model", "forecaster"),
+            ranges=getattr(function, _RANGES, {}),
+        )
 
     @classmethod
     def live(cls, function: Any, kind: Kind) -> Self:
         """A function that is given as an object, where a `kind` belongs."""
         marked = getattr(function, _KIND, kind)
-        if marked != kind and {marked, kind} != {"test", "backtest"}:
+        if marked != kind and {marked, kind} not in ({"test", "backtest"}, {"model", "forecaster"}):
             raise InputError(f"{function.__name__} is a {marked}, but a {kind} belongs here")
         return cls.of(function, marked, LiveCode(function))
 
     @classmethod
     def of_record(cls, record: PluginRecord) -> Self:
         known = cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
-        return replace(known, doubts=list(record.doubts))
+        same = record.model_dump(include={"arguments", "takes_x", "ranges", "facts"})
+        return replace(known, doubts=list(record.doubts), **same)
+
+    def remembered(self, subject: str, find: Callable[[], Any]) -> Any:
+        """A fact that takes a call to `find`, in JSON's types. A record keeps it for a report.
+
+        It is None where the function is known only by a record that lacks it.
+        """
+        if subject not in self.facts and self.code is not None:
+            self.facts[subject] = find()
+        return self.facts.get(subject)
 
     @property
     def digest(self) -> str:
@@ -152,6 +181,10 @@ class UserFunction:
             settings=self.types,
             imports={name: version for name, version in versions.items() if version},
             doubts=tuple(self.doubts),
+            arguments=self.arguments,
+            takes_x=self.takes_x,
+            ranges=self.ranges,
+            facts={subject: fact for subject, fact in sorted(self.facts.items()) if fact},
         )
 
     def call(self, given: Mapping[str, Any], params: Collection[str] = ()) -> "Call":
@@ -164,7 +197,8 @@ class UserFunction:
                 raise InputError(
                     f"{self.name} ({self.where}) has no such setting; {remedy}", (key,)
                 )
-        for key in (key for key in self.required if key not in given):
+        supplied = {*given, *["x"] * self.takes_x}
+        for key in (key for key in self.required if key not in supplied):
             raise InputError(f"{self.name} ({self.where}) needs this setting", (key,))
         settings = []
         for key, value in sorted(given.items()):
@@ -200,16 +234,36 @@ class Call:
     def describe(self) -> str:
         return described(self.function.name, dict(self.settings))
 
-    def __call__(self, *arguments: Any, seed: Stream = NO_SEED) -> Any:
+    @property
+    def takes_x(self) -> bool:
+        """Whether it gets the exogenous series."""
+        return self.function.takes_x and "x" not in dict(self.settings)
+
+    def __call__(self, *arguments: Any, seed: Stream = NO_SEED, x: Mapping[str, Array] = {}) -> Any:
         """Give it copies: it may write into its arguments."""
+        bound = self.bound(seed, x)
+        return self.guarded(lambda: bound(*arguments), seed)
+
+    def bound(self, seed: Stream, x: Mapping[str, Array]) -> Callable[..., Any]:
+        """The function with all but its arguments filled in, to be called within `guarded`."""
         function, code, settings = self.function, self._code, dict(self.settings)
         with explained(function.where):
             target = code.get(function.attribute)
+        is_compiled = hasattr(target, "py_func")
         if function.takes_rng:
             settings["rng"] = seed.generator()
-        if hasattr(target, "py_func"):  # numba fills in no default after a star
+        if is_compiled:  # numba fills in no default after a star
             settings = (target.py_func.__kwdefaults__ or {}) | settings
-        return self.guarded(lambda: target(*arguments, **settings), seed)
+        if not self.takes_x:
+            return partial(target, **settings)
+        series = _compiled_mapping() if is_compiled else {}
+
+        def with_series(*arguments: Any) -> Any:
+            for name, values in x.items():
+                series[name] = values.copy()
+            return target(*arguments, **settings, x=series)
+
+        return with_series
 
     def guarded(self, action: Callable[[], Any], seed: Stream = NO_SEED) -> Any:
         """The result of `action`. All code of a user's runs through here, within every guard."""
@@ -273,12 +327,42 @@ def on_copies() -> Iterator[None]:
         _COPIES.reset(token)
 
 
+def number_in(value: Any) -> float | None:
+    """One real number, even inside an array."""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    return float(value) if isinstance(value, Real) else None
+
+
 def shown(value: Any) -> str:
     if isinstance(value, tuple | list):
         return f"a {type(value).__name__} of {len(value)}"
     if isinstance(value, np.ndarray):
         return f"an array of shape {value.shape}"
     return "None" if value is None else f"a {type(value).__name__}"
+
+
+def _settings_after(
+    count: int, signature: inspect.Signature
+) -> dict[str, inspect.Parameter] | None:
+    """The parameters that are settings, if the function can take so many arguments."""
+    settings = {
+        key: parameter
+        for place, (key, parameter) in enumerate(signature.parameters.items())
+        if parameter.kind is parameter.KEYWORD_ONLY or (key == "rng" and place >= count)
+    }
+    try:
+        signature.bind(*range(count), **dict.fromkeys(settings))
+    except TypeError:
+        return None
+    return settings
+
+
+def _compiled_mapping() -> Any:
+    """An empty dict of series, of the kind that a numba function can take."""
+    from numba import typed, types  # slow to import
+
+    return typed.Dict.empty(types.unicode_type, types.float64[::1])
 
 
 def _signature(function: Any) -> inspect.Signature:

@@ -15,7 +15,7 @@ from caviar_mc.models.baselines import AsIf
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
-from caviar_mc.models.model import Schedule
+from caviar_mc.models.model import Model, Schedule
 from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
@@ -52,6 +52,7 @@ class Cell:
     model: Caviar | None
     forecasters: Mapping[str, Forecaster]
     methods: Mapping[str, Method]  # one for each row of the tables
+    measures: Mapping[str, Method]  # the user's own, of any forecaster
     null: Null | None = None  # the restriction as written, which may speak of the truth
     restriction: Restriction | None = None
     is_size_at: bool | None = None  # whether it matches `size_at`, if that is given
@@ -137,6 +138,13 @@ class Cell:
         """Those and any that fit its model, on which all its methods may depend."""
         return self.process_calls + (self.model.calls if self.model else ())
 
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        """Every function of the user's that it names."""
+        models = [one.model for one in self.forecasters.values()]
+        users: list[Model | Method] = [*models, *self.methods.values(), *self.measures.values()]
+        return (*self.shared_calls, *(call for one in users for call in one.calls))
+
     def calls_of(self, method: Method) -> tuple[Call, ...]:
         """Every function of the user's behind a method's results, with the cell's settings."""
         used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
@@ -203,7 +211,11 @@ class Cell:
         """
         burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
         of_dgp = self.dgp.param_names.union(*(one.param_names for _, one in self.dgp.exogenous))
-        users: list[Forecaster | Method] = [*self.forecasters.values(), *self.methods.values()]
+        users: list[Forecaster | Method] = [
+            *self.forecasters.values(),
+            *self.methods.values(),
+            *self.measures.values(),
+        ]
         named = {name for one in users for name in one.param_names} - of_dgp
         other_params = {name: value for name, value in self.params.items() if name in named}
         null, estimator = (
@@ -224,6 +236,7 @@ class Cell:
             lead_in=lead_in,
             params=other_params,
             init=self.model.init if self.model else "paper",
+            code=digest_of(self.model.calls if self.model else ()),
         )
 
     def key(self) -> str:

@@ -9,13 +9,17 @@ import numpy as np
 
 from caviar_mc.errors import InputError
 from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.inference.needs import why_no_truth
+from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.inference.verdicts import nesting, reach_warning
 from caviar_mc.models.baselines import HistoricalSimulation
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import Multistart, ProfileEstimator
 from caviar_mc.models.formula import Formula
+from caviar_mc.models.model import Model
 from caviar_mc.models.truth import unidentified
+from caviar_mc.models.users import NO_ASSURANCE
 from caviar_mc.processes.pilots import (
     HARMLESS,
     USUAL,
@@ -82,8 +86,8 @@ def _process_findings(cell: Cell) -> Iterator[Finding]:
     used = {
         name for process in (dgp, *dict(dgp.exogenous).values()) for name in process.exogenous_names
     }
-    used.update(cell.model.exogenous_names if cell.model else ())
-    used.update(*(one.model.exogenous_names for one in cell.forecasters.values()))
+    models = [schedule.model for schedule in cell.schedules.values()]
+    used.update(name for name, _ in dgp.exogenous if any(model.uses(name) for model in models))
     if is_built_in(dgp):
         yield _stability("the DGP", dgp)
         for place, (name, process) in enumerate(dgp.exogenous):
@@ -138,12 +142,14 @@ def _monotonicity(dgp: Dgp) -> Finding:
 
 def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
     truth, formula = cell.truth, model.formula
-    if not cell.dgp.has_equations:
-        text = (
-            "a process of your own has no known coefficients: whether the model nests it, and the "
-            "bias and coverage of the estimates, cannot be known"
-        )
-        yield Finding("Model", text)
+    yield from _own_fit_findings(model, cell)
+    if truth is None and (formula.calls or not cell.dgp.has_equations):
+        cause = why_no_truth(formula, cell.dgp, cell.tau, cell.label)
+        if formula.calls and cell.dgp.has_equations:
+            cause = "a model of your own has no known coefficients in a built-in DGP"
+        unknown = "whether the model nests it, and the bias and coverage of the estimates"
+        is_doubted = bool(formula.stated(cell.dgp, cell.tau).doubt)
+        yield Finding("Model", f"{cause}: {unknown}, cannot be known", is_doubted)
     elif (nests := nesting(formula, cell.dgp, cell.tau)) is None:
         yield Finding("Model", "whether the model nests the DGP is not known", True)
     elif not nests or truth is None:
@@ -162,6 +168,20 @@ def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
                 yield Finding("Model", text, True)
     if is_built_in(cell.dgp):
         yield from _regressor_findings(cell.dgp, formula)
+
+
+def _own_fit_findings(model: Model, cell: Cell, rows: tuple[str, ...] = ()) -> Iterator[Finding]:
+    """What is to be said wherever a model or an estimator of the user's is fitted."""
+    if not isinstance(model, Caviar):
+        return
+    if model.formula.calls and model.estimator.minimises_loss:
+        yield Finding("Model", NO_ASSURANCE, methods=rows, is_note=True)
+    walds = tuple(name for name, one in cell.methods.items() if isinstance(one, Wald))
+    if model is cell.model and model.estimator.calls and walds:
+        text = (
+            f"Wald tests and coverage use the covariance of {model.estimator.name}, and no density"
+        )
+        yield Finding("Model", text, methods=walds, is_note=True)
 
 
 def _regressor_findings(dgp: Dgp, formula: Formula) -> Iterator[Finding]:
@@ -254,6 +274,7 @@ def _forecaster_findings(cell: Cell, experiment: Experiment) -> Iterator[Finding
             forecaster.schedule,
         )
         rows = name, *(row for row, method in cell.methods.items() if name in method.forecasters)
+        yield from _own_fit_findings(model, cell, rows)
         causes = {}
         if not model.is_fitted:
             causes = dict.fromkeys(["refit", "expanding"], "it fits nothing")
@@ -274,7 +295,7 @@ def _forecaster_findings(cell: Cell, experiment: Experiment) -> Iterator[Finding
             yield Finding("Model", f"for the forecaster {name}, {warning}", True, methods=rows)
         if isinstance(model, Caviar) and cell.model and experiment.fits_model:
             ranges = cell.model.lag_range, model.lag_range
-            if model.formula == cell.model.formula and ranges[0] != ranges[1]:
+            if model.formula == cell.model.formula and all(ranges) and ranges[0] != ranges[1]:
                 ours, theirs = ("from {:g} to {:g}".format(*one or ()) for one in ranges)
                 text = (
                     f"{FITTED} seeks the coefficient on f[t-1] {ours}, but {name}, the same model, "

@@ -79,6 +79,7 @@ ParamValue = Annotated[
 Several = Annotated[dict[str, Any], BeforeValidator(_named)]
 # Each may be given as its plural, which adds a column of this name to every output.
 SINGULARS = ("dgp", "model", "estimator", "restriction")
+NO_METHODS = "must not be empty; give at least one, as in {wald: {}}"
 GREEK = {"τ": "tau", "α": "alpha", "γ": "gamma"}
 # A param is a column of the output and a name in the DGP, so it cannot be another of either.
 _RESERVED = {
@@ -169,6 +170,8 @@ class Config(Settings):
     """name: anything that `forecast --model` takes, {model, refit, window, ...}, or {dgp}."""
     methods: dict[str, Any] = Field(default_factory=dict, max_length=limits.METHODS)
     """name: settings. The names label the rows of the tables."""
+    measures: Several = Field(default_factory=dict, max_length=limits.METHODS)
+    """Your own measures of each forecaster: a list of names, or name: {measure, settings}."""
     published: str | None = None
     """A CSV file of rejection rates to compare with, relative to this file."""
 
@@ -193,8 +196,8 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not (self.methods or self.forecasters):
-            raise InputError("must not be empty; give at least one, as in {wald: {}}", ("methods",))
+        if not (self.methods or self.forecasters or self.model or self.models):
+            raise InputError(NO_METHODS, ("methods",))
         if self.lists_holdouts and "holdout" in self.params:
             raise InputError("this cannot name a param; choose another", ("params", "holdout"))
         defaults = {key: field.default for key, field in Config.model_fields.items()}

@@ -48,6 +48,24 @@ def show_signs(text: str) -> str:
     return text.translate(_SHOW)
 
 
+def read_braces(text: str) -> Any:
+    """One mapping of a config, as in {name: multistart, starts: 100}. Its values stay text."""
+
+    def shown(node: yaml.Node, depth: int = 0) -> Any:
+        if depth > 4:  # deeper than any setting; an alias could otherwise go round for ever
+            raise yaml.YAMLError
+        if isinstance(node, yaml.MappingNode):
+            return {str(shown(key, depth + 1)): shown(one, depth + 1) for key, one in node.value}
+        if isinstance(node, yaml.SequenceNode):
+            return [shown(one, depth + 1) for one in node.value]
+        return show_signs(node.value)
+
+    try:
+        return shown(yaml.compose(hide_signs(text), yaml.BaseLoader))
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"cannot read {text}; write it as {{key: value, key: value}}") from None
+
+
 Key = tuple[str | int, ...]
 _PLAIN_TAGS = re.compile(
     r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map|merge|timestamp|value)"

@@ -1,10 +1,11 @@
 """An experiment: a config with its cells, from a YAML file or from a mapping with the same keys."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError, by_caller, under
-from caviar_mc.inference.accuracy import Accuracy
+from caviar_mc.inference.accuracy import MEASURES, Accuracy
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import Registry
@@ -29,7 +30,7 @@ from caviar_mc.study.resolving import method_rows, resolve_cells
 # Left out of a manifest at their defaults, so that those of earlier releases stay the same.
 _OPTIONAL_KEYS = (
     *("holdout", "distributions", "exogenous", "restriction", "forecasters", "init", "dgp"),
-    *("dgps", "models", "estimators", "restrictions", "only", "size_at"),
+    *("dgps", "models", "estimators", "restrictions", "only", "size_at", "measures"),
 )
 
 
@@ -49,9 +50,8 @@ class Experiment:
         """Unless `strict`, a selection may match nothing, as where flags have changed the cells."""
         registry, grid = registry or Registry(), Grid(config, strict=strict)
         cells = resolve_cells(config, registry, grid)
-        naming = {"dgp", "dgps", "exogenous", "forecasters", "methods"}
-        named = set(_values(config.model_dump(include=naming)))
-        plugins = tuple(function for function in registry.functions if function.name in named)
+        called = {call.function for cell in cells for call in cell.calls}
+        plugins = tuple(function for function in registry.functions if function in called)
         return cls(config, grid, cells, plugins)
 
     @property
@@ -82,23 +82,47 @@ class Experiment:
 
     @cached_property
     def accuracy(self) -> dict[str, Method]:
-        """What measures each forecaster, by its name."""
-        if min(cell.holdout for cell in self.cells) < limits.MIN_T:
+        """What measures each forecaster, by its name. Without methods, this also makes the fit."""
+        holdout = min(cell.holdout for cell in self.cells)
+        if holdout < limits.MIN_T and not self._is_about_accuracy:
             return {}
-        names = [TRUTH, *([FITTED] if self.fits_model else []), *self.config.forecasters]
+        names = [*[TRUTH] * bool(holdout), *[FITTED] * self.fits_model, *self.config.forecasters]
         return {name: Accuracy(forecasts=name) for name in names}
+
+    @cached_property
+    def measured(self) -> list[tuple[str, str]]:
+        """Each of those forecasters with each of the user's measures."""
+        return list(product(self.accuracy, self.config.measures))
 
     def steps(self, cell: Cell) -> list[Method]:
         """All that is computed in a replication. Stored results have a row for each."""
-        return [*cell.methods.values(), *self.accuracy.values()]
+        own = [cell.measures[key].having(forecasts=name) for name, key in self.measured]
+        return [*cell.methods.values(), *self.accuracy.values(), *own]
+
+    @property
+    def step_names(self) -> list[str]:
+        """For people to read."""
+        of_accuracy = [f"the accuracy of {name}" for name in self.accuracy]
+        return [
+            *self.methods,
+            *of_accuracy,
+            *(f"the {key} of {name}" for name, key in self.measured),
+        ]
+
+    @property
+    def measure_names(self) -> tuple[str, ...]:
+        """Those of a forecaster's accuracy: ours, and then the user's."""
+        return *MEASURES, *self.config.measures
 
     @property
     def required_steps(self) -> int:
-        """How many of the first `steps` a replication needs to be complete.
+        """How many of the first `steps` a replication needs to be complete."""
+        return len(self.step_names if self._is_about_accuracy else self.methods)
 
-        Without `forecasters`, accuracy is measured in passing: older results never had it.
-        """
-        return len(self.methods) + (len(self.accuracy) if self.config.forecasters else 0)
+    @property
+    def _is_about_accuracy(self) -> bool:
+        """If not, accuracy is measured in passing: older results never had it."""
+        return bool(self.config.forecasters or self.config.measures or not self.config.methods)
 
     @cached_property
     def tested_nulls(self) -> list[str]:
@@ -142,13 +166,6 @@ class Experiment:
         defaults = Config.model_construct()
         unused = [k for k in _OPTIONAL_KEYS if getattr(config, k) == getattr(defaults, k)]
         return {key: value for key, value in resolved.items() if key not in unused}
-
-
-def _values(content: Any) -> Iterator[str]:
-    if isinstance(content, str):
-        yield content
-    for value in content.values() if isinstance(content, Mapping) else ():
-        yield from _values(value)
 
 
 _NAME_OF_MAPPING = "study"

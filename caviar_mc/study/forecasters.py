@@ -1,6 +1,6 @@
 """The `forecasters` of a config: each a forecaster with its schedule of refits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from caviar_mc.models.baselines import AsIf
 from caviar_mc.models.catalogue import ModelSettings
 from caviar_mc.models.model import Model, Schedule
 from caviar_mc.models.users import PluginForecaster
-from caviar_mc.processes.parsing import check_defined, parse_recursion
+from caviar_mc.processes.parsing import Distributions, parse_recursion
 from caviar_mc.processes.recursion import Scope
 from caviar_mc.runtime.settings import Integer, Settings
 from caviar_mc.study.config import Config
@@ -80,16 +80,10 @@ def parse_forecaster(
     if not isinstance(given, Mapping) or not given.keys() & {"model", "dgp"}:
         raise InputError("give a model, as in hs250 or {model: as, refit: 50}; or {dgp: ...}")
     if "dgp" in given:
-        scope = Scope.of({**params, "tau": tau, "τ": tau}, config.distributions)
-        written = AsIfForecaster.parse(given).dgp
-        with under("dgp"):
-            process = parse_recursion(written, scope, config.exogenous)
-        names = frozenset(process.param_names & params.keys())
-        model = AsIf(process)
+        model = as_if(given, tau, config.exogenous, params, config.distributions)
+        names = frozenset(model.process.param_names & params.keys())
         return Forecaster(Schedule(model, T), keys.digest(model.identity()), names)
     forecaster = _with_model(given, registry, T, params)
-    for name in forecaster.model.exogenous_names:
-        check_defined(name, config.exogenous)
     if (window := forecaster.schedule.window) > T:
         before = f"T = {T}" if T else "what precedes the holdout; give T"
         raise InputError(f"{window} is longer than {before}", ("window",))
@@ -97,6 +91,22 @@ def parse_forecaster(
         raise InputError("it needs days before the holdout; give their number, as in T: 1000")
     forecaster.model.check(window, tau)
     return forecaster
+
+
+def as_if(
+    given: Mapping[str, Any],
+    tau: float,
+    exogenous: Iterable[str],
+    params: Mapping[str, float] = {},
+    distributions: Distributions = {},
+) -> AsIf:
+    """Read {dgp: ...}, which may use the `exogenous` series."""
+    scope, written = (
+        Scope.of({**params, "tau": tau, "τ": tau}, distributions),
+        AsIfForecaster.parse(given).dgp,
+    )
+    with under("dgp"):
+        return AsIf(parse_recursion(written, scope, exogenous))
 
 
 def _with_model(
@@ -112,10 +122,13 @@ def _with_model(
         refits, model = Refits.parse(ours), PluginForecaster(call.at(params))
         identity, names = PluginForecaster(call).identity(), call.param_names
     else:
+        own = registry.own_settings(given)
         if isinstance(given.get("model"), str):  # an unknown name makes its settings unknown too
-            registry.forecaster(given["model"], ModelSettings())
-        refits = settings = ModelForecaster.parse(given)
-        model = registry.forecaster(settings.model, settings)
+            registry.forecaster(given["model"], ModelSettings(), own)
+        refits = settings = ModelForecaster.parse(
+            {key: given[key] for key in given if key not in own}
+        )
+        model = registry.forecaster(settings.model, settings, own)
         settings.check_used([model])
         identity, names = model.identity(), set()
     window, refit = named.get("window", refits.window), named.get("refit", refits.refit)

@@ -68,7 +68,7 @@ class Manifest:
     def _from_json(cls, content: dict[str, Any]) -> Self:
         published = tuple(Published.parse(row) for row in content["published"])
         registry = Registry.of_records(map(PluginRecord.parse, content.get("plugins", ())))
-        config = Config.parse(migrated(content["config"]))
+        config = Config.parse(migrated(content))
         experiment = replace(Experiment.of(config, registry, strict=False), published=published)
         cells, methods = content["cell_keys"], content["method_keys"]
         # Releases before 1.2 measured no accuracy, so the store holds nothing under these keys.
@@ -77,7 +77,11 @@ class Manifest:
         if len(accuracy) < len(experiment.accuracy):
             experiment = replace(experiment, may_fit=False)
         steps = content.get("step_keys", [methods + accuracy] * len(cells))
-        counts = len(experiment.cells), len(experiment.methods), len(experiment.accuracy)
+        counts = (
+            len(experiment.cells),
+            len(experiment.methods),
+            len(experiment.accuracy) + len(experiment.measured),
+        )
         shape = len(steps), {len(keys) for keys in steps}
         if (len(cells), len(methods), len(accuracy)) != counts or shape != (
             counts[0],
@@ -122,10 +126,15 @@ class Manifest:
         return store.read(self.cell_keys[cell], count, self.step_keys[cell], k)
 
 
-def migrated(config: dict[str, Any]) -> dict[str, Any]:
-    """Up to 1.1, a model such as `hs250` was a constant of that name. In brackets it still is."""
-    model = config.get("model")
-    if isinstance(model, str) and is_lone_name(model.strip()) and not is_model_name(model):
+def migrated(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """Its config. Up to 1.1, a model such as `hs250` was a constant; in brackets it still is."""
+    config: dict[str, Any] = manifest["config"]
+    model, own = config.get("model"), [one["name"] for one in manifest.get("plugins", ())]
+    if (
+        isinstance(model, str)
+        and is_lone_name(model.strip())
+        and not (is_model_name(model) or model in own)
+    ):
         return config | {"model": f"({model})"}
     return config
 
@@ -159,7 +168,7 @@ def keep_apart(
         old = Manifest.read(folder)
     except InputError:
         return None
-    is_refused = migrated(recorded["config"]) != recorded["config"]
+    is_refused = migrated(recorded) != recorded["config"]
     lost = set(old.cell_keys) if is_refused else _superseded_cells(old)
     if set(old.method_keys) <= set(new.method_keys):
         lost -= set(new.cell_keys)  # which the new run tops up after all

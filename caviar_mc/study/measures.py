@@ -115,7 +115,13 @@ class Measurer:
                 blank = Row(place, "", term, None, "", np.nan, np.nan, *counts)
                 yield from _of_estimates(blank, batch.params[fitted, j], cell.truth[j], fitted)
         for m, name in enumerate(experiment.accuracy, start=len(cell.methods)):
-            yield from _of_accuracy(_blank(place, name, batch, m)[0], batch, m, cell.holdout)
+            if cell.holdout:
+                yield from _of_accuracy(_blank(place, name, batch, m)[0], batch, m, cell.holdout)
+        first = len(cell.methods) + len(experiment.accuracy)
+        for m, (name, measure) in enumerate(experiment.measured, start=first):
+            blank, valid = _blank(place, name, batch, m)[0], np.isfinite(batch.statistic[m])
+            if valid.any() or blank.n_failed:
+                yield _mean(blank, measure, batch.statistic[m, valid], valid)
 
     def fitted(self, batch: Batch) -> Hits:
         """Which replications have estimates."""
@@ -212,6 +218,11 @@ def _share(blank: Row, measure: str, events: Hits, valid: Hits) -> tuple[Row, In
     return row, partial(_of_mean, events, valid)
 
 
+def _mean(blank: Row, measure: str, values: Array, valid: Hits) -> tuple[Row, Influence]:
+    mean = values.mean() if values.size else np.nan
+    return _figure(blank, measure, mean, partial(_of_mean, values, valid, unbiased=True))
+
+
 def _median(blank: Row, measure: str, values: Array, valid: Hits) -> tuple[Row, Influence]:
     median = float(np.median(values)) if values.size else np.nan
     return _figure(blank, measure, median, partial(_of_median, values, valid))
@@ -273,5 +284,4 @@ def _of_accuracy(blank: Row, batch: Batch, m: int, holdout: int) -> Figures:
         own, row = values[valid, j], blank._replace(n_valid=int(valid.sum()))
         if own.size and measure in _MAY_LACK_DAYS:
             row = row._replace(days_left_out=float(left_out[:, j].mean() / holdout))
-        mean = own.mean() if own.size else np.nan
-        yield _figure(row, measure, mean, partial(_of_mean, own, valid, unbiased=True))
+        yield _mean(row, measure, own, valid)

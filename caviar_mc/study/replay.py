@@ -110,7 +110,7 @@ def _narrate(
         return
     yield from _describe_sample(cell, case, experiment.fits_model)
     titles = [f"{name}: {method.describe()}" for name, method in cell.methods.items()]
-    titles += [f"accuracy of {name}" for name in experiment.accuracy]
+    titles += [name.removeprefix("the ") for name in experiment.step_names[len(titles) :]]
     for m, (title, method) in enumerate(zip(titles, experiment.steps(cell), strict=True)):
         yield f"  {title}"
         try:
@@ -128,6 +128,8 @@ def _narrate(
         if outcome.measures is None:
             new = Result(OK, [result.statistic], result.p_value)
             text = f"statistic {result.statistic:.10g}, df {result.df}, p-value {new.p_value:.10g}"
+            if m >= len(cell.methods):
+                text = f"value {result.statistic:.10g}"
         else:
             new = Result(OK, outcome.measures.tolist())
             text = ", ".join(map("{} {:.6g}".format, MEASURES, new.statistics))

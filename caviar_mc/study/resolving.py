@@ -13,18 +13,21 @@ from caviar_mc import limits
 from caviar_mc.equations.restriction import Null
 from caviar_mc.equations.syntax import plain
 from caviar_mc.errors import InputError, under
+from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_holdout, check_system, why_no_truth
 from caviar_mc.inference.registry import Registry
+from caviar_mc.inference.user_forecasts import PluginMeasure
 from caviar_mc.models.catalogue import ModelSettings
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.formula import Init
+from caviar_mc.models.model import Model
 from caviar_mc.processes.parsing import check_defined, parse_dgp, series_names
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.settings import Number, Settings
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.config import Config, check_name, checked_matrices
+from caviar_mc.study.config import NO_METHODS, Config, check_name, checked_matrices
 from caviar_mc.study.forecasters import Forecaster, parse_forecaster
 from caviar_mc.study.grid import Grid, check_count, matches, words_in
 from caviar_mc.study.published import Place
@@ -63,7 +66,7 @@ def method_rows(config: Config) -> dict[str, tuple[str, Any]]:
 
 
 def resolve_cells(config: Config, registry: Registry, grid: Grid) -> tuple[Cell, ...]:
-    """No function of the user's is called."""
+    """Of the user's functions only a process is called, and only for what it states."""
     resolver, cells = _Resolver(config, registry, grid), {}
     for place in grid.places(resolver.params_named):
         # A design may name a param and yet not use it; its values then give one cell.
@@ -71,9 +74,11 @@ def resolve_cells(config: Config, registry: Registry, grid: Grid) -> tuple[Cell,
             cells[cell.coordinates] = cell
             check_count(len(cells))
     grid.check_selections([cell.whole_place for cell in cells.values()])
-    if config.forecasters:
-        with under("forecasters"):
+    for key in (key for key in ("forecasters", "measures") if getattr(config, key)):
+        with under(key):
             check_holdout(min(cell.holdout for cell in cells.values()), least=1)
+    if not (config.methods or config.forecasters or any(map(_shows_a_fit, cells.values()))):
+        raise InputError(NO_METHODS, ("methods",))
     if config.G is not None and config.models and not resolver.uses_G:
         raise InputError("G is a setting of the adaptive model only", ("G",))
     written = config.model_dump(include={"dgps", "restrictions"}) if config.only else {}
@@ -81,6 +86,11 @@ def resolve_cells(config: Config, registry: Registry, grid: Grid) -> tuple[Cell,
     for name in config.params.keys() - used.union(*(cell.params for cell in cells.values())):
         raise InputError("dgp does not use it; use it there, or remove it", ("params", name))
     return tuple(cells.values())
+
+
+def _shows_a_fit(cell: Cell) -> bool:
+    """Whether a study without methods has its accuracy or its estimates to show."""
+    return bool(cell.holdout) or cell.truth is not None
 
 
 class _Resolver:
@@ -95,7 +105,7 @@ class _Resolver:
         """The params that may matter to a design: those whose names are among its words."""
         config = self._config
         own = [config.entry(key, design)[1] for key in ("dgp", "restriction")]
-        shared = [config.exogenous, config.forecasters, config.methods]
+        shared = [config.exogenous, config.forecasters, config.methods, config.measures]
         return words_in([own, shared]) & config.params.keys()
 
     def cell(self, place: Place) -> Cell:
@@ -108,8 +118,17 @@ class _Resolver:
         model, dgp = self._model(place, tau, T), self._dgp(place, params)
         check_system(dgp, holdout, bool(config.forecasters))
         forecasters = {name: self._forecaster(name, tau, T, params) for name in config.forecasters}
+        _check_series(config.entry("model", place)[0], model, dgp)
+        for name, forecaster in forecasters.items():
+            _check_series(("forecasters", name), forecaster.model, dgp)
+        measures = {name: self._measure(name, params) for name in config.measures}
         null, used = self._null(place, model, params)
-        parts: list[Dgp | Forecaster] = [dgp, *dict(dgp.exogenous).values(), *forecasters.values()]
+        parts: list[Dgp | Forecaster | Method] = [
+            dgp,
+            *dict(dgp.exogenous).values(),
+            *forecasters.values(),
+            *measures.values(),
+        ]
         used = used.union(
             *(one.param_names for one in parts), *(names for _, names in rows.values())
         )
@@ -128,11 +147,16 @@ class _Resolver:
             model=model,
             forecasters=forecasters,
             methods={name: method for name, (method, _) in rows.items()},
+            measures=measures,
             is_size_at=matches(place, self._grid.size_at) if self._grid.size_at else None,
         )
-        if null:
-            with under(*config.entry("restriction", place)[0]):
-                restriction = null.at(cell.truth, why_no_truth(dgp, cell.label))
+        if null and model:
+            restriction = null.written
+            if null.at_truth:
+                with under(*config.entry("restriction", place)[0]):
+                    restriction = null.at(
+                        cell.truth, why_no_truth(model.formula, dgp, tau, cell.label)
+                    )
             cell = replace(cell, null=null, restriction=restriction)
         for name, method in cell.methods.items():
             with under("methods", self._rows[name][0]):
@@ -170,17 +194,15 @@ class _Resolver:
             series = series_names(dgp)
 
         def parse(_: Params) -> Caviar:
+            written = given if isinstance(given, Mapping) else {"model": given}
+            own = self._registry.own_settings(written)
             with under("model"):
-                entry = ModelEntry.parse(given if isinstance(given, Mapping) else {"model": given})
+                entry = ModelEntry.parse({key: written[key] for key in written if key not in own})
             takes_G = not config.models or entry.model.strip().lower() == "adaptive"
             self.uses_G |= takes_G
             G = config.G if takes_G and entry.G is None else entry.G
             settings = ModelSettings(estimator=estimator, init=entry.init or config.init, G=G)
-            model = settings.caviar(entry.model, series)
-            with under("model"):
-                for name in model.exogenous_names:
-                    check_defined(name, config.exogenous)
-            return model
+            return self._registry.caviar(entry.model, settings, own, series)
 
         with _found_under(model=keys, estimator=of_estimator):
             model = self._once((keys, of_estimator, series), None, {}, parse)
@@ -226,6 +248,18 @@ class _Resolver:
         with under("forecasters", name):
             return self._once(("forecasters", name, tau, T), given, params, parse)
 
+    def _measure(self, name: str, params: Params) -> Method:
+        given = self._config.measures[name]
+
+        def parse(at: Params) -> Method:
+            check_name(name)
+            if name in (*MEASURES, *self._grid.columns, "forecaster", "n_valid", "n_failed"):
+                raise InputError("this name has a meaning of its own; choose another")
+            return PluginMeasure(call=self._registry.measure(given, at))
+
+        with under("measures", name):
+            return self._once(("measures", name), given, params, parse)
+
     def _method(self, row: str, params: Params) -> tuple[Method, set[str]]:
         """With the params that it uses. A param stands in wherever its name is no valid setting."""
         name, given = self._rows[row]
@@ -249,6 +283,14 @@ class _Resolver:
 
 
 _NEVER_NUMBERS = ("test", "density")
+
+
+def _check_series(keys: tuple[str, ...], model: Model | None, dgp: Dgp) -> None:
+    """A model's exogenous series must be the config's, or come with a user's process."""
+    defined = list(dict(dgp.exogenous))
+    for name in (name for name in (model.exogenous_names if model else ()) if name not in defined):
+        with under(*keys):
+            check_defined(name, [*defined, *dgp.own_series])
 
 
 def _filled(given: Any, values: Params) -> Any:

@@ -158,12 +158,11 @@ def summarise(manifest: Manifest, store: Store) -> Summary:
 def _tally(experiment: Experiment, batch: Batch, fitted: Hits) -> Tally:
     lacking = (batch.status[: experiment.required_steps] == MISSING).any(axis=0)
     missing, draws = batch.replications[lacking].tolist(), batch.failed_draws
-    subjects = [*experiment.methods, *(f"the accuracy of {name}" for name in experiment.accuracy)]
     return Tally(
         missing=len(missing),
         missing_numbers=_in_words(missing),
         fits_on_bound=int(batch.on_bound[fitted].sum()),
-        failures={subject: _failures(batch, m) for m, subject in enumerate(subjects)},
+        failures={subject: _failures(batch, m) for m, subject in enumerate(experiment.step_names)},
         warnings=_warnings(batch),
         failed_draws={
             name: 0 if draws is None else int(np.nansum(draws[m]))

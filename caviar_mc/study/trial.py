@@ -112,6 +112,8 @@ def _try_process(cell: Cell, index: int) -> None:
     processes = {"": cell.dgp, **dict(cell.dgp.exogenous)}
     for name, process in reversed(processes.items()):
         is_same = np.array_equal(path.x.get(name, path.y), again.x.get(name, again.y))
+        if not name:  # with the series that it returns beside y
+            is_same &= all(np.array_equal(one, again.x[key]) for key, one in path.x.items())
         if isinstance(process, PluginProcess) and not is_same:
             raise process.call.misuse("gives another series each time; draw only from its rng")
     # An exogenous series may well be fixed, as a trend is.

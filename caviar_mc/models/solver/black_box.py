@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from caviar_mc.arrays import Array
-from caviar_mc.errors import NumericalError
 from caviar_mc.models.formula import Sample, check_loss
 from caviar_mc.models.solver.descent import linearised_step
 from caviar_mc.models.solver.subspace import Subspace
@@ -82,8 +81,8 @@ class _Point(NamedTuple):
     is_rough: bool = False
 
 
-def search_box(path_of: PathOf, sample: Sample, box: Array, space: Subspace) -> Array:
-    """The best β found in the `box`, shape (k, 2), among those of the `space`."""
+def search_box(path_of: PathOf, sample: Sample, box: Array, space: Subspace) -> Array | None:
+    """The best β found in the `box`, shape (k, 2), among those of the `space`; if any has a loss."""
     search, free = _Search(path_of, sample, box, space), len(space.free)
     if not free:
         return space.origin
@@ -96,7 +95,7 @@ def search_box(path_of: PathOf, sample: Sample, box: Array, space: Subspace) -> 
     starts = points[: _BEST * free] + points[_BEST * free :: _POINTS // _OTHERS]
     points = [search.descended(point, _FIRST_STEPS) for point in starts]
     if not points:
-        raise NumericalError("no admissible parameters")
+        return None
     leading = sorted(points, key=search.rank)[:_LEADING]
     best = min((search.descended(point, _MOST_STEPS) for point in leading), key=search.rank)
     if best.is_rough:
