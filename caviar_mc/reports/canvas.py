@@ -16,9 +16,11 @@ from caviar_mc.runtime import files
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00"]
 _MARKERS = "os^Dv<>P"
+_DASHES = ["-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.3, 1, 1.3)), (0, (8, 2))]
 _STYLE: Any = {
     "text.parse_math": False,  # users' text stays text
     "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.spines.top": False,
@@ -29,6 +31,7 @@ _STYLE: Any = {
     "lines.markersize": 4,
 }
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+_NO_STAMP = {"png": {"Software": None}, "pdf": {"CreationDate": None}}  # so that a file repeats
 
 
 @contextmanager
@@ -41,14 +44,16 @@ def canvas(width: float, height: float) -> Iterator[Figure]:
         yield Figure(figsize=(width, height), dpi=110, layout="constrained")
 
 
-def style(index: int) -> dict[str, Any]:
-    """The colour and marker of the method at `index`."""
-    return {"color": COLOURS[index % 8], "marker": _MARKERS[(index + index // 8) % 8]}
+def style(index: int, **changes: object) -> dict[str, Any]:
+    """Of the line at `index`. Its marker and dashes tell it apart in grey too."""
+    marker, dashes = _MARKERS[index % 8], _DASHES[index % 5]
+    colour = COLOURS[(index + index // 8) % 8]
+    return {"color": colour, "marker": marker, "linestyle": dashes, **changes}
 
 
-def render(figure: Figure, kind: str = "png") -> bytes:
+def render(figure: Figure, kind: str = "png", dpi: int | None = None) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, metadata={"Software": None} if kind == "png" else None)
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_STAMP.get(kind))
     return buffer.getvalue()
 
 

@@ -7,7 +7,6 @@ from typing import IO, Any
 
 import numpy as np
 
-from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.study.batch import MISSING
 from caviar_mc.study.measures import Row
 from caviar_mc.study.published import Value
@@ -113,7 +112,7 @@ def estimates(summary: Summary) -> Rows:
 def accuracy(summary: Summary) -> Rows:
     header = ["forecaster", "measure", "value", "mc_se", "n_valid"]
     yield _extended(summary.experiment.columns, header)
-    for row in summary.of(*MEASURES):
+    for row in summary.of(*summary.experiment.measures):
         yield *_place(summary, row), row.method, row.measure, row.value, row.mc_se, row.n_valid
 
 

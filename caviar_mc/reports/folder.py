@@ -2,17 +2,19 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 
 from caviar_mc.errors import InputError, option
-from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
-from caviar_mc.reports.layouts import main_tables
+from caviar_mc.reports.layouts import asked_tables, estimates_tables, usual_tables
 from caviar_mc.reports.tables import as_markdown
+from caviar_mc.reports.tabulation import tabulate
 from caviar_mc.runtime import files
+from caviar_mc.study.config import FILE_NAME
 from caviar_mc.study.manifest import Manifest, as_json, keep_apart, read_json
 from caviar_mc.study.store import MANIFEST, STORE, Store, keep_unmarked
 from caviar_mc.study.summary import Summary
@@ -22,6 +24,7 @@ _OUTPUTS = (
     *("coverage.csv", "accuracy.csv", "table.md", "table.tex", "report.html", "summary.csv"),
     *("size.png", "comparison.png", "power.png"),
 )
+_VIEW_FILES = {"tables": ("md", "tex", "csv"), "figures": ("pdf", "png")}
 _MINUTES_OF_PATIENCE = 5
 _write = partial(files.write, follow=False)
 
@@ -55,7 +58,8 @@ def claim(folder: Path, manifest: Manifest) -> None:
     """Make this the folder's experiment. The tables of another go; its replications stay."""
     path, text = folder / MANIFEST, manifest.to_json()
     old, new = read_json(path) if path.exists() else None, json.loads(text)
-    if old and (copy := keep_apart(folder, old, manifest, _OUTPUTS)):
+    outputs = [*_OUTPUTS, *_view_files(folder, old.get("config") if old else None)]
+    if old and (copy := keep_apart(folder, old, manifest, outputs)):
         print(
             f"Warning: {folder} holds fits that this release computes differently, so they cannot "
             f"be topped up. They are kept: caviar-mc report {copy}",
@@ -66,8 +70,20 @@ def claim(folder: Path, manifest: Manifest) -> None:
         _write(path, text)
     identifying = ("config", "cell_keys", "method_keys", "step_keys", "published", "plugins")
     if old and any(old.get(key) != new.get(key) for key in identifying):
-        for name in _OUTPUTS:
+        for name in outputs:
             files.remove(folder / name)
+        for kind in _VIEW_FILES:
+            with suppress(OSError):  # it holds a file of the user's, or was never made
+                (folder / kind).rmdir()
+
+
+def _view_files(folder: Path, config: object) -> Iterator[str]:
+    """Those that the config of a manifest has written. It may be damaged, or someone else's."""
+    for kind, suffixes in _VIEW_FILES.items():
+        views = config.get(kind) if isinstance(config, dict) else None
+        if isinstance(views, dict) and not (folder / kind).is_symlink():
+            for name in filter(FILE_NAME.fullmatch, views):
+                yield from (f"{kind}/{name}.{suffix}" for suffix in suffixes)
 
 
 def correct_versions(folder: Path, manifest: Manifest) -> None:
@@ -81,9 +97,6 @@ def correct_versions(folder: Path, manifest: Manifest) -> None:
 
 
 def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
-    from caviar_mc.reports.figures import plots  # matplotlib is slow to import
-    from caviar_mc.reports.page import page
-
     tables = {
         "summary.csv": datafiles.long_rows(summary, summary.rows),
         "sizes.csv": datafiles.sizes(summary),
@@ -96,15 +109,46 @@ def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
     if summary.of("bias"):
         tables["estimates.csv"] = datafiles.estimates(summary)
         tables["coverage.csv"] = datafiles.coverage(summary)
-    if summary.of(*MEASURES):
+    if summary.of(*summary.experiment.measures):
         tables["accuracy.csv"] = datafiles.accuracy(summary)
     for name, rows in tables.items():
         with files.replacing(folder / name, follow=False) as file:
             datafiles.write_csv(file, rows)
-    printed = main_tables(summary)
+    _write_views(folder, summary)
+
+
+def _write_views(folder: Path, summary: Summary) -> None:
+    from caviar_mc.reports.figures import plots  # matplotlib is slow to import
+    from caviar_mc.reports.page import page
+
+    config = summary.experiment.config
+    for kind in (kind for kind in _VIEW_FILES if getattr(config, kind)):
+        if (folder / kind).is_symlink():  # in a folder from someone else it could lead anywhere
+            files.remove(folder / kind)
+    asked = []
+    for name, arranged in asked_tables(summary).items():
+        asked.append(table := tabulate(arranged, name))
+        _write(folder / "tables" / f"{name}.md", as_markdown(table))
+        _write(folder / "tables" / f"{name}.tex", as_latex(table))
+        with files.replacing(folder / "tables" / f"{name}.csv", follow=False) as file:
+            datafiles.write_csv(file, datafiles.long_rows(summary, arranged.rows))
+    usual, of_estimates = usual_tables(summary), estimates_tables(summary)
+    if usual[0].name == "estimates":
+        of_estimates = of_estimates[1:]
+    printed = asked or [*usual, *(one for one in of_estimates if one.name == "estimates")]
     _write(folder / "table.md", "\n".join(map(as_markdown, printed)))
-    _write(folder / "table.tex", as_latex(printed[0]))
+    _write(folder / "table.tex", as_latex(*printed))
     drawn = list(plots(summary))
     for plot in drawn:
-        _write(folder / plot.file, plot.png)
-    _write(folder / "report.html", page(summary, drawn))
+        for suffix, content in plot.files.items():
+            _write(folder / ("figures" if plot.is_asked else "") / f"{plot.name}.{suffix}", content)
+    empty = [f"table {name}" for name in config.tables if name not in {one.name for one in asked}]
+    names = {plot.name for plot in drawn if plot.is_asked}
+    empty += [f"figure {name}" for name in config.figures if name not in names]
+    skipped = [f"The {view} is skipped: none of these results belongs in it." for view in empty]
+    for line in skipped:
+        print(f"Warning: {line}", file=sys.stderr)
+    html = page(
+        summary, drawn, asked=asked, usual=usual, of_estimates=of_estimates, skipped=skipped
+    )
+    _write(folder / "report.html", html)

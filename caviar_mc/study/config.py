@@ -116,6 +116,90 @@ Holdout = Annotated[
 ]
 
 
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda given: () if given is None else _listed(given)),
+    AfterValidator(_distinct),
+]
+
+
+class View(Settings):
+    """Some rows of summary.csv, laid out. What varies and is not placed adds rows or panels."""
+
+    title: str | None = None
+    show: Annotated[Names, Field(min_length=1)] = ("rate",)
+    """The measure, or a list of them, such as rate, size_adjusted, bias or rmse."""
+    where: dict[str, Any] = Field(default_factory=dict)
+    """Keeps the figures that match, as in: {alpha: 0.05, dgp: [normal, heavy]}"""
+    against: dict[str, Any] = Field(default_factory=dict)
+    """Shows differences from this level, with paired errors, as in: {method: wald}"""
+    rows: Names = ()
+    """The columns of summary.csv that run down, outermost first."""
+    columns: Names = ()
+    """The columns of summary.csv that run across, outermost first."""
+    percent: bool = False
+    """Multiplies rates by 100."""
+    errors: bool = True
+    """Shows the Monte Carlo errors."""
+
+    @property
+    def placed(self) -> dict[str, tuple[str, ...]]:
+        """The columns that each setting places."""
+        return {"rows": self.rows, "columns": self.columns}
+
+
+class TableView(View):
+    """A table, written as tables/NAME.md, .tex and .csv."""
+
+    panels: Names = ()
+    """The columns of summary.csv whose values head the parts of the table."""
+    digits: Integer | None = Field(default=None, ge=0, le=12)
+    """After the decimal point; by default as many as the errors leave."""
+
+    @property
+    def placed(self) -> dict[str, tuple[str, ...]]:
+        return {"panels": self.panels} | super().placed
+
+
+class FigureView(View):
+    """A grid of plots, written as figures/NAME.pdf and .png."""
+
+    x: str
+    """The column of summary.csv on the horizontal axis. alpha draws the rate at every level."""
+    lines: Names = ()
+    """The columns of summary.csv that tell the lines apart; by default method."""
+
+    @property
+    def placed(self) -> dict[str, tuple[str, ...]]:
+        return {"x": (self.x,), "lines": self.lines} | super().placed
+
+
+# A name that every system takes for a file, and LaTeX for a label. Windows keeps a few to itself.
+FILE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z\d][\w-]{0,63}", re.ASCII | re.I)
+
+
+def _file_names(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    seen: dict[str, str] = {}
+    for name in map(str, given):
+        if not FILE_NAME.fullmatch(name):
+            remedy = "use a few of a-z, 0-9, _ and -, and put other words in its title"
+            raise InputError(f"this cannot name a file on every system; {remedy}", (name,))
+        if (first := seen.setdefault(name.lower(), name)) != name:
+            raise InputError(f"some systems take this and '{first}' for one file", (name,))
+    return {str(name): view for name, view in given.items()}
+
+
+Tables = Annotated[
+    dict[str, Annotated[TableView, BeforeValidator(TableView.parse)]], BeforeValidator(_file_names)
+]
+Figures = Annotated[
+    dict[str, Annotated[FigureView, BeforeValidator(FigureView.parse)]],
+    BeforeValidator(_file_names),
+]
+
+
 class Config(Settings):
     """A Monte Carlo experiment. Its cells are every combination of its lists and plurals."""
 
@@ -171,6 +255,12 @@ class Config(Settings):
     """name: settings. The names label the rows of the tables."""
     published: str | None = None
     """A CSV file of rejection rates to compare with, relative to this file."""
+    labels: dict[str, str] = Field(default_factory=dict)
+    """name: the text that tables and figures show for that method, DGP, column or measure."""
+    tables: Tables = Field(default_factory=dict)
+    """name: a table, as in {show: rate, where: {alpha: 0.05}, rows: [tau, T], columns: method}"""
+    figures: Figures = Field(default_factory=dict)
+    """name: a figure, as in {show: size_adjusted, x: delta, lines: method, columns: T}"""
 
     @property
     def plurals(self) -> dict[str, dict[str, Any]]:
@@ -231,6 +321,17 @@ class Config(Settings):
         for before, name in pairwise(given) if isinstance(given, dict) else ():
             if given[name] is None and not str(name).isidentifier():
                 raise InputError(_BRACKETS, (before,))
+        return given
+
+    @field_validator("labels", mode="before")
+    @classmethod
+    def _whole_labels(cls, given: Any) -> Any:
+        """Between braces, YAML reads `a: Score, bootstrap` as the two keys a and bootstrap."""
+        for name, text in given.items() if isinstance(given, dict) else ():
+            if text is None:
+                raise InputError(
+                    "it has no text; put a label that holds a comma in quotes", (name,)
+                )
         return given
 
     @field_validator("params")

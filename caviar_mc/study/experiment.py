@@ -12,7 +12,7 @@ import numpy as np
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError, by_caller, under
-from caviar_mc.inference.accuracy import Accuracy
+from caviar_mc.inference.accuracy import MEASURES, Accuracy
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.registry import Registry
@@ -25,11 +25,13 @@ from caviar_mc.study.document import Document
 from caviar_mc.study.grid import Grid, words_in
 from caviar_mc.study.published import Published, read_published
 from caviar_mc.study.resolving import method_rows, resolve_cells
+from caviar_mc.study.views import Columns, check_views
 
 # Left out of a manifest at their defaults, so that those of earlier releases stay the same.
 _OPTIONAL_KEYS = (
     *("holdout", "distributions", "exogenous", "restriction", "forecasters", "init", "dgp"),
     *("dgps", "models", "estimators", "restrictions", "only", "size_at"),
+    *("labels", "tables", "figures"),
 )
 
 
@@ -52,7 +54,11 @@ class Experiment:
         naming = {"dgp", "dgps", "exogenous", "forecasters", "methods"}
         named = set(_values(config.model_dump(include=naming)))
         plugins = tuple(function for function in registry.functions if function.name in named)
-        return cls(config, grid, cells, plugins)
+        experiment = cls(config, grid, cells, plugins)
+        if config.labels or config.tables or config.figures:
+            columns, of_accuracy = experiment.view_columns, experiment.measures
+            check_views(config, columns, cells, experiment.accuracy, of_accuracy, strict=strict)
+        return experiment
 
     @property
     def title(self) -> str:
@@ -88,6 +94,11 @@ class Experiment:
         names = [TRUTH, *([FITTED] if self.fits_model else []), *self.config.forecasters]
         return {name: Accuracy(forecasts=name) for name in names}
 
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The names of those of accuracy."""
+        return MEASURES
+
     def steps(self, cell: Cell) -> list[Method]:
         """All that is computed in a replication. Stored results have a row for each."""
         return [*cell.methods.values(), *self.accuracy.values()]
@@ -119,6 +130,10 @@ class Experiment:
         """The output columns that tell the cells apart."""
         return list(self.cells[0].place)
 
+    @cached_property
+    def view_columns(self) -> Columns:
+        return Columns(self.config, self.grid, self.cells)
+
     def resolved(self) -> dict[str, Any]:
         """The config with every default filled in. What names a param stays as it is written."""
         config, first = self.config, self.cells[0]
@@ -138,6 +153,11 @@ class Experiment:
             resolved["estimator"] = first.model.estimator.as_dict()
         if all(cell.steps_before == USUAL for cell in self.cells):
             resolved["burn_in"] = USUAL
+        for kind, views in (("tables", config.tables), ("figures", config.figures)):
+            resolved[kind] = {
+                name: view.model_dump(mode="json", exclude_defaults=True)
+                for name, view in views.items()
+            }
         defaults = Config.model_construct()
         unused = [k for k in _OPTIONAL_KEYS if getattr(config, k) == getattr(defaults, k)]
         return {key: value for key, value in resolved.items() if key not in unused}

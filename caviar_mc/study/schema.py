@@ -11,7 +11,7 @@ from caviar_mc.models.catalogue import FORMULAS, MODELS
 from caviar_mc.models.estimators import ESTIMATORS
 from caviar_mc.processes.parsing import GarchEquations
 from caviar_mc.runtime.settings import Settings
-from caviar_mc.study.config import Config, Matrices, MatricesAtTruth
+from caviar_mc.study.config import Config, FigureView, Matrices, MatricesAtTruth, TableView
 from caviar_mc.study.forecasters import AsIfForecaster, ModelForecaster
 from caviar_mc.study.resolving import ModelEntry
 
@@ -42,6 +42,11 @@ def config_schema() -> Schema:
         several = {"type": "object", "additionalProperties": entry}
         described = {"description": keys[f"{key}s"]["description"]}
         keys[f"{key}s"] = described | {"anyOf": [several, {"type": "array", "items": words}]}
+    for key, view in (("tables", TableView), ("figures", FigureView)):
+        keys[key]["additionalProperties"] = _of(view)
+        del schema["$defs"][view.__name__]
+    if not schema["$defs"]:
+        del schema["$defs"]
     schema["anyOf"] = [{"required": ["dgp"]}, {"required": ["dgps"]}]
     methods = [schema for test in dict.fromkeys(TESTS.values()) for schema in _of_test(test)]
     methods += [_of_plugin("test", TESTS), _of_plugin("density", DENSITIES)]

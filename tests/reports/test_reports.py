@@ -1,8 +1,6 @@
 import csv
 import html
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -11,6 +9,7 @@ import caviar_mc as cm
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.tables import Table, as_markdown, as_text
 from studies.paper import figures
+from tests.reports.test_print import compile_latex
 
 AWKWARD = ["a_b % & <i>", "=1+1", r"[x] $\frac$ #1 {~^} |", "_*τ--Δ"]
 TILTED = "norm(u) + 0.2 * f[t-1] + 0.3 * abs(y[t-1]) + d * y[t-1]"
@@ -34,7 +33,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text(folder):
     page = (folder / "report.html").read_text("utf-8")
     assert not re.search("<script|<i>|<link|href=", page)
     assert re.findall('src="([^,]*)', page) == ["data:image/png;base64"] * 3
-    assert all(text in html.unescape(page) for text in [TITLE, *AWKWARD, "Size-adjusted", "RMSE"])
+    assert all(text in html.unescape(page) for text in [TITLE, *AWKWARD, "size-adjusted", "RMSE"])
     for name in ("sizes", "replications", "comparison", "power", "coverage"):
         with (folder / f"{name}.csv").open(encoding="utf-8") as file:
             names = {row["method"] for row in csv.DictReader(file)}
@@ -63,7 +62,7 @@ def test_many_methods_get_more_panels_and_squash_none(config, drawn):
     methods["score"] = {"test": "score"}
     cm.run(config(dgp=TILTED, params={"d": [0, 0.2]}, methods=methods), "out", jobs=1, quiet=True)
     size, power = drawn
-    assert [count for _, count in size] == [8, 8, 5]  # the score test joins the last four
+    assert [count for _, count in size] == [7, 7, 7]
     assert min(height for height, _ in size + power) > 1.5
 
 
@@ -72,34 +71,8 @@ def test_without_a_true_null_no_size_adjusted_power_is_drawn(config, drawn):
     assert list(map(len, drawn)) == [1]
 
 
-def compile_latex(name):
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
-    Path("main.tex").write_text(
-        r"\documentclass[12pt]{article}\usepackage{booktabs}"
-        rf"\begin{{document}}\input{{{name}}}\end{{document}}"
-    )
-    result = subprocess.run(["pdflatex", "-interaction=nonstopmode", "main"], capture_output=True)
-    assert result.returncode == 0, result.stdout
-    assert b"too large" not in result.stdout
-
-
 def test_latex_compiles_the_table(folder):
-    compile_latex("out/table")
-
-
-@pytest.mark.parametrize(
-    ("groups", "rows", "words"), [(16, 3, 100), (1, 100, 5), (2000, 1, 5), (2, 2, 2000)]
-)
-def test_a_long_table_keeps_every_row_and_fits_its_pages(groups, rows, words):
-    cells = [[[f"g{group}r{row}", "0.05"] for row in range(rows)] for group in range(groups)]
-    table = Table("Long", ["cell", "rate"], cells, notes=["word " * words])
-    text = as_latex(table)
-    assert re.findall(r"g\d+r\d+", text) == [row[0] for row in table.rows]
-    assert text.count("word") == words
-    assert r"\clearpage" in text
-    Path("long.tex").write_text(text)
-    compile_latex("long")
+    compile_latex(r"\input{out/table}")
 
 
 def test_escapes():
