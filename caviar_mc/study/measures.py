@@ -22,14 +22,10 @@ from caviar_mc.study.cell import Cell
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.size_adjustment import CriticalValues, null_sources, scores_of
 from caviar_mc.study.store import Store
+from caviar_mc.study.views import NEXT_DAY
 
 Shows = Literal["size", "power", ""]
 _SHOWS: dict[bool | None, Shows] = {True: "size", False: "power", None: ""}
-NEXT_DAY = "forecast"  # the term of the interval for the next day's quantile
-
-OF_TESTS = ("rate", "size_adjusted")
-OF_ESTIMATES = ("bias", "median", "sd", "rmse")
-OF_INTERVALS = ("coverage", "median_width", "se_ratio")
 
 _MAY_LACK_DAYS = ("fz0_loss", "shortfall_mae")  # a day can be without a usable shortfall
 

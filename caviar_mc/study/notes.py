@@ -16,8 +16,9 @@ from caviar_mc.inference.case import FITTED
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import where
 from caviar_mc.study.grid import shown
-from caviar_mc.study.measures import OF_TESTS, Row
+from caviar_mc.study.measures import Row
 from caviar_mc.study.summary import Summary
+from caviar_mc.study.views import OF_TESTS
 
 _MOST_LINES = 3  # on one subject; more are summed up in one
 _MOST_NAMED = 4  # cells, causes or published rows in one line
