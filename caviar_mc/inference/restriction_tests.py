@@ -72,7 +72,7 @@ class _FromRestrictedFit(Method):
 
     @property
     def needs(self) -> Need:
-        return Need.RESTRICTION
+        return Need.RESTRICTION | Need.OPTIMUM
 
     def measure(self, case: Case, null: Restriction | None) -> Measure:
         """The draws test a nonlinear null's tangent plane at the restricted fit, moved to their β*.
@@ -111,9 +111,13 @@ class Score(_FromRestrictedFit):
 
     def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
         assert null is not None
-        value = score.score_statistic(
-            case.fit(null), self.density, case.series, seed, self.correction
-        )
+        fit = case.fit(null)
+        if fit.formula.separates(null):
+            from caviar_mc.inference import spillover  # which a study of one series need not load
+
+            value = spillover.spillover_statistic(fit, self.density, case.series, seed)
+        else:
+            value = score.score_statistic(fit, self.density, case.series, seed, self.correction)
         return _finite(value), null.df
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:

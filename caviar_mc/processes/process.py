@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timezone
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +14,22 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array, Dates
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
+from caviar_mc.processes import quadrature
 from caviar_mc.runtime.streams import Stream
 
 Coefficients = dict[Regressor, float]
 Exogenous = Mapping[str, Array]
+# Of a day's distribution: the probability of a value at or below y, or the standard deviation.
+Aspect = Literal["pit", "sd"]
 
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
-_EXPLODED = 1e30
+EXPLODED = 1e30
 EXPLODING = "exploding path"
 _EXOGENOUS_STREAM = 0
 # Liquid markets have a few percent of zero returns. From here on they shape the quantiles.
 _MANY_ZEROS = 0.2
+# Levels between which a value's own is sought. Further out than 1e-12 it is taken as 0 or 1.
+_LEVELS = 1 / (1 + np.exp(-np.sinh(np.linspace(-4, 4, 65))))
 
 
 class Truth:
@@ -44,6 +49,10 @@ class Truth:
         """f_t(τ), the τ-quantile of y_t given the past."""
         raise NotImplementedError
 
+    def quantiles_of_all(self, tau: float) -> Array:
+        """With a row for y, and one for each further series of a system."""
+        return self.quantiles(tau)[None]
+
     def shortfalls(self, tau: float) -> Array:
         """The mean of y_t beyond that quantile."""
         raise NotImplementedError
@@ -51,6 +60,29 @@ class Truth:
     def sparsity(self, tau: float) -> Array:
         """∂f_t/∂τ, which is one over the density at the quantile."""
         raise NotImplementedError
+
+    def distribution(self, aspect: Aspect, y: Array) -> Array:
+        """Of the last days of the series, whose values are y. By default from its `quantiles`."""
+        days = slice(-1 - y.size, -1)
+        if aspect == "sd":
+            levels, weights = quadrature.whole_nodes(quadrature.COARSE / 4)
+            values = np.array([self.quantiles(level)[days] for level in levels.tolist()])
+            return np.sqrt(weights @ (values - weights @ values) ** 2)
+        from scipy.optimize import brentq  # slow to import
+
+        def excess(level: float, day: int) -> float:
+            return float(self.quantiles(level)[days][day] - y[day])
+
+        below = sum(self.quantiles(level)[days] <= y for level in _LEVELS.tolist())
+        return np.array(
+            [
+                brentq(excess, *_LEVELS[i - 1 : i + 1], (day,), 1e-15)
+                if 0 < i < _LEVELS.size
+                else min(i, 1)
+                for day, i in enumerate(np.asarray(below).tolist())
+            ],
+            dtype=float,
+        )
 
 
 _UNKNOWN = Truth()
@@ -154,6 +186,8 @@ class Dgp(Process):
 
     exogenous: tuple[tuple[str, "Dgp"], ...] = field(default=(), kw_only=True)
 
+    has_equations: ClassVar[bool] = False  # and so is no function of the user's
+
     def draw_after(self, lead_in: int, source: Stream, size: int, x: Exogenous) -> Series:
         """`lead_in` + `size` values. Only a built-in process is ever given a lead-in."""
         return self.draw(source.generator(), lead_in + size, x)
@@ -175,6 +209,15 @@ class Dgp(Process):
     def exogenous_names(self) -> list[str]:
         """The names of the exogenous series that enter y."""
         return []
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        """Of a system: y's, and then those of the series that it draws beside y, in x."""
+        return ()
+
+    def stability(self) -> Stability:
+        """What can be said without simulating."""
+        return Stability(None, "it has no equations to examine", ())
 
     def has_shortfalls(self, tau: float) -> bool:
         """False where the tail beyond τ is known to have no mean."""
@@ -225,6 +268,6 @@ def draw_path(
 
 
 def _bounded(series: Series) -> Series:
-    if not np.abs(series.y).max() < _EXPLODED:
+    if not np.abs(series.y).max() < EXPLODED:
         raise NumericalError(EXPLODING)
     return series

@@ -17,6 +17,7 @@ from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.filters import filter_rows
 from caviar_mc.processes.process import (
+    Aspect,
     Coefficients,
     Dgp,
     Exogenous,
@@ -85,14 +86,15 @@ class Scope:
 _TAIL = np.array([1e-6, 1e-5, 1e-4])
 LEVELS = np.concatenate([_TAIL, np.linspace(0.001, 0.999, 999), 1 - _TAIL[::-1]])
 
-_LEAD_IN_STREAM = 4
+LEAD_IN_STREAM = 4
+_BISECTIONS = 48  # which find a level to 1e-14
 _LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
 
 # The days on which exceedances are compared with draws, and the pieces of a path that explodes.
-_EXAMINED_DAYS, _PIECE = 10_000, 200
+EXAMINED_DAYS, _PIECE = 10_000, 200
 # Of the exceedances that τ promises. With 2% more or fewer, Kupiec's test at 5% rejects less than
 # 6% of samples that have 200 of them.
-_HARMLESS_SHARE = 0.02
+HARMLESS_SHARE = 0.02
 _TIE = 1e-12  # the relative rounding by which a return may miss a quantile that it equals
 
 
@@ -106,6 +108,8 @@ class Recursion(Dgp):
     terms: tuple[tuple[Regressor, Expression], ...]
     scope: Scope
     text: str = field(default="", kw_only=True, compare=False)
+
+    has_equations = True
 
     @abstractmethod
     def series(self, u: Array, x: Mapping[str, Array]) -> Array:
@@ -122,6 +126,14 @@ class Recursion(Dgp):
     @abstractmethod
     def sparsity(self, z: Array, tau: float) -> Array:
         """∂f_t/∂u at τ, likewise."""
+
+    @abstractmethod
+    def quantiles_at(self, z: Array, days: slice) -> Callable[[Array], Array]:
+        """The function that gives f_t(u_t) on those `days`, from a level for each."""
+
+    @abstractmethod
+    def deviations(self, z: Array) -> Array:
+        """The standard deviation of f_t(u) over u, shape (n + 1,)."""
 
     @abstractmethod
     def functions_of_u(self, u: Array) -> Array:
@@ -150,7 +162,7 @@ class Recursion(Dgp):
         """The lead-in has a stream of its own, which runs backwards: its length moves no draw."""
         if not lead_in:
             return self.draw(source.generator(), size, x)
-        earlier = source.child(_LEAD_IN_STREAM).generator().random(lead_in)[::-1]
+        earlier = source.child(LEAD_IN_STREAM).generator().random(lead_in)[::-1]
         return self._driven_by(np.append(earlier, source.generator().random(size)), x)
 
     def _driven_by(self, u: Array, x: Exogenous) -> Series:
@@ -179,7 +191,7 @@ class Recursion(Dgp):
             crossed += int(np.count_nonzero((is_due != (beyond > 0)) & ~is_tie))
         if not days:
             return "no pilot path shows that the DGP is monotone in u"
-        if crossed + tied <= _HARMLESS_SHARE * tail_probability(tau) * days:
+        if crossed + tied <= HARMLESS_SHARE * tail_probability(tau) * days:
             return None
         if tied > crossed:
             return "the DGP's returns often equal their τ-quantile"
@@ -261,6 +273,16 @@ class Filtered(Truth):
     def sparsity(self, tau: float) -> Array:
         return self.process.sparsity(self._inputs, tau)
 
+    def distribution(self, aspect: Aspect, y: Array) -> Array:
+        """The probability is the greatest u at which f_t(u) ≤ y_t, by bisection."""
+        days = slice(self.y.size - y.size, self.y.size)
+        if aspect == "sd":
+            return self.process.deviations(self._inputs)[days]
+        quantiles, levels = self.process.quantiles_at(self._inputs, days), np.full(y.size, 0.5)
+        for step in 0.5 ** np.arange(2, _BISECTIONS):
+            levels += np.where(quantiles(levels) <= y, step, -step)
+        return levels
+
     @cached_property
     def _inputs(self) -> Array:
         return self.process.inputs(self.y, self.x)
@@ -276,9 +298,9 @@ class _Drawn(Filtered):
 def _examined_paths(dgp: Recursion) -> Iterator[Series]:
     """One long path or, if that fails, those short ones that do not."""
     try:
-        yield draw_path(dgp, _EXAMINED_DAYS, _PIECE, seed=0)
+        yield draw_path(dgp, EXAMINED_DAYS, _PIECE, seed=0)
     except NumericalError:
-        for replication in range(_EXAMINED_DAYS // _PIECE):
+        for replication in range(EXAMINED_DAYS // _PIECE):
             with suppress(NumericalError):
                 yield draw_path(dgp, _PIECE, 0, 0, replication)
 
@@ -295,7 +317,7 @@ def sides_of(tau: float, function: Callable[[Array], Array]) -> Array:
 
 def is_built_in(dgp: Dgp) -> bool:
     """Whether no part of it is a user's function, which only a run may call."""
-    return all(isinstance(one, Recursion) for one in (dgp, *dict(dgp.exogenous).values()))
+    return all(one.has_equations for one in (dgp, *dict(dgp.exogenous).values()))
 
 
 def small_step(tau: float) -> float:
