@@ -141,7 +141,7 @@ class Battery:
             nolde_ziegel_p_value=found["nolde_ziegel"],
             mcneil_frey_p_value=found["mcneil_frey"],
             exact_p_values=self._p_values(case, [one.having(forecasts=name) for one in exact]),
-            measures={key: one and one.statistic for key, one in measured.items()} or None,
+            measures={key: one.statistic if one else None for key, one in measured.items()} or None,
             plugin_p_values={test: found[test] for test in own} or None,
             traffic_light=traffic_light(sample.hits, sample.p),
             traffic_light_250=None if last_year is None else traffic_light(last_year, sample.p),
@@ -166,7 +166,7 @@ class Battery:
         )
 
     def result(self, case: Case, method: Method) -> TestResult | None:
-        """None where there is none. If that is the doing of a user's function, a warning says so."""
+        """None where there is none. If a user's function is the cause, a warning says so."""
         try:
             return method.run(case, None, self.seed).result
         except StatisticAlone:
@@ -190,7 +190,7 @@ class Battery:
 
     def _p_values(self, case: Case, methods: Sequence[Method]) -> PValues:
         results = {method.test: self.result(case, method) for method in methods}
-        return {test: result and result.p_value for test, result in results.items()}
+        return {test: one.p_value if one else None for test, one in results.items()}
 
 
 def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream) -> Backtest:

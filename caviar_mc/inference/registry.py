@@ -207,7 +207,7 @@ class Registry:
         return settings.forecaster(self._formula(name, own), others, self._estimators)
 
     def own_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of a mapping that belong to the user's function that is its `model`, if it is one."""
+        """Those of a mapping that belong to its `model`, if that is a function of the user's."""
         function = self.of_kind("forecaster", "model").get(str(given.get("model")))
         taken = _TAKEN_SETTINGS[function.kind] if function else given
         return {key: value for key, value in given.items() if key not in taken}

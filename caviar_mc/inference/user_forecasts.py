@@ -1,7 +1,7 @@
 """A user's backtest or measure as a method, and the forecast that those functions are shown."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import InstanceOf
 
@@ -92,11 +92,12 @@ class ForecastView:
 
 
 class PluginBacktest(PluginTest):
-    takes = (*BOOTSTRAP, "forecasts")
+    takes: ClassVar[tuple[str, ...]] = (*BOOTSTRAP, "forecasts")
 
     @property
     def title(self) -> str:
-        return f"your backtest {self.call.describe()} of {' against '.join(map(whose, self.forecasters))}"
+        subject = " against ".join(map(whose, self.forecasters))
+        return f"your backtest {self.call.describe()} of {subject}"
 
     def _returned(
         self, case: Case, null: Restriction | None, seed: Stream, move: Any = None

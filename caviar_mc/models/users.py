@@ -124,7 +124,8 @@ class PluginFormula(Formula):
             return Forecasts(self.quantiles(params, longer)[1:], None)
 
         series, remedy = Series(sample.y, sample.x), "Each f[t] must come from the days before t"
-        for params in np.random.default_rng(0).uniform(*self._box.T, (_POINTS, len(self.names))):
+        low, high = self._box.T
+        for params in np.random.default_rng(0).uniform(low, high, (_POINTS, low.size)):
             _refuse_foresight(self.call, partial(forecast, params), series, 1, remedy)
 
     @property
@@ -167,7 +168,7 @@ class PluginFormula(Formula):
 def _refuse_foresight(
     call: Call, forecast: Callable[[Series], Forecasts], series: Series, day: int, remedy: str
 ) -> None:
-    """The forecasts from `day` on must stay as they are when their own day and later ones change."""
+    """The forecasts from `day` on must not change with their own day, or with later ones."""
     stop = min(series.y.size + 1, day + _TRIAL_DAYS)
     days = series.between(0, stop - 1)
     original = forecast(days)
@@ -199,7 +200,8 @@ def _refuse_foresight(
             continue
         if (place := _first_change(original, other, changed - day + 1)) is not None:
             raise call.misuse(
-                f"looks ahead: its forecast of y[{day + place}] changes with {name}[{changed}:]. {remedy}"
+                f"looks ahead: its forecast of y[{day + place}] changes with {name}[{changed}:]. "
+                + remedy
             )
 
 

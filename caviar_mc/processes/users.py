@@ -19,10 +19,10 @@ from caviar_mc.runtime.incidents import recording
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, UserFunction, number_in, on_copies
 
-# What a process states is read from two pilot paths of so many days, of the first few that are drawn.
+# What a process states is read from two pilot paths, the first of a few tries that succeed.
 _PILOT_DAYS, _PILOT_BURN_IN, _PILOT_TRIES = 2000, 200, 5
-# Stated coefficients may be rounded. Their path must come this near the stated quantiles, as a share
-# of the mean distance between those and the returns.
+# Stated coefficients may be rounded. Their path must come this near the stated quantiles, as a
+# share of the mean distance between those and the returns.
 _NEAR = 0.01
 _DOUBT_LEVEL = 1e-4  # without stated quantiles, of a test of that path's rate of exceedances
 _OUR_NAMES = ("y", "f", "u", "t")

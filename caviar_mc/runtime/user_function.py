@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError, PluginError, PluginMisuse, suggest, under
@@ -71,8 +72,8 @@ class PluginRecord(Settings):
     arguments: tuple[int, ...] = ()
     """How many it can take, where that is not as in its kind's first form."""
     takes_x: bool = False
-    ranges: Ranges = {}
-    facts: dict[str, Any] = {}
+    ranges: Ranges = Field(default_factory=dict)
+    facts: dict[str, Any] = Field(default_factory=dict)
 
 
 class Param(str):

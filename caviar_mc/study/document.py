@@ -51,8 +51,8 @@ def show_signs(text: str) -> str:
 def read_braces(text: str) -> Any:
     """One mapping of a config, as in {name: multistart, starts: 100}. Its values stay text."""
 
-    def shown(node: yaml.Node, depth: int = 0) -> Any:
-        if depth > 4:  # deeper than any setting; an alias could otherwise go round for ever
+    def shown(node: yaml.Node | None, depth: int = 0) -> Any:
+        if node is None or depth > 4:  # an alias could otherwise go round for ever
             raise yaml.YAMLError
         if isinstance(node, yaml.MappingNode):
             return {str(shown(key, depth + 1)): shown(one, depth + 1) for key, one in node.value}

@@ -26,11 +26,13 @@ from caviar_mc.study.document import Document
 from caviar_mc.study.grid import Grid, words_in
 from caviar_mc.study.published import Published, read_published
 from caviar_mc.study.resolving import method_rows, resolve_cells
+from caviar_mc.study.views import Columns, check_views
 
 # Left out of a manifest at their defaults, so that those of earlier releases stay the same.
 _OPTIONAL_KEYS = (
     *("holdout", "distributions", "exogenous", "restriction", "forecasters", "init", "dgp"),
     *("dgps", "models", "estimators", "restrictions", "only", "size_at", "measures"),
+    *("labels", "tables", "figures"),
 )
 
 
@@ -52,7 +54,11 @@ class Experiment:
         cells = resolve_cells(config, registry, grid)
         called = {call.function for cell in cells for call in cell.calls}
         plugins = tuple(function for function in registry.functions if function in called)
-        return cls(config, grid, cells, plugins)
+        experiment = cls(config, grid, cells, plugins)
+        if config.labels or config.tables or config.figures:
+            columns, of_accuracy = experiment.view_columns, experiment.measures
+            check_views(config, columns, cells, experiment.accuracy, of_accuracy, strict=strict)
+        return experiment
 
     @property
     def title(self) -> str:
@@ -110,7 +116,7 @@ class Experiment:
         ]
 
     @property
-    def measure_names(self) -> tuple[str, ...]:
+    def measures(self) -> tuple[str, ...]:
         """Those of a forecaster's accuracy: ours, and then the user's."""
         return *MEASURES, *self.config.measures
 
@@ -143,6 +149,10 @@ class Experiment:
         """The output columns that tell the cells apart."""
         return list(self.cells[0].place)
 
+    @cached_property
+    def view_columns(self) -> Columns:
+        return Columns(self.config, self.grid, self.cells)
+
     def resolved(self) -> dict[str, Any]:
         """The config with every default filled in. What names a param stays as it is written."""
         config, first = self.config, self.cells[0]
@@ -163,6 +173,11 @@ class Experiment:
             resolved["estimator"] = first.model.estimator.as_dict()
         if all(cell.steps_before == USUAL for cell in self.cells):
             resolved["burn_in"] = USUAL
+        for kind, views in (("tables", config.tables), ("figures", config.figures)):
+            resolved[kind] = {
+                name: view.model_dump(mode="json", exclude_defaults=True)
+                for name, view in views.items()
+            }
         defaults = Config.model_construct()
         unused = [k for k in _OPTIONAL_KEYS if getattr(config, k) == getattr(defaults, k)]
         return {key: value for key, value in resolved.items() if key not in unused}

@@ -98,11 +98,11 @@ def as_if(
     tau: float,
     exogenous: Iterable[str],
     params: Mapping[str, float] = {},
-    distributions: Distributions = {},
+    distributions: Distributions | None = None,
 ) -> AsIf:
     """Read {dgp: ...}, which may use the `exogenous` series."""
     scope, written = (
-        Scope.of({**params, "tau": tau, "τ": tau}, distributions),
+        Scope.of({**params, "tau": tau, "τ": tau}, distributions or {}),
         AsIfForecaster.parse(given).dgp,
     )
     with under("dgp"):

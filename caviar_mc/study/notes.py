@@ -16,8 +16,9 @@ from caviar_mc.inference.case import FITTED
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import where
 from caviar_mc.study.grid import shown
-from caviar_mc.study.measures import OF_TESTS, Row
+from caviar_mc.study.measures import Row
 from caviar_mc.study.summary import Summary
+from caviar_mc.study.views import NOT_OF_ACCURACY, OF_TESTS
 
 _MOST_LINES = 3  # on one subject; more are summed up in one
 _MOST_NAMED = 4  # cells, causes or published rows in one line
@@ -29,10 +30,14 @@ def notes_under(summary: Summary, rows: Sequence[Row]) -> list[str]:
     cells, names = sorted({row.cell for row in rows}), {row.method for row in rows}
     tests = [row for row in rows if row.measure in OF_TESTS]
     methods = [one for name, one in summary.experiment.methods.items() if name in names]
-    of_accuracy = {row.method for row in rows if row.measure in MEASURES}
+    of_accuracy = {row.method for row in rows if row.measure not in NOT_OF_ACCURACY}
     forecasters = of_accuracy.union(*(one.forecasters for one in methods if tests))
-    subjects = {row.method for row in rows if row.measure not in MEASURES}
-    subjects |= {f"the accuracy of {name}" for name in of_accuracy}
+    subjects = {row.method for row in rows if row.measure in NOT_OF_ACCURACY}
+    subjects |= {
+        f"the {'accuracy' if row.measure in MEASURES else row.measure} of {row.method}"
+        for row in rows
+        if row.measure not in NOT_OF_ACCURACY
+    }
     is_fitted = FITTED in forecasters or "" in names or any(one.needs_fit for one in methods)
     return [
         *_meanings(summary, [row for row in tests if row.measure == "rate"] or tests),

@@ -31,6 +31,7 @@ from caviar_mc.study.config import NO_METHODS, Config, check_name, checked_matri
 from caviar_mc.study.forecasters import Forecaster, parse_forecaster
 from caviar_mc.study.grid import Grid, check_count, matches, words_in
 from caviar_mc.study.published import Place
+from caviar_mc.study.views import NOT_OF_ACCURACY
 
 Parsed = TypeVar("Parsed")
 Params = Mapping[str, float]
@@ -253,7 +254,7 @@ class _Resolver:
 
         def parse(at: Params) -> Method:
             check_name(name)
-            if name in (*MEASURES, *self._grid.columns, "forecaster", "n_valid", "n_failed"):
+            if name in (*MEASURES, *NOT_OF_ACCURACY):
                 raise InputError("this name has a meaning of its own; choose another")
             return PluginMeasure(call=self._registry.measure(given, at))
 

@@ -13,7 +13,7 @@ from caviar_mc.processes.copula import CopulaSettings
 from caviar_mc.processes.parsing import GarchEquations
 from caviar_mc.processes.system import SystemEquations
 from caviar_mc.runtime.settings import Settings
-from caviar_mc.study.config import Config, Matrices, MatricesAtTruth
+from caviar_mc.study.config import Config, FigureView, Matrices, MatricesAtTruth, TableView
 from caviar_mc.study.forecasters import AsIfForecaster, ModelForecaster
 from caviar_mc.study.resolving import ModelEntry
 
@@ -42,12 +42,32 @@ def config_schema() -> Schema:
     keys["restriction"]["anyOf"] = [words, {"type": "array", "items": words}, *matrices]
     named = {name: _of(estimator) for name, estimator in ESTIMATORS.items()}
     nested = {"type": "object", "properties": named, "additionalProperties": False}
-    keys["estimator"]["anyOf"] = [{"enum": list(named)}, *named.values(), nested]
-    entries = {key: {"anyOf": keys[key]["anyOf"]} for key in ("dgp", "estimator", "restriction")}
-    for key, entry in (entries | {"model": {"anyOf": [words, _of(ModelEntry)]}}).items():
+    keys["estimator"]["anyOf"] = [
+        {"enum": list(named)},
+        words,
+        *named.values(),
+        nested,
+        _of_plugin("name", named),
+    ]
+    keys["model"]["anyOf"] = [words, _of(ModelEntry), own]
+    measures = {
+        "type": "object",
+        "additionalProperties": {"anyOf": [words, _of_plugin("measure", ())]},
+    }
+    keys["measures"] = {
+        "description": keys["measures"]["description"],
+        "anyOf": [measures, {"type": "array", "items": words}],
+    }
+    for key in ("dgp", "model", "estimator", "restriction"):
+        entry = {"anyOf": keys[key]["anyOf"]}
         several = {"type": "object", "additionalProperties": entry}
         described = {"description": keys[f"{key}s"]["description"]}
         keys[f"{key}s"] = described | {"anyOf": [several, {"type": "array", "items": words}]}
+    for key, view in (("tables", TableView), ("figures", FigureView)):
+        keys[key]["additionalProperties"] = _of(view)
+        del schema["$defs"][view.__name__]
+    if not schema["$defs"]:
+        del schema["$defs"]
     schema["anyOf"] = [{"required": ["dgp"]}, {"required": ["dgps"]}]
     methods = [schema for test in dict.fromkeys(TESTS.values()) for schema in _of_test(test)]
     methods += [_of_plugin("test", TESTS), _of_plugin("density", DENSITIES)]

@@ -82,7 +82,7 @@ class _Point(NamedTuple):
 
 
 def search_box(path_of: PathOf, sample: Sample, box: Array, space: Subspace) -> Array | None:
-    """The best β found in the `box`, shape (k, 2), among those of the `space`; if any has a loss."""
+    """The best β found in the `box`, shape (k, 2), within the `space`; None if none has a loss."""
     search, free = _Search(path_of, sample, box, space), len(space.free)
     if not free:
         return space.origin
