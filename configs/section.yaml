@@ -18,7 +18,8 @@ size_at: {c: 0}
 dgps:
   normal: norm(u) * (0.2 + 0.15 * pos(y[t-1]) + (0.15 + delta) * neg(y[t-1])) + 0.5 * f[t-1]
   heavy: std_student(u, 5) * (0.2 + 0.15 * pos(y[t-1]) + (0.15 + delta) * neg(y[t-1])) + 0.5 * f[t-1]
-  garch: {variance: 0.05 + 0.6 * h[t-1] + 0.1 * y[t-1]^2 + delta * neg(y[t-1])^2}
+  garch:
+    variance: 0.05 + 0.6 * h[t-1] + 0.1 * y[t-1]^2 + delta * neg(y[t-1])^2
 models: [as, igjr]
 estimators:
   wide: profile

@@ -1,9 +1,11 @@
 """The files of a results folder, kept in step with its manifest."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -137,6 +139,9 @@ def _write_views(folder: Path, summary: Summary) -> None:
         of_estimates = of_estimates[1:]
     printed = asked or [*usual, *(one for one in of_estimates if one.name == "estimates")]
     _write(folder / "table.md", "\n".join(map(as_markdown, printed)))
+    if not asked:  # one paper may hold the usual tables of several studies, each with its label
+        words = re.findall("[a-z0-9]+", summary.experiment.title.lower())
+        printed = [replace(one, name="-".join([*words, one.name])) for one in printed]
     _write(folder / "table.tex", as_latex(*printed))
     drawn = list(plots(summary))
     for plot in drawn:
