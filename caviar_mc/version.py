@@ -1,6 +1,6 @@
 """The three versions: of the package, of what it stores, and of what it computes."""
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 # The layout of manifest.json and of the store. Raising it needs a tested migration.
 FORMAT_VERSION = 1
