@@ -33,6 +33,7 @@ help:
 	@echo "make test, lint, wheel     the checks"
 	@echo "make test-fast             the unit tests alone, in about a minute"
 	@echo "make test-lowest           the tests, on the oldest versions that pyproject.toml allows"
+	@echo "make docs                  the manual as a site, in build/site"
 	@echo "make schema                configs/schema.json, from the code"
 	@echo "make bench DATA=dir        the optimum, speed and memory"
 	@echo "results/README.md names the target of every other study."
@@ -127,6 +128,13 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# From scratch, so that every link is checked. A warning, such as a broken link, fails the build.
+.PHONY: docs
+docs: $(VENV)/installed-dev
+	rm -rf build/site build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 wheel: $(VENV)/installed-dev
 	$(BIN)/python .ci/check_wheel.py
