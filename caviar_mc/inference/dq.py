@@ -17,6 +17,7 @@ from caviar_mc.inference.exceedances import (
 )
 from caviar_mc.inference.hypothesis import TestResult, chi_squared
 from caviar_mc.inference.sandwich import inverse
+from caviar_mc.inference.systems import between_series
 from caviar_mc.processes.tails import Hits
 
 _LAGS = 4  # of the exceedances, as in Engle & Manganelli
@@ -24,18 +25,25 @@ _SAMPLES_AT_ONCE = 500  # of the simulated ones, whose pairs of days would take 
 _COLLINEAR = 1e-9  # a regressor of which the others leave no more than this sum of squares
 
 
-def dq_in_sample(hits: Hits, gradient: Array, density: Array, p: float) -> TestResult:
+def dq_in_sample(
+    hits: Hits, gradient: Array, density: Array, p: float, series: int = 0, among: int = 1
+) -> TestResult:
     """Hit′X (M M′)⁻¹ X′Hit / p(1−p), with X four lagged hits.
 
-    M = X′ − X′H G (G′H G)⁻¹ G′ allows for the estimation of β.
+    M = X′ − X′H G (G′H G)⁻¹ G′ allows for the estimation of β. A system's arrays hold `among`
+    series end to end, and X is 0 outside the `series` that is tested. Through β the others' hits
+    enter too, so the variance has their covariances.
     """
     centred = hits - p
     X = np.zeros((hits.size, _LAGS))
-    X[_LAGS:] = sliding_window_view(centred[:-1], _LAGS)
+    own = centred.reshape(among, -1)[series]
+    X.reshape(among, -1, _LAGS)[series, _LAGS:] = sliding_window_view(own[:-1], _LAGS)
     weighted = gradient * density[:, None]
     M = X.T - X.T @ weighted @ inverse(gradient.T @ weighted) @ gradient.T
-    score = centred @ X
-    return chi_squared(score @ inverse(M @ M.T) @ score / (p * (1 - p)), _LAGS)
+    score, variance = centred @ X, M @ M.T
+    if among > 1:
+        variance += between_series(M, centred, among)
+    return chi_squared(score @ inverse(variance) @ score / (p * (1 - p)), _LAGS)
 
 
 def dq_out_of_sample(

@@ -37,7 +37,7 @@ def check_method(
     `where` names the cell.
     """
     if dgp and dgp.series_names:
-        _check_for_system(method)
+        check_for_system(method)
     for key, name in zip(("forecasts", "against"), method.forecasters, strict=False):
         if dgp is None:
             if name not in schedules:
@@ -88,7 +88,7 @@ def check_system(dgp: Dgp, holdout: int, has_forecasters: bool) -> None:
         raise InputError(cause, ("forecasters" if has_forecasters else "holdout",))
 
 
-def _check_for_system(method: Method) -> None:
+def check_for_system(method: Method) -> None:
     if method.call or method.test not in ("wald", "score", "lr"):
         raise InputError("for several series the tests are wald, score and lr", ("test",))
     if method.density and method.density.density not in ("kernel", "arb"):

@@ -66,7 +66,7 @@ class FitView:
     @property
     def y(self) -> Array:
         """The returns that were fitted, shape (T,)."""
-        return self._fit.sample.y.copy()
+        return self._by_day(self._fit.sample.y)
 
     @property
     def tau(self) -> float:
@@ -91,17 +91,23 @@ class FitView:
     @property
     def quantiles(self) -> Array:
         """The fitted quantile f_t of each return."""
-        return self._fit.quantiles.copy()
+        return self._by_day(self._fit.quantiles)
 
     @property
     def residuals(self) -> Array:
         """y_t − f_t."""
-        return self._fit.residuals.copy()
+        return self._by_day(self._fit.residuals)
 
     @property
     def gradient(self) -> Array:
         """∂f_t/∂β, shape (T, k)."""
-        return self._fit.gradient.copy(order="K")
+        return self._by_day(self._fit.gradient)
+
+    def _by_day(self, values: Array) -> Array:
+        """A copy. A system's series, which lie end to end, get the second axis."""
+        if (count := self._fit.sample.series_count) > 1:
+            return np.stack(np.split(values, count), axis=1)
+        return values.copy(order="K")
 
     def covariance(self, density: Any = None, **settings: Any) -> Array:
         """The covariance of the estimates, by a `density`: its name, or a function."""

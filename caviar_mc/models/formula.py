@@ -97,6 +97,11 @@ class Sample:
         return 1
 
     @property
+    def starts(self) -> tuple[float, ...]:
+        """The `initial` value of each of those."""
+        return (self.initial,)
+
+    @property
     def pinned(self) -> bool:
         """Whether `initial` is f_1 itself, rather than f_0."""
         return self.init == "engle-manganelli"
@@ -131,6 +136,11 @@ class Formula(ABC):
     def has_one_lag(self) -> bool:
         """Whether f[t-1] has a coefficient, and is the only lag of f: what `lag_range` needs."""
         return False
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        """Those of a system; none for a model of one series."""
+        return ()
 
     def sample(self, y: Array, x: Mapping[str, Array], tau: float, init: Init) -> Sample:
         """What it is fitted to."""

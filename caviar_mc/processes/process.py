@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timezone
 from typing import Any, ClassVar, Literal
@@ -110,6 +110,10 @@ class Series:
         """y and x of those days, which count from 0."""
         x = {name: values[first:stop] for name, values in self.x.items()}
         return Series(self.y[first:stop], x)
+
+    def named(self, names: Sequence[str]) -> dict[str, Array]:
+        """The series of a system: y under the first of the `names`, and the others from x."""
+        return {names[0]: self.y} | {name: self.x[name] for name in names[1:]}
 
     @property
     def whole(self) -> "Series":

@@ -126,8 +126,11 @@ def _narrate(
 
 
 def _describe_sample(cell: Cell, case: Case, fits_model: bool) -> Iterator[str]:
-    y = case.series.y[: cell.T] if fits_model else case.series.y
-    yield f"  path: mean {y.mean():.4g}, s.d. {y.std():.4g}, from {y.min():.4g} to {y.max():.4g}"
+    names = case.series.dgp.series_names if case.series.dgp else ()
+    for name, whole in case.series.named(names or ("path",)).items():
+        y = whole[: cell.T] if fits_model else whole
+        span = f"from {y.min():.4g} to {y.max():.4g}"
+        yield f"  {name}: mean {y.mean():.4g}, s.d. {y.std():.4g}, {span}"
     if not fits_model:
         return
     try:
@@ -135,7 +138,7 @@ def _describe_sample(cell: Cell, case: Case, fits_model: bool) -> Iterator[str]:
     except NumericalError as error:
         yield f"  no fit: {error}"
         return
-    yield f"  start: f[0] = {fit.sample.initial:.6g}"
+    yield f"  start: f[0] = {', '.join(f'{start:.6g}' for start in fit.sample.starts)}"
     if cell.truth is not None:
         yield f"  true: {describe_params(fit.formula, cell.truth)}"
     yield f"  fit: {describe_fit(fit)}"
