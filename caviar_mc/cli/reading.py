@@ -49,6 +49,15 @@ _FILE = _flag(
     Argument(metavar="FILE", help="Text, a workbook, Parquet or Stata; - for standard input."),
     default=inspect.Parameter.empty,
 )
+_OPTIONAL_FILE = _flag(
+    "file",
+    Path | None,
+    Argument(
+        metavar="FILE",
+        help="Text, a workbook, Parquet or Stata; - for standard input. By default, that of the "
+        "first --series.",
+    ),
+)
 _FLAGS = (
     _text(_SERIES, "column", "NAME|N", "The column to read; numbers start at 1."),
     _switch("prices", "It holds prices: use 100 x log differences."),
@@ -60,6 +69,9 @@ _FLAGS = (
     _repeatable(
         _SERIES, "x", "NAME=SOURCE", "An exogenous series, from a COLUMN, a FILE or FILE:COLUMN"
     ),
+    _repeatable(
+        _SERIES, "series", "NAME=SOURCE", "A series of mvcaviar, from a COLUMN, FILE or FILE:COLUMN"
+    ),
     _text(_FORM, "date_column", "NAME|N|none", "The column of dates, or a counter of time."),
     _choice("date_order", DateOrder, "How to read 01/02/2024."),
     _choice("repeated_dates", Repeated, "Which rows of one date to use."),
@@ -69,21 +81,24 @@ _FLAGS = (
 )
 
 
-def with_reading(*, exogenous: bool = True) -> Callable[[Command], Command]:
+def with_reading(*, exogenous: bool = True, several: bool = False) -> Callable[[Command], Command]:
     """Give a command FILE and the reading flags, which reach it as its parameter `reading`.
 
-    `exogenous=False` leaves out --x.
+    `exogenous=False` leaves out --x, and `several=True` adds --series.
     """
-    added = [_FILE, *(flag for flag in _FLAGS if exogenous or flag.name != "x")]
+    is_taken = {"x": exogenous, "series": several}
+    added = [_OPTIONAL_FILE if several else _FILE]
+    added += [flag for flag in _FLAGS if is_taken.get(flag.name, True)]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_flags(**given: Any) -> None:
             flags = {flag.name: given.pop(flag.name) for flag in added}
             reading = _as_reading(**flags)
-            sources = reading.exogenous_sources().items()
+            named = {"--x": reading.exogenous_sources(), "--series": reading.series_sources()}
+            sources = [(f"{flag} {n}", s) for flag, some in named.items() for n, s in some.items()]
             outputs = {flag: path for flag, path in given.items() if isinstance(path, Path)}
-            protect_sources([(f"--x {name}", source) for name, source in sources], outputs)
+            protect_sources(sources, outputs)
             command(reading=reading, **given)
 
         own = [
@@ -103,11 +118,25 @@ def _as_reading(
 ) -> Reading:
     if prices and returns:
         raise InputError("give --prices or --returns, not both")
-    for name in ("where", "missing", "x"):
+    for name in ("where", "missing", "x", "series"):
         flags[name] = tuple(flags.get(name) or ())
     if prices or returns:
         flags["kind"] = "prices" if prices else "returns"
+    if flags["series"] and flags["column"]:
+        raise InputError("--column is for one series; with --series, write NAME=COLUMN")
+    if flags["series"] and flags["x"]:
+        raise InputError("several series take no --x; give that series with --series too")
+    flags["file"] = flags["file"] or _first_file(flags["series"])
     return Reading(repeated=repeated_dates, **flags)
+
+
+def _first_file(series: tuple[str, ...]) -> Path:
+    if not series:
+        raise InputError("Missing argument 'FILE': give a file of prices or returns")
+    source = next(iter(Reading(Path(), series=series).series_sources().values()))
+    if (file := file_and_column(source)[0]) is None:
+        raise InputError(f"--series: there is no file {source!r}; if it is a column, give its FILE")
+    return file
 
 
 def protect_sources(sources: Iterable[tuple[str, str]], outputs: Mapping[str, Path | None]) -> None:

@@ -149,22 +149,8 @@ class Joiner:
 
         `flag` is what the user wrote before the file's name.
         """
-        usage = f"{flag}{path}:COLUMN"
-        flags = self.main.reading
-        plain = Reading(path, column=given, missing=flags.missing)
-        with_flags = replace(
-            plain,
-            date_order=flags.date_order,
-            decimal=flags.decimal,
-            repeated=flags.repeated,
-            encoding=flags.encoding,
-        )
-        # The flags describe the main file, so they count here only where this one needs them.
-        opened = None
-        if with_flags != plain:
-            with suppress(InputError):
-                opened = _open(plain, name, usage, find)
-        other, timeline = opened or _open(with_flags, name, usage, find)
+        plain = Reading(path, column=given, missing=self.main.reading.missing)
+        other, timeline = open_other(plain, self.main.reading, name, flag, find)
         joined = self._join(other, timeline, f"{other.column.name} in {other.table.source.name}")
         warnings = table_warnings(other.table)
         warnings += number_warnings(other.table, given or "", other.column)
@@ -191,7 +177,7 @@ class Joiner:
         method = "by date"
         if self.timeline.utc is not None and timeline.utc is not None:
             ours, theirs, method = self.timeline.utc, timeline.utc, "by time in UTC"
-        _check_calendars(ours[0 if self.lagged else -self.returns.values.size :], theirs, origin)
+        check_calendars(ours[0 if self.lagged else -self.returns.values.size :], theirs, origin)
         values = self._matched(ours, theirs, other, timeline.rows)
         matched = int(np.count_nonzero(~np.isnan(values)))
         description = (
@@ -260,23 +246,42 @@ def other_file(table: DataTable, source: str) -> tuple[Path, str | None] | None:
     return None if path is None else (path, given)
 
 
+def open_other(
+    plain: Reading, flags: Reading, name: str, flag: str, find: Finder = find_values
+) -> tuple[ValueColumn, Timeline]:
+    """The `flags` describe the main file, so they count only where the `plain` reading fails."""
+    usage = f"{flag}{plain.file}:COLUMN"
+    with_flags = replace(
+        plain,
+        date_order=flags.date_order,
+        decimal=flags.decimal,
+        repeated=flags.repeated,
+        encoding=flags.encoding,
+    )
+    if with_flags != plain:
+        with suppress(InputError):
+            return _open(plain, name, usage, find)
+    return _open(with_flags, name, usage, find)
+
+
 def _open(reading: Reading, name: str, flag: str, find: Finder) -> tuple[ValueColumn, Timeline]:
     try:
         table = open_table(reading)
         if reading.column is not None or columns_called(table, name):
             column = find(table, reading.column or name, flag)
         else:
-            column, _ = choose_column(table, None, flag=flag)
+            column, _ = choose_column(table, reading.kind, flag=flag)
         series = ValueColumn.of(table, column, reading)
         return series, find_timeline(series)
     except InputError as error:
-        if found := _FLAGS_OF_MAIN_FILE.search(str(error)):
+        found = _FLAGS_OF_MAIN_FILE.search(str(error))
+        if found and not (found[1] == "start" and (reading.start or reading.end)):
             remedy = f"{found[0]} applies to the main file only, so save this series alone"
             raise InputError(f"{error} (but {remedy})") from None
         raise
 
 
-def _check_calendars(ours: Dates, theirs: Dates, origin: str) -> None:
+def check_calendars(ours: Dates, theirs: Dates, origin: str, own: str = "the returns") -> None:
     """Refuse a join in which a value could be from later than the return that it is matched to."""
     if any((dates[1:] <= dates[:-1]).any() for dates in (ours, theirs)):
         raise InputError(
@@ -285,17 +290,17 @@ def _check_calendars(ours: Dates, theirs: Dates, origin: str) -> None:
         )
     if ours.dtype != theirs.dtype:
         raise InputError(
-            f"of the returns and {origin}, only one has times of day; give both the same frequency"
+            f"of {own} and {origin}, only one has times of day; give both the same frequency"
         )
     if min(ours.size, theirs.size) > _FEW:
         our_step, their_step = (np.median(steps_in_days(dates)) for dates in (ours, theirs))
         if their_step > _COARSER * our_step:
             raise InputError(
-                f"{origin} has a value every {their_step:.3g} days and the returns every "
+                f"{origin} has a value every {their_step:.3g} days and {own} every "
                 f"{our_step:.3g}, and nothing is filled in; give both the same frequency"
             )
     if not np.isin(ours, theirs).any():
         raise InputError(
-            f"{origin} ({theirs[0]} to {theirs[-1]}) has no date in common with the returns "
+            f"{origin} ({theirs[0]} to {theirs[-1]}) has no date in common with {own} "
             f"({ours[0]} to {ours[-1]})"
         )

@@ -34,21 +34,30 @@ class Reading:
     repeated: Repeated | None = None  # which rows of one date to use
     sheet: str | None = None  # a name, or a number from 1
     encoding: str | None = None
+    series: tuple[str, ...] = ()  # those of a system, each written as an exogenous series is
 
     def exogenous_sources(self) -> dict[str, str]:
         """What follows NAME= in each --x, by name."""
-        sources = {}
-        for flag in self.x:
-            name, _, source = (part.strip() for part in flag.partition("="))
-            if not (name.isidentifier() and source):
-                raise InputError(
-                    f"--x {flag!r}: write it as NAME=COLUMN, NAME=FILE or NAME=FILE:COLUMN, "
-                    "where NAME is the word that the model uses, as in vix=vix.csv"
-                )
-            if name in sources:
-                raise InputError(f"--x names {name!r} twice; give each series its own name")
-            sources[name] = source
-        return sources
+        return _by_name("--x", self.x, "the word that the model uses, as in vix=vix.csv")
+
+    def series_sources(self) -> dict[str, str]:
+        """The same of each --series."""
+        return _by_name("--series", self.series, "a word of your choice, as in bank=bank.csv")
+
+
+def _by_name(flag: str, given: Sequence[str], what_name_is: str) -> dict[str, str]:
+    sources = {}
+    for text in given:
+        name, _, source = (part.strip() for part in text.partition("="))
+        if not (name.isidentifier() and source):
+            raise InputError(
+                f"{flag} {text!r}: write it as NAME=COLUMN, NAME=FILE or NAME=FILE:COLUMN, "
+                f"where NAME is {what_name_is}"
+            )
+        if name in sources:
+            raise InputError(f"{flag} names {name!r} twice; give each series its own name")
+        sources[name] = source
+    return sources
 
 
 def file_and_column(source: str) -> tuple[Path | None, str | None]:
