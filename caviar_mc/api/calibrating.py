@@ -1,4 +1,4 @@
-"""`calibrate`: from a series to a config whose DGP resembles it."""
+"""`calibrate`: from one series or several to a config whose DGP resembles them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,13 +10,16 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.errors import InputError, under
 from caviar_mc.inference.registry import Plugins, Registry
-from caviar_mc.models.catalogue import parse_formula
+from caviar_mc.models.catalogue import ModelSettings, parse_formula
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Formula, Sample, check_length, check_regressors
+from caviar_mc.models.system import SystemFormula
+from caviar_mc.processes.process import Series
+from caviar_mc.processes.system import checked_names
 from caviar_mc.reports.study_config import study_config
 from caviar_mc.runtime.settings import Probability, Settings
-from caviar_mc.study.calibrate import plan_study
+from caviar_mc.study.calibrate import Study, plan_study, plan_system_study
 from caviar_mc.study.checks import check
 from caviar_mc.study.config import Config
 from caviar_mc.study.experiment import Experiment
@@ -73,7 +76,36 @@ def calibrated_config(
     sample = Sample.of(as_series(y), level, x=x)
     check_regressors(parsed, sample)
 
-    study = plan_study(parsed, sample, restriction, estimator)
+    return _written(plan_study(parsed, sample, restriction, estimator), source, registry)
+
+
+def calibrated_system_config(
+    data: Series,
+    names: Sequence[str],
+    *,
+    model: str,
+    tau: float | str,
+    test: Sequence[str] | None,
+    lag_range: str | None,
+) -> WrittenStudy:
+    """`calibrated_config` for the series with these `names`. The usual test is no_spillover."""
+    level = _Arguments.parse({"tau": tau}).tau
+    with under("--series"):
+        names = checked_names(names, ["delta", *(f"{name}_shock" for name in names)])
+    estimator = ProfileEstimator.parse({} if lag_range is None else {"lag_range": lag_range})
+    formula = ModelSettings().caviar(model, names).formula
+    assert isinstance(formula, SystemFormula)
+    with under("test"):
+        restriction = parse_restriction(test or "no_spillover", formula.names)
+    estimator.check(formula)
+    check_length(data.y.size, level, formula)
+    others = dict(zip(names[1:], data.x.values(), strict=True))
+    sample = formula.sample(data.y, others, level, "paper")
+    check_regressors(formula, sample)
+    return _written(plan_system_study(formula, sample, restriction, estimator), " and ".join(names))
+
+
+def _written(study: Study, source: str, registry: Registry | None = None) -> WrittenStudy:
     # Read back as a run reads it, for the very numbers that a run takes as true.
     experiment = _read(study_config(study, source))
     null = experiment.cells[0].restriction

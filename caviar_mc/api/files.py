@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from caviar_mc.api.inputs import as_exogenous, as_series
+from caviar_mc.api.inputs import as_exogenous, as_series, check_count
 from caviar_mc.data.request import Reading
 from caviar_mc.processes.process import Series
 from caviar_mc.reports.datafiles import write_csv
@@ -14,6 +14,7 @@ from caviar_mc.runtime import files
 
 if TYPE_CHECKING:
     from caviar_mc.data.reader import FileSeries
+    from caviar_mc.data.several import JoinedSeries
 
 
 def read_file(reading: Reading) -> tuple[Series, "FileSeries"]:
@@ -24,6 +25,17 @@ def read_file(reading: Reading) -> tuple[Series, "FileSeries"]:
     y, x = as_series(found.returns), as_exogenous(found.x, found.returns)
     source, doubts = tuple(found.description.splitlines()), found.warnings
     return Series(y, x, dates=found.dates, utc=found.utc, source=source, doubts=doubts), found
+
+
+def read_files(reading: Reading) -> tuple[Series, "JoinedSeries"]:
+    """`read_file` for --series. The first is y, and the others stand in x."""
+    from caviar_mc.data.several import read_several
+
+    check_count(reading.series_sources())
+    found = read_several(reading)
+    (_, y), *others = ((name, as_series(one.returns, name)) for name, one in found.series.items())
+    first = next(iter(found.series.values()))
+    return Series(y, dict(others), dates=first.dates, utc=first.utc, doubts=found.warnings), found
 
 
 def check_plot(file: Path) -> None:

@@ -1,7 +1,7 @@
-"""`fit`: a CAViaR model for one series, and its result."""
+"""`fit`: a CAViaR model for one series or for several, and its result."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from caviar_mc.api.inputs import as_real_series, pandas
+from caviar_mc.api.inputs import as_real_series, as_system, pandas
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
 from caviar_mc.errors import InputError, under
 from caviar_mc.inference.backtests import InSampleDQ, fitted_hits
-from caviar_mc.inference.battery import Backtest, Battery, backtest_fit
+from caviar_mc.inference.battery import (
+    Backtest,
+    Battery,
+    backtest_fit,
+    cases_by_series,
+    fitted_paths,
+)
 from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.fit_report import (
     FitReport,
@@ -35,14 +41,15 @@ from caviar_mc.inference.needs import expect_kernels
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.inference.users import FitView
-from caviar_mc.models.catalogue import MODELS, ModelSettings
-from caviar_mc.models.caviar import Caviar, quantile_path
+from caviar_mc.models.catalogue import MODELS, SYSTEM, ModelSettings
+from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.formula import Init, check_regressors
 from caviar_mc.models.garch import GarchModel
 from caviar_mc.models.garch_coefficients import with_coefficients
 from caviar_mc.models.model import Schedule
 from caviar_mc.processes.process import Series
+from caviar_mc.processes.tails import Hits
 from caviar_mc.reports.series_summary import fit_html, fit_summary
 from caviar_mc.runtime.settings import Integer, Probability, Seed
 from caviar_mc.runtime.streams import Stream
@@ -86,7 +93,7 @@ class FitResult(FitView):
     @property
     def n_obs(self) -> int:
         """The number of returns fitted."""
-        return self._fit.sample.y.size
+        return self._case.T
 
     @property
     def on_bound(self) -> bool:
@@ -220,25 +227,16 @@ class FitResult(FitView):
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the returns, the quantile and the exceedances into a PNG, PDF, SVG or JPEG file."""
-        from caviar_mc.reports.series_plot import plot_series  # matplotlib is slow to import
+        from caviar_mc.reports.series_plot import Panel, plot_series  # matplotlib is slow
 
-        series, columns = self._series, self._columns()
-        plot_series(
-            Path(file),
-            f"f[t] = {self._fit.formula.equation(self.tau)}",
-            series.y,
-            {self.tau: columns["quantile"]},
-            dates=series.dates,
-            hits=columns["exceedance"] == 1,
-            holdout=self._case.holdout,
-        )
+        panels = {name: Panel(y, {self.tau: f}, hits) for name, y, f, hits in self._paths()}
+        title = f"f[t] = {self._fit.formula.equation(self.tau)}"
+        plot_series(Path(file), title, panels, dates=self._series.dates, holdout=self._case.holdout)
 
     @property
     def _ahead(self) -> Forecasts:
         """For the held-out days and the next."""
-        made = self._case.forecasts(FITTED).made
-        assert made is not None
-        return made
+        return _forecasts(self._case)
 
     @cached_property
     def _held_out(self) -> Backtest | None:
@@ -265,14 +263,75 @@ class FitResult(FitView):
     def _columns(self) -> dict[str, Any]:
         """Those of `caviar-mc fit --out`."""
         series = self._series
-        held_out = [self._case.forecasts(FITTED).hits] if self._case.holdout else []
-        return {
-            "t" if series.dates is None else "date": series.written_days,
-            "return": series.y,
-            "quantile": quantile_path(self._fit, series.y, series.x)[:-1],
-            "exceedance": np.concatenate([fitted_hits(self._fit), *held_out]).astype(int),
-            "sample": np.where(np.arange(series.y.size) < self.n_obs, "in", "out"),
-        }
+        columns: dict[str, Any] = {"t" if series.dates is None else "date": series.written_days}
+        for name, y, quantiles, hits in self._paths():
+            own = {"return": y, "quantile": quantiles, "exceedance": hits.astype(int)}
+            columns |= {f"{word}_{name}" if name else word: one for word, one in own.items()}
+        return columns | {"sample": np.where(np.arange(series.y.size) < self.n_obs, "in", "out")}
+
+    def _paths(self) -> Iterator[tuple[str, Array, Array, Hits]]:
+        """Each series' name, and its returns, quantiles and exceedances on all days."""
+        case, cases = self._case, cases_by_series(self._case)
+        paths, fitted = fitted_paths(case), np.split(fitted_hits(self._fit), len(cases))
+        for (name, alone), path, hits in zip(cases.items(), paths, fitted, strict=True):
+            held_out = [alone.forecasts(FITTED).hits] if case.holdout else []
+            yield name, alone.series.y, path[:-1], np.concatenate([hits, *held_out])
+
+
+class SystemResult(FitResult):
+    """A fit to several series. Arrays of days have a column for each; other results are by name.
+
+    >>> import caviar_mc as cm
+    >>> own = "norm(u) * (0.2 + 0.2 * abs({}[t-1])) + 0.7 * f[t-1]"
+    >>> y = cm.simulate({"series": {name: own.format(name) for name in ("a", "b")}}, 500)
+    >>> result = cm.fit(y, "mvcaviar")
+    >>> result.quantiles.shape, list(result.forecast), result.test("no_spillover", "score").df
+    ((500, 2), ['a', 'b'], 4)
+    """
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The names, in the order of the columns."""
+        return self._fit.formula.series_names
+
+    @property
+    def holdout_quantiles(self) -> Array:
+        """The one-step forecasts for each held-out day."""
+        return fitted_paths(self._case)[:, self.n_obs : -1].T
+
+    @property
+    def forecast(self) -> dict[str, float]:  # type: ignore[override]
+        """The quantiles for the day after the data ends."""
+        return {name: _forecasts(one).next_quantile for name, one in self._cases.items()}
+
+    @property
+    def shortfall(self) -> dict[str, float]:  # type: ignore[override]
+        """The expected shortfalls for that day; NaN where the forecast has the wrong sign."""
+        return {name: _forecasts(one).next_shortfall for name, one in self._cases.items()}
+
+    @property
+    def in_sample(self) -> dict[str, Backtest]:  # type: ignore[override]
+        """The backtests of the fitted returns."""
+        case, dq = self._case, InSampleDQ.of({})
+        return {name: backtest_fit(case, dq, self._seed, i) for i, name in enumerate(self.series)}
+
+    @property
+    def out_of_sample(self) -> dict[str, Backtest] | None:  # type: ignore[override]
+        """The backtests of the held-out returns, if there are any."""
+        if not self._case.holdout:
+            return None
+        battery = Battery(self._registry.own("backtest"), self._seed)
+        return {name: battery.backtest(one, FITTED) for name, one in self._cases.items()}
+
+    @cached_property
+    def _cases(self) -> dict[str, Case]:
+        return cases_by_series(self._case)
+
+
+def _forecasts(case: Case) -> Forecasts:
+    made = case.forecasts(FITTED).made
+    assert made is not None
+    return made
 
 
 class FitSettings(ModelSettings):
@@ -285,7 +344,7 @@ class FitSettings(ModelSettings):
 
 
 def fit(
-    y: ArrayLike,
+    y: ArrayLike | Mapping[str, ArrayLike],
     model: str = "as",
     tau: float = 0.05,
     *,
@@ -300,7 +359,8 @@ def fit(
     """Fit the conditional `tau`-quantile of the returns `y`: an array, list or pandas Series.
 
     model: sav, as, igarch, igjr, adaptive, an equation, or a function of your own; or garch, gjr or
-        tgarch, each also with -normal, which are fitted by their likelihood.
+        tgarch, each also with -normal, which are fitted by their likelihood. For mvcaviar, `y` is
+        a DataFrame or a mapping of names to series, and the result a `SystemResult`.
     x: the exogenous series that the equation uses, by name, each with a value for each return.
     holdout: how many of the last returns are kept out of the fit, for backtests.
     init: how the recursion starts: paper or engle-manganelli.
@@ -317,15 +377,25 @@ def fit(
     >>> result.names, result.n_obs, result.forecast < 0
     (('b0', 'b1', 'b2'), 1000, True)
     """
-    data = as_real_series(y, x)
+    names: tuple[str, ...] = ()
+    if isinstance(y, Mapping) or _is_system(model):
+        if x is not None:
+            raise InputError("several series take no x; give that series beside the others")
+        data, names = as_system(y)
+    else:
+        data = as_real_series(y, x)
     given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
-    return fit_series(data, settings, plugins)
+    return fit_series(data, settings, plugins, names)
 
 
-def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
+def fit_series(
+    data: Series, given: FitSettings, plugins: Plugins, names: tuple[str, ...] = ()
+) -> FitResult:
+    """A system has the `names` of its series."""
     registry = Registry.load(plugins)
-    model, T = _model(given), data.y.size - given.holdout
+    model = given.caviar(str(given.model), names) if names else _model(given)
+    T = data.y.size - given.holdout
     if given.holdout and T <= 0:
         cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"
         raise InputError(cause, ("holdout",))
@@ -335,11 +405,17 @@ def fit_series(data: Series, given: FitSettings, plugins: Plugins) -> FitResult:
     seeds = {FITTED: Stream(given.seed)}
     case = Case(data, given.tau, T, {FITTED: Schedule(model, T)}, seeds, is_real=True)
     check_regressors(model.formula, case.sample)
+    if names:
+        return SystemResult(case, registry)
     for name in data.x:
         if name not in model.exogenous_names:
             remedy = f"add a term such as c * {name}[t-1], or leave the series out"
             raise InputError(f"the model does not use the series '{name}'; {remedy}")
     return FitResult(case, registry)
+
+
+def _is_system(model: object) -> bool:
+    return isinstance(model, str) and model.strip().lower() == SYSTEM
 
 
 def _model(given: FitSettings) -> Caviar:

@@ -16,12 +16,16 @@ _DENSITY = Group("The density, for standard errors and tests")
 _OUTPUT = Group("Output")
 
 
-@with_reading()
+@with_reading(several=True)
 def fit(
     reading: Reading,
     model: Annotated[
-        str, _MODEL.option("TEXT", "sav, as, igarch, igjr, adaptive, or an equation.")
-    ] = "as",
+        str | None,
+        _MODEL.option(
+            "TEXT",
+            "sav, as, igarch, igjr, adaptive, or an equation. [default: as; mvcaviar for --series]",
+        ),
+    ] = None,
     tau: Annotated[str, _MODEL.option("X", "The quantile level.")] = "0.05",
     lag_range: Annotated[
         str | None,
@@ -91,21 +95,25 @@ def fit(
 ) -> None:
     """Fit a CAViaR model to a file of prices or returns.
 
-    Says what it read, and prints coefficients, backtests and the next day's value at risk.
+    Says what it read, and prints coefficients, backtests and the next day's value at risk. With
+    two to four --series, --test no_spillover asks whether risk spills over between them.
     """
-    from caviar_mc.api.files import read_file, write_columns
+    from caviar_mc.api.files import read_file, read_files, write_columns
     from caviar_mc.api.fitting import FitSettings, fit_series
 
     if (level or invert) and bootstrap is None:
         raise InputError("--level and --invert are for bootstrap intervals; add --bootstrap 999")
     check_outputs(out=out, plot=plot, source=reading.file)
-    data, series = read_file(reading)
+    data, series = read_files(reading) if reading.series else read_file(reading)
     print(series.description, end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
+    names = tuple(reading.series_sources())
+    if model is None:
+        model = "mvcaviar" if names else "as"
     estimator = "profile" if lag_range is None else {"name": "profile", "lag_range": lag_range}
     given = {"model": model, "estimator": estimator, "tau": tau, "holdout": holdout}
     settings = FitSettings.parse(given | {"init": init, "G": G, "seed": seed})
-    fitted = fit_series(data, settings, plugin)
+    fitted = fit_series(data, settings, plugin, names)
 
     flags = {
         "draws": draws,

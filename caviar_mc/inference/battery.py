@@ -7,6 +7,7 @@ from html import escape
 
 import numpy as np
 
+from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError, PluginError, PluginMisuse, StatisticAlone
 from caviar_mc.inference.backtests import (
     EXCEEDANCE_TESTS,
@@ -16,7 +17,8 @@ from caviar_mc.inference.backtests import (
     ShortfallTest,
     fitted_hits,
 )
-from caviar_mc.inference.case import Case
+from caviar_mc.inference.case import FITTED, Case
+from caviar_mc.inference.dq import dq_in_sample
 from caviar_mc.inference.exceedances import (
     Light,
     christoffersen,
@@ -25,8 +27,9 @@ from caviar_mc.inference.exceedances import (
     traffic_light,
 )
 from caviar_mc.inference.method import Method
-from caviar_mc.models.caviar import multiple_of, shortfalls_of
-from caviar_mc.models.forecasts import ForecastSample, average
+from caviar_mc.models.caviar import quantile_path, shortfall_multiple, shortfalls_of
+from caviar_mc.models.forecasts import Forecasts, ForecastSample, average
+from caviar_mc.processes.process import Series
 from caviar_mc.processes.tails import Hits
 from caviar_mc.runtime.streams import NO_SEED, Stream
 from caviar_mc.runtime.workers import Workers
@@ -176,19 +179,45 @@ class Battery:
         return found
 
 
-def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream) -> Backtest:
-    """Of the fitted days. Only `dq` allows for the fitting, and it may have a bootstrap."""
-    fit, y, tau = case.fit(), case.sample.y, case.tau
-    shortfalls = shortfalls_of(fit.quantiles, multiple_of(fit, fit.quantiles), tau)
-    backtest = _described(ForecastSample(y, fit.quantiles, shortfalls, tau), fitted_hits(fit))
+def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream, series: int = 0) -> Backtest:
+    """Of the fitted days of one `series`, which only a system has several of.
+
+    Only `dq` allows for the fitting, and it may have a bootstrap.
+    """
+    fit, tau, count = case.fit(), case.tau, case.sample.series_count
+    days, hits = slice(series * case.T, (series + 1) * case.T), fitted_hits(fit)
+    y, quantiles = case.sample.y[days], fit.quantiles[days]
+    multiple = fit.formula.shortfall_multiple() or shortfall_multiple(y, quantiles, tau)
+    sample = ForecastSample(y, quantiles, shortfalls_of(quantiles, multiple, tau), tau)
+    backtest = _described(sample, hits[days])
     if not fit.estimator.minimises_loss:
         return backtest
     with suppress(NumericalError):
-        backtest = replace(backtest, dq_p_value=dq.apply(case, None, seed).result.p_value)
+        density = dq.density.estimate(fit, case.series, seed)
+        result = dq_in_sample(hits, fit.gradient, density, sample.p, series, count)
+        backtest = replace(backtest, dq_p_value=result.p_value)
         if dq.bootstrap:
             rank = dq.run(case, None, seed).result
             backtest = replace(backtest, bootstrap_p_values={"dq": rank.p_value})
     return backtest
+
+
+def fitted_paths(case: Case) -> Array:
+    """The quantile of each day and of the next, with a row for each series of the fit."""
+    path = quantile_path(case.fit(), case.series.y, case.series.x)
+    return path.reshape(case.sample.series_count, -1)
+
+
+def cases_by_series(case: Case) -> dict[str, Case]:
+    """Cases of one series each, which have the fit's forecasts. A lone series has no name."""
+    if not (names := case.model.formula.series_names):
+        return {"": case}
+    cases, T, tau = {}, case.T, case.tau
+    for (name, y), path in zip(case.series.named(names).items(), fitted_paths(case), strict=True):
+        multiple = shortfall_multiple(y[:T], path[:T], tau)
+        sample = Forecasts(path[T:], shortfalls_of(path[T:], multiple, tau)).beside(y[T:], tau)
+        cases[name] = Case.of_forecasts(Series(y), {FITTED: sample})
+    return cases
 
 
 def _described(sample: ForecastSample, hits: Hits) -> Backtest:

@@ -19,7 +19,13 @@ from caviar_mc.errors import (
     option,
 )
 from caviar_mc.inference.backtests import InSampleDQ
-from caviar_mc.inference.battery import Backtest, Battery, backtest_fit
+from caviar_mc.inference.battery import (
+    Backtest,
+    Battery,
+    backtest_fit,
+    cases_by_series,
+    fitted_paths,
+)
 from caviar_mc.inference.case import FITTED, Case, Measure
 from caviar_mc.inference.evaluation import finite_or_none
 from caviar_mc.inference.hypothesis import TestResult, covariance
@@ -32,26 +38,36 @@ from caviar_mc.inference.intervals import (
     forecast_interval,
 )
 from caviar_mc.inference.method import Method
-from caviar_mc.inference.needs import check_method
+from caviar_mc.inference.needs import check_for_system, check_method
 from caviar_mc.inference.registry import Registry
 from caviar_mc.inference.restriction_tests import LikelihoodRatio, Score, Wald
 from caviar_mc.models.catalogue import LAG_RANGE
 from caviar_mc.models.caviar import (
     NO_MULTIPLE,
     multiple_serves,
-    quantile_path,
     shortfall_multiple,
     shortfalls_of,
 )
 from caviar_mc.models.estimators import Fit
 from caviar_mc.models.formula import LAG_BOUND, WHOLE_RANGE
 from caviar_mc.models.garch_coefficients import GarchFormula
+from caviar_mc.processes.process import Series
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability, tail_sign, wrong_sign
 from caviar_mc.runtime.settings import Integer, Probability, Settings
 from caviar_mc.runtime.workers import Workers
 
 Named = dict[str, float | None]
 SomeMethod = TypeVar("SomeMethod", bound=Method)
+
+_NO_INTERVALS = "there are no bootstrap intervals for several series"
+_OPTIMUM_UNSURE = (
+    "The optimum is not assured: in simulated samples a far denser search often finds a slightly "
+    "lower loss, at other coefficients. The score test of no_spillover does not use this fit."
+)
+_WALD_UNTRUSTED = (
+    "Do not trust the Wald test, nor the standard errors and p-values of the coefficients: for "
+    "several series they reject a true null far too often."
+)
 
 
 @dataclass(frozen=True)
@@ -89,8 +105,19 @@ class BootstrapReport:
 
 
 @dataclass
+class SeriesReport:
+    """What a fit says of one series. `forecast` and `shortfall` are for the next day."""
+
+    forecast: float
+    value_at_risk: float
+    shortfall: float | None
+    in_sample: Backtest
+    out_of_sample: Backtest | None
+
+
+@dataclass
 class FitReport:
-    """`forecast` and `shortfall` are for the day after the data ends, on `forecast_after`."""
+    """The data ends on `forecast_after`. `series` is by name, and a lone series has none."""
 
     equation: str
     tau: float
@@ -102,21 +129,23 @@ class FitReport:
     density: str
     on_bound: bool
     can_bootstrap: bool
-    forecast: float
-    value_at_risk: float
-    shortfall: float | None
     forecast_after: str | None
-    in_sample: Backtest
-    out_of_sample: Backtest | None
+    series: dict[str, SeriesReport]
     warnings: list[str]
     family: str
     restriction: str | None = None
     tests: dict[str, RestrictionTest] = field(default_factory=dict)
     bootstrap: BootstrapReport | None = None
 
+    @property
+    def is_system(self) -> bool:
+        return len(self.series) > 1
+
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types."""
         content = asdict(self)
+        if not self.is_system:
+            content |= content.pop("series")[""]
         del content["restriction"], content["tests"], content["bootstrap"], content["family"]
         if self.restriction:
             tests = {name: test.to_dict() for name, test in self.tests.items()}
@@ -126,6 +155,8 @@ class FitReport:
 
 def check_real(method: Method, case: Case, *, has_restriction: bool = True) -> None:
     tau, T, holdout = case.tau, case.T, case.holdout
+    if case.model.formula.series_names:
+        check_for_system(method)
     check_method(
         method, case.schedules, tau=tau, T=T, holdout=holdout, has_restriction=has_restriction
     )
@@ -155,6 +186,8 @@ def inverted_test(
     case: Case, registry: Registry, density: Mapping[str, Any], **arguments: object
 ) -> tuple[Method, int, float]:
     """The test whose inversion gives intervals, its draws, and their level."""
+    if case.model.formula.series_names:
+        raise InputError(_NO_INTERVALS)
     given = _IntervalArguments.parse(arguments)
     settings = {"test": given.invert, "bootstrap": given.bootstrap, "intervals": given.level}
     method = suited_method(case, registry, Method, {**density, **settings})
@@ -176,7 +209,12 @@ def fit_report(
     if len(density) > 1 and not density.get("density"):  # they are settings of the Wald test's
         density = {**density, "density": wald.density.density}
     reporter = _Reporter(case.afresh(), registry, wald, null)
-    if null and bootstrap is None and not case.model.estimator.minimises_loss:
+    if case.model.formula.series_names:
+        if (level, invert) != (0.95, "lr"):
+            raise InputError(_NO_INTERVALS)
+        settings = {**density, "test": "score", "bootstrap": bootstrap}
+        reporter.add_system_tests(wald, suited_method(case, registry, Score, settings), workers)
+    elif null and bootstrap is None and not case.model.estimator.minimises_loss:
         reporter.add_tests([wald], has_bootstrap=False)
     elif null or bootstrap is not None:
         score = suited_method(case, registry, Score, {**density, "test": "score"})
@@ -205,8 +243,7 @@ class _Reporter:
             Battery(registry.own("backtest"), self._seed),
         )
         self._dq, self._warnings = InSampleDQ(density=wald.density), _fit_warnings(case)
-        fit, ahead = case.fit(), case.forecasts(FITTED).made
-        assert ahead is not None
+        fit, cases = case.fit(), cases_by_series(case)
         errors = np.full(fit.params.size, np.nan)
         with suppress(StatisticAlone), self.attempting("standard errors"):
             errors = np.sqrt(covariance(fit, wald.density, case.series, self._seed).diagonal())
@@ -223,15 +260,22 @@ class _Reporter:
             else f"those of {fit.estimator.name}",
             on_bound=fit.on_bound,
             can_bootstrap=not case.model.why_no_null_process,
-            forecast=ahead.next_quantile,
-            value_at_risk=tail_sign(case.tau) * ahead.next_quantile + 0.0,
-            shortfall=finite_or_none(ahead.next_shortfall),
             forecast_after=case.series.last_date,
-            in_sample=backtest_fit(case, self._dq, self._seed),
-            out_of_sample=self.battery.backtest(case, FITTED) if case.holdout else None,
+            series={name: self._of_series(i, one) for i, (name, one) in enumerate(cases.items())},
             warnings=self._warnings,
             family="GARCH" if isinstance(fit.formula, GarchFormula) else "CAViaR",
             restriction=null.describe(fit.formula.names) if null else None,
+        )
+
+    def _of_series(self, number: int, alone: Case) -> SeriesReport:
+        case, ahead = self._case, alone.forecasts(FITTED).made
+        assert ahead is not None
+        return SeriesReport(
+            forecast=ahead.next_quantile,
+            value_at_risk=tail_sign(case.tau) * ahead.next_quantile + 0.0,
+            shortfall=finite_or_none(ahead.next_shortfall),
+            in_sample=backtest_fit(case, self._dq, self._seed, number),
+            out_of_sample=self.battery.backtest(alone, FITTED) if case.holdout else None,
         )
 
     @contextmanager
@@ -255,6 +299,31 @@ class _Reporter:
                     remedy = option("bootstrap", 999)
                     self._warnings.append(f"{method.test} gives no p-value without {remedy}.")
 
+    def add_system_tests(self, wald: Wald, score: Score, workers: Workers) -> None:
+        """Only `score` is bootstrapped: each draw of another test would need a full fit."""
+        case, null = self._case, self._null
+        if null is None:
+            if score.bootstrap:
+                example = by_caller("--test no_spillover", 'restriction="no_spillover"')
+                raise InputError(f"for several series only a test has a bootstrap; add {example}")
+            return
+        self._add_test("wald", wald)
+        self._add_test("score", score.having(bootstrap=None))
+        for own in self._own_tests:
+            self._warnings.append(f"Your test {own.test} is for one series, and was left out.")
+        if case.model.formula.separates(null):
+            self.report.restriction = "no_spillover"
+        else:
+            self._warnings.append(
+                "Only for no_spillover has the size of these tests been measured, and nothing "
+                "spills over in a bootstrap's draws."
+            )
+        if score.bootstrap:
+            with self.attempting("bootstrap"):
+                measures = [score.measure(case, null)]
+                case.draws().table(measures, score.bootstrap, workers, "Bootstrap")
+                self._add_test("bootstrap", score)
+
     def add_bootstrap(
         self, inverted: Method, count: int, level: float, score: Score, workers: Workers
     ) -> None:
@@ -269,7 +338,7 @@ class _Reporter:
         table = case.draws().table(measures, count, workers, "Bootstrap")
         failed = int(np.isnan(table[1:]).any(axis=0).sum())
         report = self.report.bootstrap = BootstrapReport(count, failed, level, inverted.test)
-        self.report.in_sample = backtest_fit(case, dq, self._seed)
+        self.report.series[""].in_sample = backtest_fit(case, dq, self._seed)
         if failed:
             self._warnings.append(
                 f"In {failed} of {count} bootstrap draws a statistic failed and was left out."
@@ -289,11 +358,10 @@ class _Reporter:
             self._add_test(name, method)
 
     def add_backtests(self, count: int, workers: Workers) -> None:
-        if (backtest := self.report.out_of_sample) is not None:
+        lone = self.report.series[""]
+        if (backtest := lone.out_of_sample) is not None:
             self.battery.draw(self._case, FITTED, count, workers, "Backtests")
-            self.report.out_of_sample = self.battery.with_bootstrap(
-                backtest, self._case, FITTED, count
-            )
+            lone.out_of_sample = self.battery.with_bootstrap(backtest, self._case, FITTED, count)
 
     def _result(self, what: str, method: Method, null: Restriction) -> TestResult | None:
         with self.attempting(what):
@@ -320,15 +388,22 @@ def _ends(interval: Interval | None) -> list[float | None] | None:
 
 
 def _fit_warnings(case: Case) -> list[str]:
-    fit, series, tau = case.fit(), case.series, case.tau
-    path = quantile_path(fit, series.y, series.x)
-    y, quantiles = fit.sample.y, path[: case.T]
+    fit, names = case.fit(), case.model.formula.series_names
+    found = [_WALD_UNTRUSTED, _OPTIMUM_UNSURE] if names else []
+    found += [*case.series.doubts, *_of_bound(fit)]
+    returns = case.series.named(names or ("",))
+    for (name, y), path in zip(returns.items(), fitted_paths(case), strict=True):
+        own = [*Series(y).warnings, *_of_shortfall(fit, y[: case.T], path), *_of_sign(fit, path)]
+        found += [f"{name}: {warning}" if name else warning for warning in own]
+    return [*found, *fit.formula.warnings(fit.sample)]
+
+
+def _of_shortfall(fit: Fit, y: Array, path: Array) -> Iterator[str]:
+    tau, quantiles = fit.sample.tau, path[: y.size]
     shortfalls = shortfalls_of(quantiles, shortfall_multiple(y, quantiles, tau), tau)
-    found = [*series.warnings, *_of_bound(fit)]
     is_multiple = tail_probability(tau) <= FAR_TAIL and fit.formula.shortfall_multiple() is None
     if is_multiple and not multiple_serves(y, quantiles, shortfalls):
-        found.append(f"The shortfall {NO_MULTIPLE}")
-    return [*found, *_of_sign(fit, path), *fit.formula.warnings(fit.sample)]
+        yield f"The shortfall {NO_MULTIPLE}"
 
 
 def _narrow_range() -> str:
@@ -340,6 +415,8 @@ def _of_bound(fit: Fit) -> Iterator[str]:
     if not fit.on_bound:
         return
     text = "The fit is on the bound of the search, where the asymptotics fail."
+    if fit.formula.series_names:
+        text += " Such a fit can forecast badly."
     if fit.formula.has_one_lag:
         lag = fit.formula.lag_coefficient(fit.params)
         if abs(lag) > LAG_BOUND - 1e-6:

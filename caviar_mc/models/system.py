@@ -4,9 +4,10 @@ Its sample is the series laid end to end. So a fit's residuals and gradient have
 of each series, its loss is the sum of theirs, and whatever reads only those serves as it is.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -44,6 +45,10 @@ from caviar_mc.runtime.streams import Stream
 
 ALONE = parse_equation(EQUATIONS["sav"])  # the model of each series, where nothing spills over
 _ROUNDING = 1e-12  # relative, of a true coefficient
+# Of a series' variance, left by a regression on the others. It is that of a correlation of
+# 0.99995, which one price in two files reaches, and two assets do not.
+_OWN_SHARE = 1e-4
+_UNLIKE_SIZES = 20  # no two assets' returns differ so; percent and fractions differ by 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,10 @@ class Stacked(Sample):
     @property
     def series_count(self) -> int:
         return len(self.parts)
+
+    @property
+    def starts(self) -> tuple[float, ...]:
+        return tuple(part.initial for part in self.parts)
 
     def continued(self, y: Array, x: Mapping[str, Array]) -> Self:
         """`x` has the series after the first, in their order."""
@@ -101,6 +110,10 @@ class SystemFormula(Formula):
     def n(self) -> int:
         return len(self.series)
 
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        return self.series
+
     @cached_property
     def own_places(self) -> Indices:
         """In β, of each series' b0, b1 and b2 in the model `ALONE`; shape (n, 3)."""
@@ -137,7 +150,7 @@ class SystemFormula(Formula):
         return LAG_BOUND - spectral_radius(params, self.n)
 
     def unidentified(self, sample: Sample) -> str | None:
-        row = self._dependent_input(sample)
+        row = first_dependent_row(_stacked(sample).data.inputs, np.arange(self.n + 1), 1)
         return None if row < 0 else f"a1{row}"
 
     def check_regressors(self, sample: Sample) -> None:
@@ -146,14 +159,26 @@ class SystemFormula(Formula):
                 check_regressors(ALONE, part)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-        if (row := self._dependent_input(sample)) > 0:
-            raise InputError(
-                f"the absolute returns of {self.series[row - 1]} are collinear with those of "
-                f"{' and '.join(self.series[: row - 1])}, as when a series is given twice"
-            )
+        y = sample.y.reshape(self.n, -1)
+        for what, rows in {"absolute returns": np.abs(y[:, :-1]), "returns": y}.items():
+            if found := _collinear(rows):
+                *others, last = (self.series[i] for i in found)
+                raise InputError(
+                    f"the {what} of {last} are collinear with those of {' and '.join(others)}, as "
+                    "when a series is given twice; leave one of them out"
+                )
 
-    def _dependent_input(self, sample: Sample) -> int:
-        return first_dependent_row(_stacked(sample).data.inputs, np.arange(self.n + 1), 1)
+    def check_lag_range(self, lag_range: LagRange) -> None:
+        raise InputError(f"it is for one series; the roots of a system's B stay within {LAG_BOUND}")
+
+    def warnings(self, sample: Sample) -> Iterator[str]:
+        sizes = dict(zip(self.series, sample.y.reshape(self.n, -1).std(axis=1), strict=True))
+        small, *_, large = sorted(sizes, key=sizes.__getitem__)
+        if (ratio := sizes[large] / sizes[small]) > _UNLIKE_SIZES:
+            yield (
+                f"The returns of {large} are {ratio:,.0f} times as large as those of {small}. The "
+                f"loss is their sum, so {small} hardly counts in the fit; give both the same units."
+            )
 
     def true_params(self, dgp: Dgp, tau: float) -> Array | None:
         return _true_params(dgp, tau) if isinstance(dgp, System) else None
@@ -174,6 +199,18 @@ class SystemFormula(Formula):
 
     def identity(self) -> keys.Identity:
         return keys.system_formula(self.n)
+
+
+def _collinear(rows: Array) -> tuple[int, ...] | None:
+    """The fewest rows of which the last is a linear function of the others, but for rounding."""
+    correlation = np.asarray(np.corrcoef(rows))
+    for size in range(2, len(rows) + 1):
+        for *others, last in combinations(range(len(rows)), size):
+            with_last = correlation[last, others]
+            explained = with_last @ np.linalg.solve(correlation[np.ix_(others, others)], with_last)
+            if 1 - explained < _OWN_SHARE:
+                return (*others, last)
+    return None
 
 
 @lru_cache(maxsize=1)  # cells that differ in τ alone share a path, and so this

@@ -33,7 +33,9 @@ class CalibratedSystem(Calibrated):
     ) -> Self:
         """`parts` are calibrated to the `returns`, one by one."""
         (_, first), *others = parts.items()
-        ranks = np.array([_ranks(*pair) for pair in zip(parts.values(), returns, strict=True)])
+        ranks = np.array(
+            [residual_ranks(*pair) for pair in zip(parts.values(), returns, strict=True)]
+        )
         own = {field.name: getattr(first, field.name) for field in fields(Calibrated)}
         return cls(**own, others=dict(others), ranks=ranks, places=places, size=size)
 
@@ -52,8 +54,8 @@ class CalibratedSystem(Calibrated):
         return Series(self.driven_by(first, _NO_SERIES).y, others)
 
 
-def _ranks(process: Calibrated, y: Array) -> Array:
-    """Counted from the top where the process is mirrored."""
+def residual_ranks(process: Calibrated, y: Array) -> Array:
+    """Of the standardised residuals, from 0; from the top where the process is mirrored."""
     rows = regressor_rows(process.regressors, y, _NO_SERIES, process.presample)[:, :-1]
     weights = np.array([process.location, process.scale])
     location, scale = filtered(weights @ rows, process.lags, weights @ process.presample)

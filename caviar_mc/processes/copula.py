@@ -16,6 +16,9 @@ from caviar_mc.runtime.settings import Settings, read_number
 _LEAST_DRAW, _GREATEST_DRAW = 2.0**-54, 1 - 2.0**-53  # at 0 and 1 a quantile is infinite
 _SINGULAR = 1e-10  # a smaller eigenvalue makes one series' draws a function of the others'
 _FEWEST_DF = 0.1  # with fewer, a χ² draw can round to 0
+_TRIED_DF = (2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100)  # the last is as good as normal
+_REWEIGHTINGS = 20  # after which the correlation's decimals no longer change
+_DECIMALS = 5  # enough to keep the most collinear series that a system takes apart
 
 
 class CopulaSettings(Settings):
@@ -68,6 +71,14 @@ class Copula:
                 raise InputError(f"must be a number from {_FEWEST_DF} up, not {df:g}")
         return cls(correlation, df, frozenset(used))
 
+    @classmethod
+    def fitted(cls, u: Array) -> Self:
+        """The likeliest Student's copula for the draws u, shape (n, T), rounded for a config."""
+        fits = {df: _likeliest(u, df) for df in _TRIED_DF}
+        df = max(fits, key=lambda df: fits[df][0])
+        correlation = np.round((fits[df][1] + fits[df][1].T) / 2, _DECIMALS)
+        return cls(tuple(map(tuple, correlation.tolist())), df)
+
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Shape (n, size). The χ² come from far along the stream, so `size` moves no draw."""
         assert isinstance(rng.bit_generator, np.random.PCG64)
@@ -90,6 +101,20 @@ class Copula:
     @property
     def _n(self) -> int:
         return len(self.correlation)
+
+
+def _likeliest(u: Array, df: float) -> tuple[float, Array]:
+    """The log-likelihood, and the correlation by EM: days far from the centre weigh less."""
+    from scipy import stats  # slow to import
+
+    z = special.stdtrit(df, u)
+    correlation = np.eye(len(z))
+    for _ in range(_REWEIGHTINGS):
+        weights = 1 / (df + (z * np.linalg.solve(correlation, z)).sum(axis=0))
+        scatter = (z * weights) @ z.T
+        correlation = scatter / np.sqrt(np.outer(scatter.diagonal(), scatter.diagonal()))
+    joint = stats.multivariate_t(shape=correlation, df=df).logpdf(z.T).sum()
+    return float(joint - stats.t(df).logpdf(z).sum()), correlation
 
 
 def _check_correlation(matrix: Array) -> None:

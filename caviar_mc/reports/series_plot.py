@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,25 +20,40 @@ from caviar_mc.reports.canvas import COLOURS, canvas, render, save
 Days = NDArray[Any]  # dates, or numbers
 
 
+@dataclass(frozen=True)
+class Panel:
+    """A series, with its quantiles by their τ."""
+
+    y: Array
+    quantiles: Mapping[float, Array]
+    hits: Hits | None = None
+
+
 def plot_series(
     path: Path,
     title: str,
-    y: Array,
-    quantiles: Mapping[float, Array],
+    panels: Mapping[str, Panel],
     *,
     dates: Days | None = None,
-    hits: Hits | None = None,
     holdout: int = 0,
 ) -> None:
-    """Draw `y` against `dates`, or against t, and shade the last `holdout` observations."""
-    days = np.arange(1, y.size + 1) if dates is None else dates
-    with canvas(10, 4.2) as figure:
-        axes = figure.add_subplot(title=title, xlabel="t" if dates is None else "")
-        _draw_paths(axes, days, y, "y" if hits is None else "return", quantiles)
-        if hits is not None:
-            _mark(axes, days[hits], y[hits], f"exceedance ({hits.sum()})")
-        if holdout:
-            axes.axvspan(days[-holdout], days[-1], color="0.94", zorder=0, label="held out")
+    """Draw the series one above another, against `dates` or t, and shade the last `holdout`."""
+    is_alone = len(panels) == 1
+    with canvas(10, 1.8 + 2.4 * len(panels)) as figure:
+        column = figure.subplots(len(panels), sharex=True, squeeze=False).ravel()
+        for axes, (name, panel) in zip(column, panels.items(), strict=True):
+            y, hits = panel.y, panel.hits
+            days = np.arange(1, y.size + 1) if dates is None else dates
+            _draw_paths(axes, days, y, "y" if hits is None else "return", panel.quantiles)
+            if hits is not None:
+                _mark(axes, days[hits], y[hits], "exceedance" + f" ({hits.sum()})" * is_alone)
+            if holdout:
+                axes.axvspan(days[-holdout], days[-1], color="0.94", zorder=0, label="held out")
+            if not is_alone:
+                counted = "" if hits is None else f": {hits.sum()} exceedances ({hits.mean():.2%})"
+                axes.set_title(name + counted, loc="left")
+        (axes.set_title if is_alone else figure.suptitle)(title)
+        axes.set_xlabel("t" if dates is None else "")
         _add_legend(figure, axes)
         save(figure, path)
 

@@ -269,17 +269,28 @@ def fit_html(report: FitReport) -> str:
 
 
 def _fit_title(report: FitReport) -> str:
-    return f"{report.family} fit at τ = {report.tau:g} to {report.n_obs} returns"
+    of_each = f" of each of {len(report.series)} series" if report.is_system else ""
+    return f"{report.family} fit at τ = {report.tau:g} to {report.n_obs} returns{of_each}"
 
 
 def _fit_tables(report: FitReport) -> list[Table]:
-    samples, notes = {"in sample": report.in_sample}, [_CHI_SQUARED]
-    if held_out := report.out_of_sample:
+    tables = [_coefficients(report), *(_backtests(report, name) for name in report.series)]
+    return [*tables, _tests(report)] if report.restriction else tables
+
+
+def _backtests(report: FitReport, name: str) -> Table:
+    series = report.series[name]
+    samples, notes = {"in sample": series.in_sample}, [_CHI_SQUARED]
+    if held_out := series.out_of_sample:
         samples["out of sample"] = held_out
         draws = report.bootstrap.draws if report.bootstrap and held_out.bootstrap_p_values else None
-        notes.append(null_note(draws, can_bootstrap=report.can_bootstrap))
-    tables = [_coefficients(report), backtest_table("Backtests", samples, notes)]
-    return [*tables, _tests(report)] if report.restriction else tables
+        notes.append(null_note(draws, can_bootstrap=report.can_bootstrap and not report.is_system))
+    is_last = name == list(report.series)[-1]
+    return backtest_table(f"Backtests{_of(name)}", samples, notes if is_last else ())
+
+
+def _of(name: str) -> str:
+    return f" of {name}" if name else ""
 
 
 def _coefficients(report: FitReport) -> Table:
@@ -305,6 +316,9 @@ def _coefficients(report: FitReport) -> Table:
 def _sources(report: FitReport) -> list[str]:
     """Where the standard errors and p-values come from, and which to doubt."""
     errors = f"Standard errors: {report.density}."
+    if report.is_system:
+        first, second, *_ = report.series
+        return [f"a21 and b21 are the effects of {first} on {second}.", errors]
     if drawn := report.bootstrap:
         return [
             f"{errors} They can be too small; prefer the intervals.",
@@ -331,7 +345,12 @@ def _tests(report: FitReport) -> Table:
     header = ["test", "density", "statistic", "df", "p-value"]
     ours = "The first two p-values" if len(rows) > 2 else "These p-values"
     notes = [f"{ours} are from χ², and can be too small or too large."]
-    if report.bootstrap:
+    if report.is_system:
+        remedy = "Prefer the score bootstrap"
+        if "bootstrap" not in report.tests:
+            remedy = f"{option('bootstrap', 999)} adds the score bootstrap, which is safer"
+        notes = [f"Do not trust the Wald test: it rejects a true null far too often. {remedy}."]
+    elif report.bootstrap:
         notes = [
             "Prefer the score bootstrap: the first two, from χ², can be too small or too large,",
             "and lr relies on the series being near a location–scale process.",
@@ -340,14 +359,16 @@ def _tests(report: FitReport) -> Table:
 
 
 def _next_day(report: FitReport) -> list[str]:
-    count = report.n_obs + (report.out_of_sample.n_obs if report.out_of_sample else 0)
-    is_rough = report.shortfall is not None and tail_probability(report.tau) > FAR_TAIL
-    caveat = " (unreliable so near the median)" if is_rough else ""
-    lines = [
-        f"The next day is {next_day(report.forecast_after, count)}.",
-        f"Next day: quantile {report.forecast:#.5g}, VaR {report.value_at_risk:#.5g}, shortfall "
-        f"{number(report.shortfall, '#.5g')}{caveat}",
-    ]
+    held_out = next(iter(report.series.values())).out_of_sample
+    count = report.n_obs + (held_out.n_obs if held_out else 0)
+    lines = [f"The next day is {next_day(report.forecast_after, count)}."]
+    for name, one in report.series.items():
+        is_rough = one.shortfall is not None and tail_probability(report.tau) > FAR_TAIL
+        caveat = " (unreliable so near the median)" if is_rough else ""
+        lines.append(
+            f"Next day{one_line(_of(name))}: quantile {one.forecast:#.5g}, VaR "
+            f"{one.value_at_risk:#.5g}, shortfall {number(one.shortfall, '#.5g')}{caveat}"
+        )
     if (drawn := report.bootstrap) and drawn.forecast_interval:
         ends = " to ".join(_ends(drawn.forecast_interval))
         lines.append(f"{_percent(drawn.level)} interval of that quantile: {ends}")

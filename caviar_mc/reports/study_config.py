@@ -1,4 +1,4 @@
-"""A study of a series as a commented config. The user's text is quoted, on one line."""
+"""A study of real series as a commented config. The user's text is quoted, on one line."""
 
 import json
 import textwrap
@@ -7,8 +7,11 @@ from dataclasses import replace
 
 from caviar_mc.equations.terms import INTERCEPT, Regressor
 from caviar_mc.inference.registry import Registry
+from caviar_mc.models.catalogue import SYSTEM
+from caviar_mc.models.equation import Equation
+from caviar_mc.processes.copula import Copula
 from caviar_mc.runtime.files import one_line
-from caviar_mc.study.calibrate import Autoregression, Study, Term
+from caviar_mc.study.calibrate import Autoregression, Dynamics, Study, Term
 
 _WIDTH = 100  # of a line of the file
 # The null, and two alternatives short of δ = 1, at which a coefficient is gone altogether.
@@ -24,8 +27,7 @@ T: {T}
 burn_in: 5000
 alpha: [0.05, 0.10]
 
-# The process that is most like the series, of those whose quantile the model can match.
-# shock(u) draws from the series' standardised residuals, at the end of this file.
+{about}
 {dgp}
 {exogenous}model: {model}
 {estimator}
@@ -39,11 +41,16 @@ methods:
   wald: {{test: wald}}
   score: {{test: score}}
   score_bootstrap: {{test: score, bootstrap: 99}}
-  lr: {{test: lr, bootstrap: 99}}
-{own_methods}
+{more_methods}
 distributions:
 {distributions}
 """
+_ABOUT_ONE = """\
+# The process that is most like the series, of those whose quantile the model can match.
+# shock(u) draws from the series' standardised residuals, at the end of this file."""
+_ABOUT_SEVERAL = """\
+# For each series, the process without spillover that is most like it. NAME_shock(u) draws from its
+# standardised residuals, at the end of this file, and the copula is fitted to their ranks."""
 
 
 def study_config(
@@ -52,54 +59,100 @@ def study_config(
     """`source` names the series. `gamma` is the true R β, for the comment on power."""
     forms = {"test": "{{test: {}, bootstrap: 99}}", "density": "{{test: wald, density: {}}}"}
     own = [one for one in (registry.functions if registry else ()) if one.kind in forms]
+    more = ["  lr: {test: lr, bootstrap: 99}\n"]
+    more += [f"  my_{one.name}: {forms[one.kind].format(one.name)}\n" for one in own]
     sides = ", ".join(study.restriction.sides(study.formula.names))
-    samples = {"shock": study.shocks}
+    samples = {_shock(name): one.shocks for name, one in study.series.items()}
     samples |= {f"{name}_shock": fitted.shocks for name, fitted in study.exogenous.items()}
     lag_range = _list(study.estimator.lag_range)
     estimator = f"estimator: {{name: profile, lag_range: {lag_range}}}\n"
+    restriction, null, power = _hypothesis(study, sides, gamma)
+    if study.formula.separates(study.restriction):
+        sides = "no spillover"
+    return _CONFIG.format(
+        title=_quoted(f"Tests of {sides} on {'' if study.copula else 'a '}series like {source}"),
+        replications=study.replications,
+        tau=study.tau,
+        T=study.T,
+        about=_ABOUT_SEVERAL if study.copula else _ABOUT_ONE,
+        dgp="\n".join(_dgp(study)),
+        exogenous="".join(f"{line}\n" for line in _exogenous(study.exogenous)),
+        model=_quoted(study.formula.text) if isinstance(study.formula, Equation) else SYSTEM,
+        estimator=estimator if study.estimator.is_narrowed else "",
+        null=null,
+        restriction=restriction,
+        power=power,
+        # A system takes no test of the user's, and each draw of its lr would need a joint fit.
+        more_methods="" if study.copula else "".join(more),
+        distributions="\n".join(_sample(name, values) for name, values in samples.items()),
+    )
+
+
+def _hypothesis(study: Study, sides: str, gamma: Iterable[float]) -> tuple[str, str, str]:
+    """The restriction, and the comments on size and on power."""
+    if study.formula.separates(study.restriction):
+        first, second, *_ = study.series
+        power = f"For a power study, let {first} spill over to {second}: write delta: [0, 1, 2]."
+        return (
+            "no_spillover",
+            "# It is true of this process, so the rates are size.",
+            _comment(power),
+        )
     if study.restriction.is_linear:
         restriction = f"{{R: [{', '.join(map(_list, study.restriction.rows))}], gamma: truth}}"
         fixed = f"gamma: {_list(gamma)}"
     else:
         restriction = _quoted(f"{sides.replace(',', ' = truth,')} = truth")
         fixed = f"{_list(gamma)[1:-1]} for truth"
-    return _CONFIG.format(
-        title=_quoted(f"Tests of {sides} on a series like {source}"),
-        replications=study.replications,
-        tau=study.sample.tau,
-        T=study.sample.y.size,
-        dgp="\n".join(_variance(study) if study.is_variance else _equation(study)),
-        exogenous="".join(f"{line}\n" for line in _exogenous(study.exogenous)),
-        model=_quoted(study.formula.text),
-        estimator=estimator if study.estimator.is_narrowed else "",
-        null=_comment(f"The null is that {sides} is as in this process, so the rates are size."),
-        restriction=restriction,
-        power=_comment(
-            f"For a power study, hold the null fixed while delta moves {study.moved} away from it:"
-        )
-        + f"\n# write {fixed} above, and delta: {_POWER_DELTAS} below.",
-        own_methods="".join(
-            f"  my_{one.name}: {forms[one.kind].format(one.name)}\n" for one in own
-        ),
-        distributions="\n".join(_sample(name, values) for name, values in samples.items()),
-    )
+    null = f"The null is that {sides} is as in this process, so the rates are size."
+    power = f"For a power study, hold the null fixed while delta moves {study.moved} away from it:"
+    how = f"# write {fixed} above, and delta: {_POWER_DELTAS} below."
+    return restriction, _comment(null), f"{_comment(power)}\n{how}"
 
 
-def _equation(study: Study) -> Iterator[str]:
+def _dgp(study: Study) -> Iterator[str]:
+    if study.copula:
+        yield from ("dgp:", "  series:")
+        for name, dynamics in study.series.items():
+            yield f"    {name}: >-"
+            yield from _equation(name, dynamics, study.tau, indent="      ")
+        yield f"  copula: {_copula(study.copula)}"
+    elif study.series["y"].is_variance:
+        yield from _variance(study.series["y"])
+    else:
+        yield "dgp: >-"
+        yield from _equation("y", study.series["y"], study.tau, indent="  ")
+
+
+def _shock(series: str) -> str:
+    return "shock" if series == "y" else f"{series}_shock"
+
+
+def _copula(copula: Copula) -> str:
+    rows = copula.correlation
+    correlation = _number(rows[0][1]) if len(rows) == 2 else f"[{', '.join(map(_list, rows))}]"
+    return f"{{correlation: {correlation}, df: {copula.df}}}"
+
+
+def _equation(name: str, dynamics: Dynamics, tau: float, indent: str) -> Iterator[str]:
+    shock = _shock(name)
+
     def written(term: Term) -> str:
         parts = [_number(term.location)] if term.location else []
-        parts += [f"{_number(term.scale)} * shock(u)"] if term.scale else []
+        parts += [f"{_number(term.scale)} * {shock}(u)"] if term.scale else []
         coefficient = f"({' + '.join(parts)})" if len(parts) > 1 else parts[0]
-        return _times(coefficient, term.regressor)
+        regressor = term.regressor
+        return _times(
+            coefficient, replace(regressor, source=name) if regressor.source == "y" else regressor
+        )
 
-    terms = [written(term) for term in study.terms]
-    if study.noise:
-        terms.append(f"{_number(study.noise)} * (shock(u) - shock({study.sample.tau!r}))")
-    yield "dgp: >-"
-    yield from _sum(terms, map(written, study.departure), indent="  ")
+    terms = [written(term) for term in dynamics.terms]
+    if dynamics.noise:
+        terms.append(f"{_number(dynamics.noise)} * ({shock}(u) - {shock}({tau!r}))")
+    yield from _sum(terms, map(written, dynamics.departure), indent)
 
 
-def _variance(study: Study) -> Iterator[str]:
+def _variance(dynamics: Dynamics) -> Iterator[str]:
     def written(term: Term) -> str:
         regressor = term.regressor
         if regressor.source == "f":
@@ -107,7 +160,7 @@ def _variance(study: Study) -> Iterator[str]:
         return _times(_number(term.location + term.scale), regressor)
 
     yield from ("dgp:", "  variance: >-")
-    yield from _sum(map(written, study.terms), map(written, study.departure), indent="    ")
+    yield from _sum(map(written, dynamics.terms), map(written, dynamics.departure), indent="    ")
     yield "  innovation: shock(u)"
 
 

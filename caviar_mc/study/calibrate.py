@@ -1,4 +1,4 @@
-"""A Monte Carlo study of a series: its calibrated process, in numbers short enough to write."""
+"""A Monte Carlo study of real series: their calibrated process, in numbers fit to write."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,15 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.equations.terms import INTERCEPT, Regressor
-from caviar_mc.errors import InputError, NumericalError
+from caviar_mc.errors import InputError, NumericalError, under
 from caviar_mc.models.calibration import calibrate, free_intercept, is_centred
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
+from caviar_mc.models.system import ALONE, Stacked, SystemFormula
 from caviar_mc.processes.calibrated import Calibrated
+from caviar_mc.processes.calibrated_system import residual_ranks
+from caviar_mc.processes.copula import Copula
 from caviar_mc.processes.tails import tail_probability
 
 # Significant digits of a written number: their error is far below that of any estimate.
@@ -33,6 +36,8 @@ _SMALL_EFFECT = 0.2
 _OBSERVATIONS = 2_500_000
 # About how many times slower a fit is with a root or a second lag of f.
 _SLOW_MODEL_COST = 4
+# And where each bootstrap draw needs a joint fit of several series.
+_JOINT_DRAWS_COST = 60
 # The fewest and the most: a size of 5% then has a Monte Carlo error of 0.015 to 0.005.
 _REPLICATIONS = 200, 2000
 
@@ -61,58 +66,109 @@ class Autoregression:
 
 
 @dataclass(frozen=True)
-class Study:
-    """The process is the sum of `terms`, of `noise` · (η(u) − η(τ)), and of δ × `departure`."""
+class Dynamics:
+    """A series is the sum of `terms`, of `noise` · (η(u) − η(τ)), and of δ × `departure`."""
 
-    formula: Equation
-    sample: Sample
-    restriction: Restriction
-    estimator: ProfileEstimator
     is_variance: bool
     terms: list[Term]
     noise: float  # for a model none of whose regressors can carry the scale
-    departure: list[Term]
-    moved: str  # the coefficient that δ moves
     shocks: Array
+    departure: list[Term]
+
+
+@dataclass(frozen=True)
+class Study:
+    """`series` holds y, or else a system's series by name, which the `copula` ties."""
+
+    formula: Equation | SystemFormula
+    tau: float
+    T: int
+    restriction: Restriction
+    estimator: ProfileEstimator
+    series: dict[str, Dynamics]
+    moved: str  # the coefficient that δ moves
     exogenous: dict[str, Autoregression]
     replications: int
+    copula: Copula | None = None
 
 
 def plan_study(
     formula: Equation, sample: Sample, restriction: Restriction, estimator: ProfileEstimator
 ) -> Study:
-    """β is rounded before the terms are formed, so that tied coefficients stay tied."""
+    process = _calibrated(formula, sample, estimator)
+    moved, *changes = _departure(formula, sample, process, restriction)
+    departure = _terms(formula, sample, process, *changes)
+    is_slow = process.squared or len(formula.lag_matrix) > 1
+    return Study(
+        formula=formula,
+        tau=sample.tau,
+        T=sample.y.size,
+        restriction=restriction,
+        estimator=estimator,
+        series={"y": _dynamics(formula, sample, process, departure)},
+        moved=formula.names[moved],
+        exogenous={
+            name: fit_autoregression(sample.x[name], bound)
+            for name, bound in _bounds(formula, sample, process).items()
+        },
+        replications=_replications(_SLOW_MODEL_COST if is_slow else 1, sample.y.size),
+    )
+
+
+def plan_system_study(
+    formula: SystemFormula, sample: Stacked, restriction: Restriction, estimator: ProfileEstimator
+) -> Study:
+    """Each series is calibrated alone. δ lets the first one's returns raise the second's scale."""
+    series, ranks, T = {}, [], sample.parts[0].y.size
+    for name, part in zip(formula.series, sample.parts, strict=True):
+        with under(name):
+            process, departure = _calibrated(ALONE, part, estimator), []
+        if name == formula.series[1]:
+            scale = process.scale @ [part.values(term).mean() for term in process.regressors]
+            slope = _SMALL_EFFECT * scale / np.abs(sample.parts[0].y).mean()
+            absolute = Regressor(formula.series[0], lag=1, down=1.0)
+            departure = [Term(absolute, 0.0, _rounded(np.array([slope]))[0])]
+        series[name] = _dynamics(ALONE, part, process, departure)
+        ranks.append(residual_ranks(process, part.y))
+    cost = formula.n if formula.separates(restriction) else _JOINT_DRAWS_COST
+    return Study(
+        formula=formula,
+        tau=sample.tau,
+        T=T,
+        restriction=restriction,
+        estimator=estimator,
+        series=series,
+        moved="a21",
+        exogenous={},
+        replications=_replications(cost, T),
+        copula=Copula.fitted((np.array(ranks) + 0.5) / T),
+    )
+
+
+def _calibrated(formula: Equation, sample: Sample, estimator: ProfileEstimator) -> Calibrated:
     try:
-        process = calibrate(formula, sample, estimator.lag_range)
+        return calibrate(formula, sample, estimator.lag_range)
     except NumericalError as error:
         raise InputError(
             f"no process with this model's quantiles resembles the series ({error}); try another "
             "--model, or a --tau further from 0.5"
         ) from None
-    digits = max(_digits(sample.values(term)) for term in process.regressors)
-    base, scale = _rounded(process.base_params, digits), _rounded(process.scale_params, digits)
+
+
+def _dynamics(
+    formula: Equation, sample: Sample, process: Calibrated, departure: list[Term]
+) -> Dynamics:
     in_model = (
         dict(formula.terms).get(INTERCEPT, np.zeros(len(formula.names))) @ process.scale_params
     )
     noise = 0.0 if math.isclose(process.scale[0], in_model) else process.scale[0] - in_model
-    moved, *changes = _departure(formula, sample, process, restriction)
     count = max(_SHOCKS, math.ceil(_SHOCKS_IN_TAIL / tail_probability(sample.tau)))
-    return Study(
-        formula=formula,
-        sample=sample,
-        restriction=restriction,
-        estimator=estimator,
+    return Dynamics(
         is_variance=process.squared,
-        terms=_terms(formula, base, scale),
+        terms=_terms(formula, sample, process, process.base_params, process.scale_params),
         noise=float(_rounded(np.array([noise]))[0]),
-        departure=_terms(formula, *(_rounded(change, digits) for change in changes)),
-        moved=formula.names[moved],
         shocks=thinned(process.innovations, min(count, _MOST_SHOCKS)),
-        exogenous={
-            name: fit_autoregression(sample.x[name], bound)
-            for name, bound in _bounds(formula, sample, process).items()
-        },
-        replications=_replications(formula, process, sample.y.size),
+        departure=departure,
     )
 
 
@@ -209,7 +265,10 @@ def _rounded(values: Array, digits: int = _DIGITS) -> Array:
     return np.array([float(f"{value:.{digits}g}") for value in values]) + 0.0
 
 
-def _terms(formula: Equation, base: Array, scale: Array) -> list[Term]:
+def _terms(formula: Equation, sample: Sample, process: Calibrated, *params: Array) -> list[Term]:
+    """Of a base and a scale β. They are rounded first, so that tied coefficients stay tied."""
+    digits = max(_digits(sample.values(term)) for term in process.regressors)
+    base, scale = (_rounded(one, digits) for one in params)
     terms = [
         Term(regressor, float(base @ weights), float(scale @ weights))
         for regressor, weights in formula.terms
@@ -247,7 +306,6 @@ def _departure(
     return j, base * direction, scale * direction
 
 
-def _replications(formula: Equation, process: Calibrated, T: int) -> int:
-    """As many hundreds as take about a minute."""
-    cost = _SLOW_MODEL_COST if process.squared or len(formula.lag_matrix) > 1 else 1
+def _replications(cost: int, T: int) -> int:
+    """As many hundreds as take about a minute, if each takes `cost` times the usual time."""
     return int(np.clip(round(_OBSERVATIONS / cost / T, -2), *_REPLICATIONS))
