@@ -1,12 +1,12 @@
 """Looking into a study: `check` before a run, and `replay` and `simulate` for one replication."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from caviar_mc.api.files import write_columns
 from caviar_mc.api.running import warn
-from caviar_mc.arrays import Array
+from caviar_mc.api.simulating import path_columns, plot_path
 from caviar_mc.errors import InputError
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.runtime.workers import worker_count
@@ -107,15 +107,8 @@ def _same_path(cells: list[Cell]) -> list[Cell]:
 
 
 def _write_path(cells: list[Cell], replication: int, out: Path | None, plot: Path | None) -> None:
-    path = cells[0].path(replication)
-    y = path.y
-    known = cells if path.truth.knows_quantiles else []
-    quantiles = {cell.tau: path.true_quantiles(cell.tau)[:-1] for cell in known}
-    columns: dict[str, Sequence[float] | Array] = {"t": range(1, y.size + 1), "y": y}
-    columns |= {f"quantile_{tau:g}": values for tau, values in quantiles.items()}
-    write_columns(out, columns | dict(path.x))
+    path, levels = cells[0].path(replication), dict.fromkeys(cell.tau for cell in cells)
+    write_columns(out, {"t": path.days, **path_columns(path, levels)})
     if plot:
-        from caviar_mc.reports.series_plot import plot_series
-
         title = f"Replication {replication} and its true quantiles"
-        plot_series(plot, title, y, quantiles, holdout=cells[0].holdout)
+        plot_path(plot, title, path, levels, cells[0].holdout)

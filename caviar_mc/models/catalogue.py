@@ -62,8 +62,8 @@ def parse_formula(text: str, G: float | None = None) -> Formula:
         return Adaptive(float(G))
     if name == SYSTEM:
         raise InputError(
-            f"{SYSTEM} needs several series, as in dgp: {{series: {{a: ..., b: ...}}}}; fit and "
-            "calibrate take real ones, and forecast takes none"
+            f"{SYSTEM} needs several series, as in dgp: {{series: {{a: ..., b: ...}}}}, or from "
+            "--series in fit and calibrate; forecast cannot use it"
         )
     if name in FORMULAS:
         return FORMULAS[name]()
