@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.series import DATA
 from caviar_mc.models.estimators import Fit, ProfileEstimator
 from caviar_mc.models.formula import Sample, check_loss
 from caviar_mc.models.solver.subspace import allowed
@@ -83,8 +84,11 @@ def _simulated() -> dict[str, list[Task]]:
 
 def measure() -> Table:
     groups = [[_row(name, tasks) for name, tasks in _simulated().items()]]
-    if (data := ROOT.parent / "shared" / "data").is_dir():
-        real = {bank: [(bank_and_index(data, bank), 0.01)] for bank in BANKS}
+    try:
+        real = {bank: [(bank_and_index(DATA, bank), 0.01)] for bank in BANKS}
+    except FileNotFoundError as error:
+        print(f"No banks: {error.filename} is missing. Give its folder as DATA=dir.")
+    else:
         groups.append([_row(bank, tasks, "engle-manganelli") for bank, tasks in real.items()])
     header = ["series", "ms", "times sav", "misses by 0.05%", "mean excess", "worst excess"]
     return Table("Fits of several series; the times are for 2765 days", header, groups)
