@@ -71,7 +71,7 @@ def test_the_score_is_chi_squared_where_the_series_are_closely_tied():
 def test_the_draws_keep_the_dependence_and_have_their_true_coefficients(tau):
     series = drawn(T=3000, correlation=-0.7)
     model = model_of(series)
-    process = model.null_process(series, tau)
+    process = model.null_process(series, series.y.size, tau)
     draw = process.draw(np.random.default_rng(0), 30_000, series.x)
     ties = [stats.kendalltau(one.y, one.x["s1"]).statistic for one in (series, draw)]
     assert ties[1] == pytest.approx(ties[0], abs=0.02)
