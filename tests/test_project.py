@@ -32,10 +32,11 @@ def test_every_dependency_has_a_floor_to_test(root, capsys):
     assert "pytest" not in pins
 
 
-def test_the_exogenous_series_is_what_its_script_writes(root):
+def test_the_exogenous_series_and_the_bank_are_what_their_script_writes(root):
     script = runpy.run_path(str(root / "docs" / "simulated_prices.py"))
     text = script["FILE"].read_text("utf-8")
     assert script["with_fear"](text) == text
+    assert script["bank_beside"](text) == script["BANK"].read_text("utf-8")
 
 
 def test_init_writes_prices_that_fit_with_their_exogenous_series(cli):

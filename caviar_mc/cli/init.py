@@ -11,6 +11,7 @@ from caviar_mc.runtime import files
 
 _PACKAGE = Path(__file__).parents[1]
 _PRICES = Path("docs", "simulated_prices.csv")
+_BANK = Path("docs", "simulated_bank.csv")
 
 
 def init(
@@ -28,7 +29,12 @@ def init(
             raise InputError(f"{path} is a file; name another folder")
     configs = sorted(path for path in (source / "configs").rglob("*") if path.is_file())
     written = 0
-    for path in (*configs, *sorted((source / "examples").glob("*.py")), source / _PRICES):
+    for path in (
+        *configs,
+        *sorted((source / "examples").glob("*.py")),
+        source / _PRICES,
+        source / _BANK,
+    ):
         copy, content = folder / path.relative_to(source), path.read_bytes()
         if not copy.exists():
             files.write(copy, content)
