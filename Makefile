@@ -22,7 +22,7 @@ STUDY := $(BIN)/python -m studies
 .PHONY: help tables $(TABLES) smoke figures empirical schema test test-fast test-lowest lint wheel bench
 .PHONY: studies $(STUDIES) $(DESIGNS) garch-spread bootstrap-sizes bootstrap-intervals
 .PHONY: bootstrap-checks own-processes backtests published-backtests backtest-sizes
-.PHONY: fitted-backtests look-ahead accuracy forecasting
+.PHONY: fitted-backtests look-ahead accuracy forecasting spillover four-banks
 
 help:
 	@echo "make table3                one of the paper's size tables: $(TABLES)"
@@ -96,6 +96,12 @@ forecasting: $(VENV)/installed-dev
 	$(STUDY).real_forecasts "$(DATA)" results/forecasting/real_forecasts.csv
 	$(STUDY).forecast_losses "$(DATA)" results/forecasting/forecast_losses.csv
 	$(STUDY).lag_ranges "$(DATA)" results/forecasting/lag_ranges.csv
+
+spillover: $(VENV)/installed
+	$(RUN) configs/spillover/score.yaml configs/spillover/wald.yaml --out results/spillover
+
+four-banks: $(VENV)/installed
+	$(STUDY).four_banks "$(DATA)" results/spillover/four_banks.csv
 
 figures: $(VENV)/installed
 	$(BIN)/python -m studies.paper.figures results/figures
