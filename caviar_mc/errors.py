@@ -29,6 +29,8 @@ class NumericalError(CaviarError, ArithmeticError):
 class PluginError(NumericalError):
     """A user's function failed. `trace` is its traceback."""
 
+    day: int | None = None  # of a forecaster's failure: the first that it was to forecast, from 0
+
     def __init__(self, cause: str, trace: str = "") -> None:
         super().__init__(cause)
         self.trace = trace
@@ -40,6 +42,10 @@ class PluginMisuse(PluginError, InputError):
 
 class StatisticAlone(PluginMisuse):
     """A user's test gives no p-value, and was not bootstrapped."""
+
+
+class NotForecast(PluginMisuse):
+    """A user's function asks a forecaster for what it does not forecast."""
 
 
 class Interrupted(BaseException):

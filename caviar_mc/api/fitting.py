@@ -1,6 +1,7 @@
 """`fit`: a CAViaR model for one series or for several, and its result."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from caviar_mc.api.inputs import as_real_series, as_system, pandas
+from caviar_mc.api.inputs import as_mapping, as_real_series, as_system, pandas
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
 from caviar_mc.errors import InputError, under
@@ -153,7 +154,10 @@ class FitResult(FitView):
                 f"'{method.test}' is a backtest; give None as its restriction", ("test",)
             )
         check_real(method, self._case, has_restriction=restriction is not None)
-        return method.run(self._case.afresh(), self._null(restriction), self._seed).result
+        case, null = self._case.afresh(), self._null(restriction)
+        if flaw := method.flaw(case, null, self._seed):
+            warnings.warn(flaw, stacklevel=2)
+        return method.run(case, null, self._seed).result
 
     def intervals(
         self,
@@ -240,7 +244,7 @@ class FitResult(FitView):
 
     @cached_property
     def _held_out(self) -> Backtest | None:
-        battery = Battery(self._registry.own("backtest"), self._seed)
+        battery = Battery.of(self._registry, self._seed)
         return battery.backtest(self._case, FITTED) if self._case.holdout else None
 
     def _null(self, restriction: Any) -> Restriction | None:
@@ -320,7 +324,7 @@ class SystemResult(FitResult):
         """The backtests of the held-out returns, if there are any."""
         if not self._case.holdout:
             return None
-        battery = Battery(self._registry.own("backtest"), self._seed)
+        battery = Battery.of(self._registry, self._seed)
         return {name: battery.backtest(one, FITTED) for name, one in self._cases.items()}
 
     @cached_property
@@ -345,13 +349,13 @@ class FitSettings(ModelSettings):
 
 def fit(
     y: ArrayLike | Mapping[str, ArrayLike],
-    model: str = "as",
+    model: Named = "as",
     tau: float = 0.05,
     *,
     x: Mapping[str, ArrayLike] | None = None,
     holdout: int = 0,
     init: Init = "paper",
-    estimator: str | Mapping[str, Any] = "profile",
+    estimator: Named | Mapping[str, Any] = "profile",
     G: float | None = None,
     seed: int = 2021,
     plugins: Plugins = None,
@@ -364,12 +368,12 @@ def fit(
     x: the exogenous series that the equation uses, by name, each with a value for each return.
     holdout: how many of the last returns are kept out of the fit, for backtests.
     init: how the recursion starts: paper or engle-manganelli.
-    estimator: profile, multistart, or a mapping of `name` and settings, such as
-        {"name": "profile", "lag_range": (0, 0.95)}.
+    estimator: profile, multistart, a function of your own, or a mapping of `name` and settings,
+        such as {"name": "profile", "lag_range": (0, 0.95)}.
     G: the adaptive model's smoothing constant; by default 10.
     seed: of the random starts of multistart, of simulated ARB, and of the bootstrap.
-    plugins: files or decorated functions. Their densities and tests can then be given by name,
-        and the summary has their tests and backtests.
+    plugins: files or decorated functions. They can then be given by name, and the summary has
+        their tests, backtests and measures.
 
     >>> import caviar_mc as cm
     >>> y = cm.simulate({"variance": "0.05 + 0.9 * h[t-1] + 0.05 * y[t-1]^2"}, 1500)
@@ -394,8 +398,7 @@ def fit_series(
 ) -> FitResult:
     """A system has the `names` of its series."""
     registry = Registry.load(plugins)
-    model = given.caviar(str(given.model), names) if names else _model(given)
-    T = data.y.size - given.holdout
+    model, T = _model(given, registry, names), data.y.size - given.holdout
     if given.holdout and T <= 0:
         cause = f"{given.holdout} leaves none of the {data.y.size} returns to fit"
         raise InputError(cause, ("holdout",))
@@ -408,7 +411,7 @@ def fit_series(
     if names:
         return SystemResult(case, registry)
     for name in data.x:
-        if name not in model.exogenous_names:
+        if not model.uses(name):
             remedy = f"add a term such as c * {name}[t-1], or leave the series out"
             raise InputError(f"the model does not use the series '{name}'; {remedy}")
     return FitResult(case, registry)
@@ -418,10 +421,19 @@ def _is_system(model: object) -> bool:
     return isinstance(model, str) and model.strip().lower() == SYSTEM
 
 
-def _model(given: FitSettings) -> Caviar:
+def _model(given: FitSettings, registry: Registry, series: tuple[str, ...]) -> Caviar:
     garch = MODELS.get(given.model.strip().lower()) if isinstance(given.model, str) else None
-    if not isinstance(garch, GarchModel):
-        return given.caviar(given.model)
+    if series or not isinstance(garch, GarchModel):
+        chosen = {
+            "model": as_mapping(given.model),
+            "estimator": as_mapping(given.estimator, "name"),
+        }
+        registry, named = registry.naming(chosen)
+        own = registry.own_settings(written := named["model"])
+        for key in written.keys() - {"model", *own}:
+            raise InputError("unknown key; give our own settings as arguments", ("model", key))
+        settings = given.model_copy(update={"estimator": named["estimator"]})
+        return registry.caviar(written.get("model"), settings, own, series)
     if (given.estimator, given.init, given.G) != ("profile", "paper", None):
         raise InputError("a GARCH model is fitted by its likelihood, and takes no other setting")
     return with_coefficients(garch)

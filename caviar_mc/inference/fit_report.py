@@ -240,7 +240,7 @@ class _Reporter:
         self._case, self._null, self._seed = case, null, case.seeds[FITTED]
         self._own_tests, self.battery = (
             registry.own("test"),
-            Battery(registry.own("backtest"), self._seed),
+            Battery.of(registry, self._seed),
         )
         self._dq, self._warnings = InSampleDQ(density=wald.density), _fit_warnings(case)
         fit, cases = case.fit(), cases_by_series(case)
@@ -371,6 +371,8 @@ class _Reporter:
     def _add_test(self, name: str, method: Method) -> None:
         assert self._null is not None
         result = self._result(f"{name} test", method, self._null)
+        if result and (flaw := method.flaw(self._case, self._null, self._seed)):
+            self._warnings.append(f"{flaw}.")
         label = f"{method.test}, bootstrap" if method.bootstrap else method.test
         density = (
             method.density.density

@@ -1,8 +1,7 @@
-"""A user's density, test or backtest as a method, and what those functions are shown."""
+"""A user's density or test as a method, and what those functions are shown."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
-from numbers import Real
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,17 +9,20 @@ from pydantic import Field, InstanceOf
 
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction, parse_restriction
-from caviar_mc.errors import InputError, StatisticAlone, under
-from caviar_mc.inference.case import Case
+from caviar_mc.errors import InputError, NumericalError, StatisticAlone, under
+from caviar_mc.inference.bootstrap import DrawnStatistic
+from caviar_mc.inference.case import Case, Measure
 from caviar_mc.inference.densities import DENSITIES, Density
 from caviar_mc.inference.hypothesis import TestResult, covariance
-from caviar_mc.inference.method import BOOTSTRAP, Densities, Method, Outcome, whose
+from caviar_mc.inference.method import BOOTSTRAP, Densities, Method, Outcome
 from caviar_mc.inference.needs import check_density
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.estimators import Fit
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.user_function import Call, UserFunction, shown
+from caviar_mc.runtime.user_function import Call, UserFunction, number_in, shown
+
+_MOVES = 5  # of the null, under all of which a statistic that ignores it stays the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,10 @@ class FitView:
         self._fit_under: Callable[[Restriction], Fit] = fit.restricted
 
     @classmethod
-    def _of(cls, case: Case, seed: Stream) -> "FitView":
+    def _of(cls, case: Case, seed: Stream, move: "_Move | None" = None) -> "FitView":
         """One whose restricted fits are the case's, and so serve other methods too."""
         view = FitView(case.fit(), case.series, seed)
-        view._fit_under = case.fit
+        view._fit_under = (lambda null: case.fit(move(null))) if move else case.fit
         return view
 
     def __repr__(self) -> str:
@@ -114,7 +116,12 @@ class FitView:
         densities: Densities = DENSITIES
         if callable(density):
             function = UserFunction.live(density, "density")
-            density, densities = function.name, {function.name: PluginChoice(function)}
+            density, densities = (
+                function.name,
+                {function.name: PluginChoice(function, PluginDensity)},
+            )
+        if "bootstrap" in settings:
+            raise InputError("standard errors take no bootstrap", ("bootstrap",))
         chosen = Wald.of(settings | {"density": density}, densities).density
         check_density(chosen, self.tau, self._fit.sample.y.size, self._series.dgp)
         return covariance(self._fit, chosen, self._series, self._seed)
@@ -139,6 +146,41 @@ class FitView:
         view = FitView(self._fit_under(restriction), self._series, self._seed)
         view._fit_under = self._fit_under
         return view
+
+
+@dataclass(frozen=True)
+class _Move:
+    """A bootstrap's draws test not the `stated` null, but one that is true of them: `moved`."""
+
+    stated: Restriction
+    moved: Restriction
+
+    def __call__(self, written: Restriction) -> Restriction:
+        """A restriction that a function spells out, moved as far as it repeats the stated null.
+
+        Its equation w′β = c does so if w′ = a′R and c = a′γ for some a. Then c becomes a′γ*.
+        """
+        if written in (self.stated, self.moved):
+            return self.moved
+        if not (written.is_linear and self.stated.is_linear):
+            return written
+        a = written.R @ np.linalg.pinv(self.stated.R)
+        repeats = np.isclose(a @ self.stated.R, written.R).all(axis=1)
+        repeats &= np.isclose(a @ self.stated.gamma, written.gamma, rtol=1e-9, atol=1e-14)
+        values = np.where(repeats, a @ self.moved.gamma, written.gamma)
+        return replace(written, values=tuple(values.tolist()))
+
+
+@dataclass(frozen=True)
+class _InDraws:
+    """A test's statistic in the draws of a bootstrap of the `stated` null."""
+
+    test: "PluginTest"
+    stated: Restriction
+
+    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
+        assert null is not None
+        return self.test.statistic(case, null, seed, _Move(self.stated, null))
 
 
 class PluginDensity(Density):
@@ -167,6 +209,10 @@ class PluginTest(Method):
         return not self.forecasters
 
     @property
+    def includes_alpha(self) -> bool:
+        return not self.bootstrap  # its p-value may be a rank
+
+    @property
     def has_one_null_distribution(self) -> bool:
         return False  # its statistic may have a sign, or be a count
 
@@ -177,17 +223,45 @@ class PluginTest(Method):
             raise self.call.misuse(f"returns a statistic alone; {remedy}", StatisticAlone)
         return Outcome(TestResult(statistic, null.df if null else 0, p_value))
 
-    def statistic(self, case: Case, null: Restriction | None, seed: Stream) -> tuple[float, int]:
-        return self._read(self._returned(case, null, seed))[0], null.df if null else 0
+    def statistic(
+        self, case: Case, null: Restriction | None, seed: Stream, move: _Move | None = None
+    ) -> tuple[float, int]:
+        returned = self._returned(case, null, seed, move)
+        return self._read(returned)[0], null.df if null else 0
+
+    def measure(self, case: Case, null: Restriction | None) -> Measure:
+        return DrawnStatistic.of(_InDraws(self, null) if null else self, null, self.draws(case))
+
+    def flaw(self, case: Case, null: Restriction | None, seed: Stream) -> str | None:
+        """Why its bootstrap would have no power, if its statistic stays when the null moves."""
+        if not (self.bootstrap and self.takes_restriction and null):
+            return None
+        statistic, params = self.statistic(case, null, seed)[0], case.fit().params
+        for shares in np.random.default_rng(0).uniform(size=(_MOVES, params.size)):
+            try:
+                moved = null.through(shares * params)
+                if self.statistic(case.afresh(), moved, seed, _Move(null, moved))[0] != statistic:
+                    return None
+            except NumericalError:
+                return None
+        return (
+            f"{self.test} ({self.call.function.where}) gives the same statistic whatever "
+            "null.gamma is, so its bootstrap has no power against the restriction. The draws "
+            "resemble the data, and null.gamma is moved to what is true of them: use "
+            "null.R @ fit.params - null.gamma, or fit.restricted(null). A test of the model "
+            "itself needs no restriction"
+        )
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         yield from super().explain(case, null, seed)
         if not self.forecasters:
             yield f"code: {self.call.function.where}"
 
-    def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
+    def _returned(
+        self, case: Case, null: Restriction | None, seed: Stream, move: _Move | None = None
+    ) -> Any:
         view = null and NullView._of(null)
-        return self.call(FitView._of(case, seed), view, seed=seed)
+        return self.call(FitView._of(case, seed, move), view, seed=seed)
 
     def _read(self, returned: Any) -> tuple[float, float | None]:
         """The statistic, and the p-value if there is one. SciPy's results have both."""
@@ -197,11 +271,16 @@ class PluginTest(Method):
         if isinstance(returned, np.ndarray) and returned.shape == (2,):
             returned = tuple(returned)
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-        values = [_number(part) for part in (returned if is_pair else [returned])]
+        values = [number_in(part) for part in (returned if is_pair else [returned])]
         numbers = [value for value in values if value is not None]
         if len(numbers) < len(values):
             expected = "(statistic, p_value) or a statistic, as single numbers"
             raise self.call.misuse(f"must return {expected}, but returned {shown(returned)}")
+        if is_pair and np.asarray(returned[1]).dtype == bool:
+            raise self.call.misuse(
+                "returned True or False as its p-value; return the p-value itself, which the "
+                "table compares with each α"
+            )
         if is_pair and (numbers[1] < 0 or numbers[1] > 1):
             cause = f"returned a p-value outside [0, 1]: {numbers[1]:.6g}"
             raise self.call.misuse(f"{cause}; the statistic comes first")
@@ -209,32 +288,12 @@ class PluginTest(Method):
         return numbers[0], numbers[1] if is_pair else None
 
 
-class PluginBacktest(PluginTest):
-    takes = (*BOOTSTRAP, "forecasts")
-
-    @property
-    def title(self) -> str:
-        return f"your backtest {self.call.describe()} of {whose(self.forecasts)}"
-
-    def _returned(self, case: Case, null: Restriction | None, seed: Stream) -> Any:
-        sample = case.forecasts(self.forecasts)
-        shortfalls = None if sample.shortfalls is None else sample.shortfalls.copy()
-        y, quantiles = sample.y.copy(), sample.quantiles.copy()
-        return self.call(y, quantiles, shortfalls, sample.tau, seed=seed)
-
-
-_CLASSES: dict[str, type[Density | Method]] = {
-    "density": PluginDensity,
-    "test": PluginTest,
-    "backtest": PluginBacktest,
-}
-
-
 @dataclass(frozen=True)
 class PluginChoice:
     """A function's entry in the table of tests or of densities. Its settings may name `params`."""
 
     function: UserFunction
+    kind: type[Density | Method]
     params: Collection[str] = ()
 
     @property
@@ -242,21 +301,13 @@ class PluginChoice:
         return self.function.where
 
     def setting_names(self) -> list[str]:
-        return [*_CLASSES[self.function.kind].setting_names(), *self.function.types]
+        return [*self.kind.setting_names(), *self.function.types]
 
     def parse(self, given: Mapping[str, Any]) -> Any:
-        kind = _CLASSES[self.function.kind]
-        ours = {key: value for key, value in given.items() if key in kind.setting_names()}
+        ours = {key: value for key, value in given.items() if key in self.kind.setting_names()}
         theirs = {key: value for key, value in given.items() if key not in ours}
-        return kind.parse(ours | {"call": self.function.call(theirs, self.params)})
+        return self.kind.parse(ours | {"call": self.function.call(theirs, self.params)})
 
     def of(self, given: Mapping[str, Any], densities: Densities) -> Method:
         method: Method = self.parse(given)
         return method
-
-
-def _number(value: Any) -> float | None:
-    """One real number, even inside an array."""
-    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-        value = value.item()
-    return float(value) if isinstance(value, Real) else None

@@ -4,36 +4,56 @@ import inspect
 import linecache
 import math
 import sys
-import traceback
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from importlib import metadata
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
 from caviar_mc.arrays import Array
-from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse, suggest, under
-from caviar_mc.plugin import _KIND
-from caviar_mc.runtime.live_code import LiveCode, NotSent
+from caviar_mc.errors import InputError, PluginError, PluginMisuse, suggest, under
+from caviar_mc.plugin import _KIND, _RANGES
+from caviar_mc.runtime import watch
+from caviar_mc.runtime.incidents import explained, warnings_recorded
+from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.runtime.settings import Settings, described, read_number
-from caviar_mc.runtime.source_code import SourceCode, is_installed
-from caviar_mc.runtime.streams import NO_SEED, Stream
+from caviar_mc.runtime.source_code import SourceCode
+from caviar_mc.runtime.streams import NO_SEED, Stream, global_generators
 
-Kind = Literal["density", "test", "backtest", "forecaster", "dgp"]
+Kind = Literal["density", "test", "backtest", "forecaster", "dgp", "model", "estimator", "measure"]
 
-ARGUMENTS: dict[Kind, tuple[str, ...]] = {
+# The forms in which each kind may take its arguments.
+_FORMS: dict[Kind, tuple[str, ...]] = {
     "density": ("fit",),
-    "test": ("fit", "null"),
-    "backtest": ("y", "quantiles", "shortfalls", "tau"),
-    "forecaster": ("y", "window", "tau"),
-    "dgp": ("n", "rng"),
+    "test": ("fit, null",),
+    "backtest": ("y, quantiles, shortfalls, tau", "forecast, against", "forecast"),
+    "forecaster": ("y, window, tau",),
+    "dgp": ("n, rng",),
+    "model": ("params, y, first, tau",),
+    "estimator": ("model, y, tau",),
+    "measure": ("forecast, truth", "forecast"),
 }
+Ranges = dict[str, tuple[float, float]]
 _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_LONGEST_MESSAGE = 2000  # characters that are stored for each replication that fails
+
+Code = SourceCode | LiveCode
+_COPIES: ContextVar[dict[int, Code] | None] = ContextVar("copies", default=None)  # by the code's id
+
+
+class Doubt(Settings):
+    """What a run's trial has found against a function, short of refusing it."""
+
+    text: str
+    """A clause that names the function."""
+    truth_of: tuple[str, float] | None = None
+    """The process with its settings, and τ, of a doubted quantile. None for a doubt of order."""
 
 
 class PluginRecord(Settings):
@@ -48,6 +68,12 @@ class PluginRecord(Settings):
     """The type of each: bool, int, float, str, or nothing."""
     imports: dict[str, str]
     """The version of each library."""
+    doubts: tuple[Doubt, ...] = ()
+    arguments: tuple[int, ...] = ()
+    """How many it can take, where that is not as in its kind's first form."""
+    takes_x: bool = False
+    ranges: Ranges = Field(default_factory=dict)
+    facts: dict[str, Any] = Field(default_factory=dict)
 
 
 class Param(str):
@@ -65,49 +91,67 @@ class UserFunction:
     types: dict[str, str]  # of the settings
     required: tuple[str, ...] = ()
     takes_rng: bool = False
-    code: SourceCode | LiveCode | None = None
+    code: Code | None = None
     attribute: str = ""  # its name in the file
     recorded: PluginRecord | None = field(default=None, repr=False)
+    doubts: list[Doubt] = field(default_factory=list)  # which the trial fills in
+    arguments: tuple[int, ...] = ()  # how many it can take, unless it has its kind's first form
+    takes_x: bool = False  # whether its setting x, unless that is given, gets the exogenous series
+    ranges: Ranges = field(default_factory=dict)  # of a model's coefficients
+    facts: dict[str, Any] = field(default_factory=dict)  # what has been `remembered`
 
     @classmethod
-    def of(
-        cls, function: Any, kind: Kind, code: SourceCode | LiveCode, attribute: str = ""
-    ) -> Self:
+    def of(cls, function: Any, kind: Kind, code: Code, attribute: str = "") -> Self:
         plain = inspect.unwrap(getattr(function, "py_func", function))
         path, line = _place(plain)
         name = getattr(function, "__name__", type(function).__name__)
         made = cls(name, kind, path, line, {}, code=code, attribute=attribute)
-        signature = inspect.signature(getattr(function, "py_func", function))
-        settings = {
-            key: parameter
-            for place, (key, parameter) in enumerate(signature.parameters.items())
-            if parameter.kind is parameter.KEYWORD_ONLY
-            or (key == "rng" and place >= len(ARGUMENTS[kind]))
-        }
-        try:
-            signature.bind(*ARGUMENTS[kind], **dict.fromkeys(settings))
-        except TypeError:
-            arguments = ", ".join(ARGUMENTS[kind])
+        signature = _signature(getattr(function, "py_func", function))
+        counts = [form.count(",") + 1 for form in _FORMS[kind]]
+        fitting = {n: found for n in counts if (found := _settings_after(n, signature)) is not None}
+        if not fitting:
+            forms, first = " or ".join(f"{name}({form})" for form in _FORMS[kind]), _FORMS[kind][0]
             raise InputError(
-                f"{made.where}: a {kind} is called as {name}({arguments}); write any settings "
-                f"after a star, as in {name}({arguments}, *, width=0.1)"
-            ) from None
+                f"{made.where}: {'an' if kind == 'estimator' else 'a'} {kind} is called as "
+                f"{forms}; write any settings after a star, as in {name}({first}, *, width=0.1)"
+            )
+        settings = fitting[max(fitting)]
         takes_rng = settings.pop("rng", None) is not None
+        if takes_rng and kind == "model":
+            raise InputError(f"{made.where}: a model's quantiles cannot be random; remove rng")
         required = tuple(key for key, one in settings.items() if one.default is one.empty)
-        types = {key: _type_of(parameter) for key, parameter in settings.items()}
-        return replace(made, types=types, required=required, takes_rng=takes_rng)
+        return replace(
+            made,
+            types={key: _type_of(parameter) for key, parameter in settings.items()},
+            required=required,
+            takes_rng=takes_rng,
+            arguments=() if counts[0] in fitting and kind != "measure" else tuple(fitting),
+            takes_x="x" in required and kind in ("model", "forecaster"),
+            ranges=getattr(function, _RANGES, {}),
+        )
 
     @classmethod
     def live(cls, function: Any, kind: Kind) -> Self:
         """A function that is given as an object, where a `kind` belongs."""
         marked = getattr(function, _KIND, kind)
-        if marked != kind and {marked, kind} != {"test", "backtest"}:
+        if marked != kind and {marked, kind} not in ({"test", "backtest"}, {"model", "forecaster"}):
             raise InputError(f"{function.__name__} is a {marked}, but a {kind} belongs here")
         return cls.of(function, marked, LiveCode(function))
 
     @classmethod
     def of_record(cls, record: PluginRecord) -> Self:
-        return cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
+        known = cls(record.name, record.kind, record.file, 0, record.settings, recorded=record)
+        same = record.model_dump(include={"arguments", "takes_x", "ranges", "facts"})
+        return replace(known, doubts=list(record.doubts), **same)
+
+    def remembered(self, subject: str, find: Callable[[], Any]) -> Any:
+        """A fact that takes a call to `find`, in JSON's types. A record keeps it for a report.
+
+        It is None where the function is known only by a record that lacks it.
+        """
+        if subject not in self.facts and self.code is not None:
+            self.facts[subject] = find()
+        return self.facts.get(subject)
 
     @property
     def digest(self) -> str:
@@ -117,6 +161,11 @@ class UserFunction:
         return self.code.digest
 
     @property
+    def has_memory(self) -> bool:
+        """Whether the trial has found that its results depend on earlier calls."""
+        return any(doubt.truth_of is None for doubt in self.doubts)
+
+    @cached_property
     def where(self) -> str:
         return f"{Path(self.path).name}, line {self.line}"
 
@@ -132,6 +181,11 @@ class UserFunction:
             code=self.digest,
             settings=self.types,
             imports={name: version for name, version in versions.items() if version},
+            doubts=tuple(self.doubts),
+            arguments=self.arguments,
+            takes_x=self.takes_x,
+            ranges=self.ranges,
+            facts={subject: fact for subject, fact in sorted(self.facts.items()) if fact},
         )
 
     def call(self, given: Mapping[str, Any], params: Collection[str] = ()) -> "Call":
@@ -144,7 +198,8 @@ class UserFunction:
                 raise InputError(
                     f"{self.name} ({self.where}) has no such setting; {remedy}", (key,)
                 )
-        for key in (key for key in self.required if key not in given):
+        supplied = {*given, *["x"] * self.takes_x}
+        for key in (key for key in self.required if key not in supplied):
             raise InputError(f"{self.name} ({self.where}) needs this setting", (key,))
         settings = []
         for key, value in sorted(given.items()):
@@ -180,26 +235,60 @@ class Call:
     def describe(self) -> str:
         return described(self.function.name, dict(self.settings))
 
-    def __call__(self, *arguments: Any, seed: Stream = NO_SEED) -> Any:
+    @property
+    def takes_x(self) -> bool:
+        """Whether it gets the exogenous series."""
+        return self.function.takes_x and "x" not in dict(self.settings)
+
+    def __call__(self, *arguments: Any, seed: Stream = NO_SEED, x: Mapping[str, Array] = {}) -> Any:
         """Give it copies: it may write into its arguments."""
-        function = self.function
-        if function.code is None:
-            raise InputError(f"{function.name} is a plug-in; give --plugin {function.path}")
-        target, settings = function.code.get(function.attribute), dict(self.settings)
+        bound = self.bound(seed, x)
+        return self.guarded(lambda: bound(*arguments), seed)
+
+    def bound(self, seed: Stream, x: Mapping[str, Array]) -> Callable[..., Any]:
+        """The function with all but its arguments filled in, to be called within `guarded`."""
+        function, code, settings = self.function, self._code, dict(self.settings)
+        with explained(function.where):
+            target = code.get(function.attribute)
+        is_compiled = hasattr(target, "py_func")
         if function.takes_rng:
             settings["rng"] = seed.generator()
-        if hasattr(target, "py_func"):  # numba fills in no default after a star
+        if is_compiled:  # numba fills in no default after a star
             settings = (target.py_func.__kwdefaults__ or {}) | settings
-        return self.guarded(partial(target, *arguments, **settings))
+        if not self.takes_x:
+            return partial(target, **settings)
+        series = _compiled_mapping() if is_compiled else {}
 
-    def guarded(self, action: Callable[[], Any]) -> Any:
-        """The result of running the user's code. Whatever it raises becomes a PluginError."""
-        try:
+        def with_series(*arguments: Any) -> Any:
+            for name, values in x.items():
+                series[name] = values.copy()
+            return target(*arguments, **settings, x=series)
+
+        return with_series
+
+    def guarded(self, action: Callable[[], Any], seed: Stream = NO_SEED) -> Any:
+        """The result of `action`. All code of a user's runs through here, within every guard."""
+        name, where = self.function.name, self.function.where
+        with (
+            watch.inside(f"{name} ({where})"),
+            global_generators(seed),  # whose lock also serves the directory and the warnings
+            warnings_recorded(where),
+            self._code.running(),
+            explained(where),
+        ):
             return action()
-        except (PluginError, NotSent):
-            raise
-        except (Exception, SystemExit) as error:
-            raise failure(error, self.function.where) from error
+
+    @property
+    def _code(self) -> Code:
+        function, code = self.function, self.function.code
+        if code is None:
+            raise InputError(f"{function.name} is a plug-in; give --plugin {function.path}")
+        if (copies := _COPIES.get()) is None:
+            return code
+        if id(code) not in copies:
+            with explained(function.where):
+                copies[id(code)] = code.copy()
+        return copies[id(code)]
 
     def misuse(self, cause: str, kind: type[PluginMisuse] = PluginMisuse) -> PluginMisuse:
         return kind(f"{self.function.name} ({self.function.where}) {cause}")
@@ -229,18 +318,21 @@ def digest_of(calls: Iterable[Call]) -> str:
     return "".join(call.function.digest for call in calls)
 
 
-def failure(error: BaseException, fallback: str) -> NumericalError:
-    """`ValueError in mine.py, line 12: message`, at the last line that is the user's own."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [i for i, frame in enumerate(frames) if _is_own(frame.filename)]
-    where = (
-        f"{Path(frames[own[-1]].filename).name}, line {frames[own[-1]].lineno}" if own else fallback
-    )
-    message = " ".join(str(error).split())[:_LONGEST_MESSAGE]
-    report = traceback.TracebackException.from_exception(error)
-    del report.stack[: own[0] if own else len(frames)]
-    cause = f"{type(error).__name__} in {where}" + (f": {message}" if message else "")
-    return PluginError(cause, "".join(report.format()))
+@contextmanager
+def on_copies() -> Iterator[None]:
+    """Inside, calls go to copies of the users' code, and so leave no trace in the code itself."""
+    token = _COPIES.set({})
+    try:
+        yield
+    finally:
+        _COPIES.reset(token)
+
+
+def number_in(value: Any) -> float | None:
+    """One real number, even inside an array."""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    return float(value) if isinstance(value, Real) else None
 
 
 def shown(value: Any) -> str:
@@ -251,9 +343,36 @@ def shown(value: Any) -> str:
     return "None" if value is None else f"a {type(value).__name__}"
 
 
-def _is_own(file: str) -> bool:
-    """Compiled libraries, and Python's frozen modules, name their sources by no real path."""
-    return not (is_installed(file) or file.endswith((".pyx", ".pxd")) or file.startswith("<frozen"))
+def _settings_after(
+    count: int, signature: inspect.Signature
+) -> dict[str, inspect.Parameter] | None:
+    """The parameters that are settings, if the function can take so many arguments."""
+    settings = {
+        key: parameter
+        for place, (key, parameter) in enumerate(signature.parameters.items())
+        if parameter.kind is parameter.KEYWORD_ONLY or (key == "rng" and place >= count)
+    }
+    try:
+        signature.bind(*range(count), **dict.fromkeys(settings))
+    except TypeError:
+        return None
+    return settings
+
+
+def _compiled_mapping() -> Any:
+    """An empty dict of series, of the kind that a numba function can take."""
+    from numba import typed, types  # slow to import
+
+    return typed.Dict.empty(types.unicode_type, types.float64[::1])
+
+
+def _signature(function: Any) -> inspect.Signature:
+    """From Python 3.14, an annotation may name what is imported only for a type checker."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def _place(function: Any) -> tuple[str, int]:

@@ -22,14 +22,10 @@ from caviar_mc.study.cell import Cell
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.size_adjustment import CriticalValues, null_sources, scores_of
 from caviar_mc.study.store import Store
+from caviar_mc.study.views import NEXT_DAY
 
 Shows = Literal["size", "power", ""]
 _SHOWS: dict[bool | None, Shows] = {True: "size", False: "power", None: ""}
-NEXT_DAY = "forecast"  # the term of the interval for the next day's quantile
-
-OF_TESTS = ("rate", "size_adjusted")
-OF_ESTIMATES = ("bias", "median", "sd", "rmse")
-OF_INTERVALS = ("coverage", "median_width", "se_ratio")
 
 _MAY_LACK_DAYS = ("fz0_loss", "shortfall_mae")  # a day can be without a usable shortfall
 
@@ -115,7 +111,13 @@ class Measurer:
                 blank = Row(place, "", term, None, "", np.nan, np.nan, *counts)
                 yield from _of_estimates(blank, batch.params[fitted, j], cell.truth[j], fitted)
         for m, name in enumerate(experiment.accuracy, start=len(cell.methods)):
-            yield from _of_accuracy(_blank(place, name, batch, m)[0], batch, m, cell.holdout)
+            if cell.holdout:
+                yield from _of_accuracy(_blank(place, name, batch, m)[0], batch, m, cell.holdout)
+        first = len(cell.methods) + len(experiment.accuracy)
+        for m, (name, measure) in enumerate(experiment.measured, start=first):
+            blank, valid = _blank(place, name, batch, m)[0], np.isfinite(batch.statistic[m])
+            if valid.any() or blank.n_failed:
+                yield _mean(blank, measure, batch.statistic[m, valid], valid)
 
     def fitted(self, batch: Batch) -> Hits:
         """Which replications have estimates."""
@@ -212,6 +214,11 @@ def _share(blank: Row, measure: str, events: Hits, valid: Hits) -> tuple[Row, In
     return row, partial(_of_mean, events, valid)
 
 
+def _mean(blank: Row, measure: str, values: Array, valid: Hits) -> tuple[Row, Influence]:
+    mean = values.mean() if values.size else np.nan
+    return _figure(blank, measure, mean, partial(_of_mean, values, valid, unbiased=True))
+
+
 def _median(blank: Row, measure: str, values: Array, valid: Hits) -> tuple[Row, Influence]:
     median = float(np.median(values)) if values.size else np.nan
     return _figure(blank, measure, median, partial(_of_median, values, valid))
@@ -273,5 +280,4 @@ def _of_accuracy(blank: Row, batch: Batch, m: int, holdout: int) -> Figures:
         own, row = values[valid, j], blank._replace(n_valid=int(valid.sum()))
         if own.size and measure in _MAY_LACK_DAYS:
             row = row._replace(days_left_out=float(left_out[:, j].mean() / holdout))
-        mean = own.mean() if own.size else np.nan
-        yield _figure(row, measure, mean, partial(_of_mean, own, valid, unbiased=True))
+        yield _mean(row, measure, own, valid)

@@ -16,8 +16,9 @@ from caviar_mc.inference.case import FITTED
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import where
 from caviar_mc.study.grid import shown
-from caviar_mc.study.measures import OF_TESTS, Row
+from caviar_mc.study.measures import Row
 from caviar_mc.study.summary import Summary
+from caviar_mc.study.views import NOT_OF_ACCURACY, OF_TESTS
 
 _MOST_LINES = 3  # on one subject; more are summed up in one
 _MOST_NAMED = 4  # cells, causes or published rows in one line
@@ -29,10 +30,14 @@ def notes_under(summary: Summary, rows: Sequence[Row]) -> list[str]:
     cells, names = sorted({row.cell for row in rows}), {row.method for row in rows}
     tests = [row for row in rows if row.measure in OF_TESTS]
     methods = [one for name, one in summary.experiment.methods.items() if name in names]
-    of_accuracy = {row.method for row in rows if row.measure in MEASURES}
+    of_accuracy = {row.method for row in rows if row.measure not in NOT_OF_ACCURACY}
     forecasters = of_accuracy.union(*(one.forecasters for one in methods if tests))
-    subjects = {row.method for row in rows if row.measure not in MEASURES}
-    subjects |= {f"the accuracy of {name}" for name in of_accuracy}
+    subjects = {row.method for row in rows if row.measure in NOT_OF_ACCURACY}
+    subjects |= {
+        f"the {'accuracy' if row.measure in MEASURES else row.measure} of {row.method}"
+        for row in rows
+        if row.measure not in NOT_OF_ACCURACY
+    }
     is_fitted = FITTED in forecasters or "" in names or any(one.needs_fit for one in methods)
     return [
         *_meanings(summary, [row for row in tests if row.measure == "rate"] or tests),
@@ -42,6 +47,7 @@ def notes_under(summary: Summary, rows: Sequence[Row]) -> list[str]:
         *_days_left_out(rows),
         *_incomplete(summary, cells, _MOST_LINES),
         *_failed(summary, cells, subjects, _MOST_LINES),
+        *_warned(summary, cells, _MOST_LINES),
         *(_on_bound(summary, cells, _MOST_NAMED) if is_fitted else ()),
         *_refits(summary, cells, forecasters),
         *_agreement(summary, [row for row in tests if row.measure == "rate"]),
@@ -53,7 +59,7 @@ def details(summary: Summary) -> list[str]:
     cells, every = range(len(summary.tallies)), np.inf
     subjects = {name for tally in summary.tallies for name in tally.failures}
     lines = [*_incomplete(summary, cells, every), *_failed(summary, cells, subjects, every)]
-    lines += _on_bound(summary, cells, every)
+    lines += [*_warned(summary, cells, every), *_on_bound(summary, cells, every)]
     for cell in cells:
         lines += _refits(summary, [cell], summary.experiment.accuracy)
     return lines
@@ -215,6 +221,19 @@ def _failed(
             f"Bootstrap draws that failed and were left out, in all cells: {_counted(draws)}."
         ]
     return [*lines, *of_draws]
+
+
+def _warned(summary: Summary, cells: Sequence[int], most: float) -> list[str]:
+    subject, total, lines = "Replications in which a plug-in warned", Counter[str](), []
+    for place in cells:
+        if counts := summary.tallies[place].warnings:
+            text = ", ".join(f"{n:,} ({cause})" for cause, n in counts.items())
+            lines.append(f"{subject} at {summary.experiment.cells[place].label}: {text}.")
+            total.update({cause.partition(": ")[0]: n for cause, n in counts.items()})
+    if len(lines) <= most:
+        return lines
+    text = ", ".join(f"{n:,} ({cause})" for cause, n in total.most_common(_MOST_NAMED))
+    return [f"{subject}, in all cells: {text}. {_SEE_PAGE}"]
 
 
 def _counted(counts: Mapping[str, int]) -> str:
