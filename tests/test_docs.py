@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
     *("README", "tutorial", "plugins", "forecaster-studies"),
-    *("real-data", "forecasting", "backtesting", "python"),
+    *("real-data", "forecasting", "backtesting", "python", "spillover"),
 ]
 
 
