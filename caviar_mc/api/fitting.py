@@ -424,11 +424,12 @@ def _is_system(model: object) -> bool:
 def _model(given: FitSettings, registry: Registry, series: tuple[str, ...]) -> Caviar:
     garch = MODELS.get(given.model.strip().lower()) if isinstance(given.model, str) else None
     if series or not isinstance(garch, GarchModel):
-        chosen = {
-            "model": as_mapping(given.model),
-            "estimator": as_mapping(given.estimator, "name"),
-        }
-        registry, named = registry.naming(chosen)
+        estimator = as_mapping(given.estimator, "name")
+        if "name" in estimator:  # a key which, unlike `model`, does not say what kind a function is
+            registry, estimator["name"] = registry.naming(estimator["name"], "estimator")
+        registry, named = registry.naming(
+            {"model": as_mapping(given.model), "estimator": estimator}
+        )
         own = registry.own_settings(written := named["model"])
         for key in written.keys() - {"model", *own}:
             raise InputError("unknown key; give our own settings as arguments", ("model", key))

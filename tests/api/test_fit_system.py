@@ -189,3 +189,12 @@ def test_a_simulated_system_has_every_series_by_name_with_its_true_quantile(cli,
     frame = pd.read_csv("path.csv", index_col="t")
     assert list(frame) == list(columns)
     assert frame.to_numpy() == pytest.approx(pd.DataFrame(columns).to_numpy())
+
+
+def test_a_plain_function_can_estimate_one_series_but_not_several(returns):
+    def fixed(model, y, tau):
+        return np.array([-0.2, 0.7, -0.3])
+
+    assert cm.fit(returns.s0, "sav", TAU, estimator=fixed).params.tolist() == [-0.2, 0.7, -0.3]
+    with pytest.raises(cm.InputError, match="for one series only"):
+        cm.fit(returns, "mvcaviar", TAU, estimator=fixed)
