@@ -56,6 +56,7 @@ class Cell:
     null: Null | None = None  # the restriction as written, which may speak of the truth
     restriction: Restriction | None = None
     is_size_at: bool | None = None  # whether it matches `size_at`, if that is given
+    derived: frozenset[str] = frozenset()  # the params whose values follow from the other columns
 
     @property
     def coordinates(self) -> tuple[Value, ...]:
@@ -68,9 +69,12 @@ class Cell:
 
     @property
     def shown(self) -> Place:
-        """`place`, for people to read."""
-        place = {"τ" if name == "tau" else name: value for name, value in self.place.items()}
-        return {name: value for name, value in place.items() if name != "T" or value}
+        """`place`, for people to read. A derived param would tell no cell from another."""
+        return {
+            "τ" if name == "tau" else name: value
+            for name, value in self.place.items()
+            if name not in self.derived and (name != "T" or value)
+        }
 
     @property
     def label(self) -> str:

@@ -113,11 +113,8 @@ def _critical_values(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
     for (place, name), near in found.items():
         for source in near if len(near) == 1 else ():
             own, null = cells[place].shown, cells[source.cell].shown
-            derived = summary.experiment.grid.derived
             moved = [
-                f"{key} = {shown(one)}"
-                for key, one in null.items()
-                if one not in (own[key], None) and key not in derived
+                f"{key} = {shown(one)}" for key, one in null.items() if one not in (own[key], None)
             ]
             if moved or source.method != name:
                 changes[f"the cell with {', '.join(moved)}" if moved else "the true forecasts"] = (

@@ -150,6 +150,7 @@ class _Resolver:
             methods={name: method for name, (method, _) in rows.items()},
             measures=measures,
             is_size_at=matches(place, self._grid.size_at) if self._grid.size_at else None,
+            derived=frozenset(self._grid.derived),
         )
         if null and model:
             restriction = null.written

@@ -47,6 +47,13 @@ def run(study, out="out", **options):
     return cm.run(study, out, jobs=1, quiet=True, **options)
 
 
+def test_a_cell_is_named_without_the_params_that_follow_from_the_others():
+    study = SINGLE | {"params": {"c": [1, 2], "delta": "c / sqrt(T)"}, "dgp": f"norm(u) * {SLOPES}"}
+    cells = load_experiment(study).cells
+    assert [cell.label for cell in cells] == [f"τ = 0.25, T = 200, c = {c}" for c in (1, 2)]
+    assert cells[0].place["delta"] == pytest.approx(200**-0.5)
+
+
 def numbers(frame):
     return frame[["statistic", "p_value", "loss", "b0"]].to_numpy()
 
