@@ -62,6 +62,7 @@ _OWN_SENTENCES = {
 # The same of a forecaster, and of the config's own model.
 _RIGHT = Verdict(True, "the forecasts are true but for any estimation error")
 _WRONG = Verdict(False, "the forecaster is misspecified")
+_WRONG_SHORTFALLS = Verdict(False, "the quantiles are right, but the shortfalls are wrong")
 _IF_RIGHT = {True: _RIGHT, False: _WRONG, None: _UNKNOWN}
 _OF_MODEL = {_RIGHT: _NESTS, _WRONG: Verdict(False, "the model is misspecified")}
 
@@ -196,7 +197,8 @@ def _of_rate_and_independence(model: Model, dgp: Dgp, tau: float) -> Verdict:
 def _of_quantiles_and_shortfalls(model: Model, dgp: Dgp, tau: float) -> Verdict:
     if (found := _of_quantiles(model, dgp, tau)) != _RIGHT:
         return found
-    return _IF_RIGHT[_is_right(model, dgp, tau, shortfalls=True)]
+    is_right = _is_right(model, dgp, tau, shortfalls=True)
+    return _WRONG_SHORTFALLS if is_right is False else _IF_RIGHT[is_right]
 
 
 def _of_residuals(model: Model, dgp: Dgp, tau: float) -> Verdict:
@@ -210,11 +212,11 @@ def _of_residuals(model: Model, dgp: Dgp, tau: float) -> Verdict:
 
 def _of_residuals_on_one_side(model: Model, dgp: Dgp, tau: float) -> Verdict:
     """Exceedances go, on average, no further than their shortfall."""
-    if (found := _of_forecasts(_of_residuals, model, dgp, tau)) != _WRONG:
+    if (found := _of_forecasts(_of_residuals, model, dgp, tau)).holds is not False:
         return found
     sides = set(_sides_of_residuals(model, dgp, tau))
     if sides == {1}:
-        return _WRONG
+        return found
     if sides == {-1}:
         return _TOO_LARGE
     return Verdict(None, "the shortfalls are wrong, but may on average be large enough")

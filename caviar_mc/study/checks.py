@@ -205,12 +205,17 @@ def _narrowing(model: Caviar) -> str:
 
 def _meanings(cell: Cell) -> Iterator[Finding]:
     """Whether each method's rates are size or power."""
-    for method in cell.methods.values():
+    rows: dict[str, dict[str, list[str]]] = {}  # by their forecasts, and then by their meaning
+    for name, method in cell.methods.items():
         if cell.tests_restriction(method):
             yield Finding("Null", cell.meaning(method))
         else:
-            subject = " and ".join(method.forecasters) or FITTED
-            yield Finding("Backtests", f"for {subject}, {cell.meaning(method)}")
+            forecasts = " and ".join(method.forecasters) or FITTED
+            rows.setdefault(forecasts, {}).setdefault(cell.meaning(method), []).append(name)
+    for forecasts, meanings in rows.items():
+        for meaning, names in meanings.items():
+            subject = forecasts if len(meanings) == 1 else ", ".join(names)
+            yield Finding("Backtests", f"for {subject}, {meaning}")
 
 
 def _plugin_findings(experiment: Experiment) -> Iterator[Finding]:

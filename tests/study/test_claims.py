@@ -184,3 +184,14 @@ def test_exact_tests_do_not_share_their_reference_samples():
     study = FORECASTS | {"tau": 0.1, "holdout": 40, "replications": 60, "methods": methods}
     rows = run(study).to_frame("replications").dropna(subset="p_value").sort_values("statistic")
     assert (np.diff(rows.p_value) > 0).any()
+
+
+def test_check_names_the_rows_where_the_tests_of_one_forecaster_have_different_nulls():
+    tail = "0.85 * f[t-1] + 0.15 * norm(u) + 0.3 * min(norm(u) - norm(0.2), 0) * neg(y[t-1])"
+    methods = {test: {"test": test} for test in ("dq", "nolde_ziegel", "kupiec")}
+    study = FORECASTS | {"dgp": tail, "model": "as", "methods": methods}
+    assert [one.text for one in check(load_experiment(study)) if one.topic == "Backtests"] == [
+        "for dq, kupiec, the model nests the DGP, so the rates are size, estimation error included",
+        "for nolde_ziegel, the quantiles are right, but the shortfalls are wrong, so the rates "
+        "are power",
+    ]
