@@ -66,10 +66,11 @@ def test_check_finds_the_papers_misspecified_model_and_run_warns(cli, config):
     path = config(dgp=R3, tau=[0.05, 0.3, 0.5], T=300, replications=2)
     result = cli("check", path)
     assert "misspecified: it does not nest the DGP (at τ = 0.05, 0.3)" in result.out
-    assert "the table shows size (at τ = 0.5)" in result.out
+    assert "the null is true, so the rates are size (at τ = 0.5)" in result.out
     assert "Time:" in result.out
     assert "Warning: study: the model is misspecified" in cli("run", path, "--jobs=1").err
-    assert "shows power" in cli("check", config(restriction="b1 = 0", estimator="multistart")).out
+    false_null = config(restriction="b1 = 0", estimator="multistart")
+    assert "the rates are power" in cli("check", false_null).out
 
 
 def test_replay_repeats_a_replication_and_saves_its_series(cli, config):

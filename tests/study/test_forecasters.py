@@ -243,7 +243,7 @@ def one(**method):
         (one(forecasts=["hs", "hs"]), "two rows would be called m:hs"),
         (one(forecasts=[]), "must not be empty"),
         (one(), "it needs a fitted model"),
-        (one(forecasts="hs", bootstrap=19), "implies no process"),
+        (one(forecasts="hs", bootstrap=19), "hs is not fitted"),
         (one(forecasts="truth", bootstrap=19), "truth is not fitted"),
         (one(forecasts="caviar", bootstrap=19, exact=True), "exact or from a bootstrap"),
         (one(test="diebold_mariano", forecasts="hs"), "against: this is required"),
