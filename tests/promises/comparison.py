@@ -83,7 +83,12 @@ CORRECTIONS = {
     },
     "In a study, exact DQ and duration tests draw fresh reference samples; shared ones erred": {
         "1_1": ["command_run_backtests/holdout/replications.csv/p_value"],
-        "1_2": ["command_run_exact_dq_and_duration"],
+        "1_2": [
+            "command_run_exact_dq_and_duration/replications.csv/p_value",
+            "command_run_exact_dq_and_duration/*/rate",
+            "command_run_exact_dq_and_duration/sizes.csv/mc_se",
+            "command_run_exact_dq_and_duration/power.csv/size_adjusted",
+        ],
     },
 }
 

@@ -18,7 +18,7 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import caviar_mc as cm
-from tests.promises.comparison import HERE, agree, corrections_of, entries_of, today, uses
+from tests.promises.comparison import HERE, agree, corrections_of, entries_of, read, today, uses
 from tests.promises.program_1_1 import study
 
 RELEASES = {"1.0.0": "1_0", "1.1.0": "1_1", "1.2.0": "1_2"}
@@ -63,13 +63,15 @@ def record_release(version):
 
 
 def record_corrections():
-    corrected = {release: {} for release in RELEASES.values()}
+    """A value that still agrees stays as it is, so that the diff shows no machine's rounding."""
+    corrected, before = {release: {} for release in RELEASES.values()}, read("corrected")
     for release in filter(entries_of, corrected):
         for use in uses(release):
             with empty_folder():
                 for name, old, new in today(release, use):
                     if corrections_of(release, name) and not agree(name, old, new):
-                        corrected[release][name] = new
+                        kept = before.get(release, {}).get(name, new)
+                        corrected[release][name] = kept if agree(name, kept, new) else new
     (HERE / "corrected.json").write_text(json.dumps(corrected, indent=1) + "\n", newline="\n")
 
 
