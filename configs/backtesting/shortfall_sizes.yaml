@@ -1,5 +1,7 @@
 # yaml-language-server: $schema=../schema.json
 # Bayer & Dimitriadis's size study. The forecasts are the true ones, so nothing is fitted.
+# Four of their rates for mcneil_frey at 250 days are missed. Those count a sample with two
+# exceedances as a rejection, where we leave it out as having too few.
 title: Size of two shortfall backtests on true forecasts
 replications: 10000
 tau: 0.025
