@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../schema.json
 # Bayer & Dimitriadis's size study. The forecasts are the true ones, so nothing is fitted.
-# Four of their rates for mcneil_frey at 250 days are missed. Those count a sample with two
-# exceedances as a rejection, where we leave it out as having too few.
+# Their four rates for mcneil_frey at 250 days are missed. They are higher by about the share of
+# samples with two exceedances: resampling those always gives p = 0, so we leave them out.
 title: Size of two shortfall backtests on true forecasts
 replications: 10000
 tau: 0.025
