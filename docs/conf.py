@@ -42,7 +42,16 @@ _linked = set()
 
 
 def _arrange(app, name, source):
-    """The README's table of pages is the site's menu. Tables of results stay out of the search."""
+    """The README's table of pages is the site's menu.
+
+    A link to a study's folder leads to its tables, and those stay out of the search.
+    """
+
+    def to_table(link):
+        is_study = (ROOT / name).parent.joinpath(link[1], "table.md").is_file()
+        return f"]({link[1]}/table.md)" if is_study else link[0]
+
+    source[0] = re.sub(r"\]\(([\w./]+)\)", to_table, source[0])
     if name == root_doc:
         pages = re.findall(r"^\| \[(.+?)\]\((docs/.+?)\.md\)", source[0], re.M)
         entries = "\n".join([f"{title} <{page}>" for title, page in pages] + _OTHER_PAGES)

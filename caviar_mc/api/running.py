@@ -38,10 +38,16 @@ _RESUMES = "Saved work is kept: the same command resumes."
 
 @dataclass(frozen=True)
 class RunResult:
-    """What `run` returns. `sizes` holds the rows of sizes.csv, and `table` the printed tables."""
+    """What `run` returns.
+
+    folder: the results folder.
+    complete: False while other shards are missing.
+    sizes: the rows of sizes.csv as dicts, with NaN for no rate.
+    table: the printed tables.
+    """
 
     folder: Path
-    complete: bool  # False while other shards are missing
+    complete: bool
     sizes: list[dict[str, Any]] = field(repr=False)
     table: str = field(repr=False)
     _text_columns: Sequence[str] = field(default=(), repr=False, compare=False)

@@ -49,6 +49,8 @@ class Backtest:
     A hit, or exceedance, is a return below its quantile, or above it where τ > 0.5. The losses are
     daily averages. Whatever was not or cannot be computed is None.
 
+    n_obs, hits, hit_rate: the days, and the number and share of exceedances.
+    tick_loss, fz0_loss: the mean losses.
     dq_p_value, kupiec_p_value, independence_p_value, christoffersen_p_value, duration_p_value:
         χ² approximations.
     exact_p_values: those five under the names dq, kupiec and so on, exact for true forecasts.
@@ -58,6 +60,7 @@ class Backtest:
     measures: the user's own that need no truth, by name.
     plugin_p_values, plugin_bootstrap_p_values: of the user's own backtests, by name.
     traffic_light, traffic_light_250: Basel's zone for all days, and for the last 250.
+    hits_250: the exceedances of those last days.
     first_date, last_date, hit_dates: of dated returns, in ISO's form.
     dropped: how many days were left out for lack of a forecast or a return.
 

@@ -18,7 +18,10 @@ from caviar_mc.runtime.streams import Stream
 
 @dataclass(frozen=True)
 class TestResult:
-    """A statistic and its p-value: from χ² with `df` degrees of freedom, unless it is a rank."""
+    """A `statistic` and its `p_value`: from χ² with `df` degrees of freedom, unless it is a rank.
+
+    A bootstrap's result also counts its `draws` and `failed_draws`.
+    """
 
     statistic: float
     df: int
