@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,7 @@ def test_bad_input_is_explained(call, cause):
 
 def test_only_the_documented_names_are_public(root):
     manual = (root / "docs" / "python.md").read_text("utf-8")
-    members = [name for name in vars(cm.FitResult) if not name.startswith("_")]
-    assert [name for name in [*cm.__all__, *members] if f"`{name}" not in manual] == []
+    assert {*re.findall(r":: caviar_mc\.(\w+)", manual), "__version__"} == set(cm.__all__)
+    members = [name for name in dir(cm.FitResult) if not name.startswith("_")]
+    assert [name for name in members if not getattr(cm.FitResult, name).__doc__] == []
     assert all(hasattr(cm, name) for name in dir(cm))

@@ -1,11 +1,11 @@
-"""The tables of docs/spillover.md are those in results/spillover."""
+"""The tables of docs/evidence.md on spillover are those in results/spillover."""
 
 import pandas as pd
 import pytest
 
 from tests.test_quoted_figures import ROOT, assert_quotes, rates, span, table
 
-PAGE = "docs/spillover.md"
+PAGE = "docs/evidence.md"
 STUDIES = "spillover/wald", "spillover/score"
 BANKS = {"barclays": "Barclays", "deutsche": "Deutsche", "goldman": "Goldman", "hsbc": "HSBC"}
 
