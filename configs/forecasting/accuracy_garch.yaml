@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../schema.json
+# One part of accuracy.yaml, with the same numbers.
 # Each model is fitted once, to T days. Without methods, the result is the table of accuracy.
 title: Accuracy of forecasters where a GJR-GARCH is true
 replications: 1000

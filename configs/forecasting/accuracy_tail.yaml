@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../schema.json
+# One part of accuracy.yaml, with the same numbers.
 # Losses move only the quantiles below 0.2, so no volatility describes them. `as` is true.
 title: Accuracy of forecasters where only the lower tail moves
 replications: 1000
