@@ -33,3 +33,10 @@ methods:
   duration_fitted_exact: {test: duration, exact: true}
   dq_in_sample_arb: {test: dq_in_sample, density: arb}
   dq_in_sample_knn: {test: dq_in_sample, density: knn}
+tables:
+  size:
+    title: Size of backtests of true and fitted forecasts, with χ² and exact p-values
+    rows: method
+    where: {alpha: 0.05}
+    columns: tau
+    percent: true
