@@ -33,3 +33,16 @@ restriction: no_spillover
 methods:
   score: {test: score}
   score_bootstrap: {test: score, bootstrap: 19, stop_after: 1}  # one larger draw decides 5%
+tables:
+  size: &layout
+    title: Size of the score tests of no spillover
+    where: {spill: 0}
+    panels: method
+    rows: [tau, T]
+    columns: dgp
+    percent: true
+  power:
+    <<: *layout
+    title: Size-adjusted power of the score tests against a spillover of 0.1
+    show: size_adjusted
+    where: {spill: 0.1}

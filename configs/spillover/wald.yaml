@@ -33,3 +33,16 @@ restriction: no_spillover
 methods:
   wald_kernel: {density: kernel}
   wald_arb: {density: arb}
+tables:
+  size: &layout
+    title: Size of the Wald tests of no spillover
+    where: {spill: 0}
+    panels: method
+    rows: [tau, T]
+    columns: dgp
+    percent: true
+  power:
+    <<: *layout
+    title: Size-adjusted power of the Wald tests against a spillover of 0.1
+    show: size_adjusted
+    where: {spill: 0.1}
