@@ -17,3 +17,11 @@ methods:
   wald_bootstrap: {test: wald, bootstrap: 99}
   score: {test: score}
   score_bootstrap: {test: score, bootstrap: 99}
+labels: {difference: b2 = b3, ratio: b2 / b3 = 1, cubes: b2³ = b3³}
+tables:
+  size:
+    title: Size of the tests of one null, written in three ways
+    where: {alpha: 0.05}
+    rows: [tau, T, restriction]
+    columns: method
+    percent: true
