@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 
 import caviar_mc as cm
 from caviar_mc.inference import densities, method, registry, restriction_tests
 from caviar_mc.models import baselines, catalogue
 from caviar_mc.study.config import Config
+from caviar_mc.study.document import Document
 from caviar_mc.study.experiment import load_experiment
 from caviar_mc.study.manifest import Manifest
 
@@ -34,7 +34,11 @@ def blocks(page):
 
 
 def yaml_blocks(page):
-    return [yaml.safe_load(text) for language, text in blocks(page) if language == "yaml"]
+    """As the tool reads them: between braces, an equation needs no quotes."""
+    for language, text in blocks(page):
+        if language == "yaml":
+            Path("block.yaml").write_text(text, encoding="utf-8")
+            yield Document(Path("block.yaml")).data
 
 
 @pytest.mark.parametrize("page", FOLLOWED)
@@ -73,8 +77,8 @@ def test_the_parts_of_configs_are_valid():
 
 def test_the_example_layouts_suit_the_study_of_the_tutorial():
     (layouts,) = yaml_blocks("docs/tables.md")
-    study = yaml_blocks("docs/tutorial.md")[1] | layouts
-    folder = cm.run(study, replications=4, jobs=1, quiet=True).folder
+    _, study, _ = yaml_blocks("docs/tutorial.md")
+    folder = cm.run(study | layouts, replications=4, jobs=1, quiet=True).folder
     assert {path.stem for path in folder.glob("tables/*.tex")} == set(layouts["tables"])
     assert (folder / "figures" / "power.pdf").is_file()
 
@@ -89,7 +93,7 @@ def test_every_key_and_test_is_in_the_manual():
 def test_the_table_in_the_readme_is_what_its_commands_write(cli, no_plots):
     for command in re.findall(r"^caviar-mc (.*)", read("README.md"), re.M):
         assert cli(*shlex.split(command, comments=True)).status == 0
-    written = Path("results/table3/table.md").read_text("utf-8")
+    written = Path("results/table3/table.md").read_text("utf-8").split("\n\n")[1]
     rows = re.findall(r"\| \w+ (?:\| [^|]+ ){4}\|$", written, re.M)
     assert len(rows) == 6
     assert [row for row in rows if row not in read("README.md").splitlines()] == []

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
+EVIDENCE = "docs/evidence.md"
 BOOTSTRAP = [
     f"bootstrap/boot_{name}"
     for name in ("r1", "r3", "r4", "returns", "stress", "independent", "no_dynamics")
@@ -14,11 +15,23 @@ BOOTSTRAP = [
 ASYMPTOTIC = [
     f"asymptotic/{name}" for name in ("score_r1", "score_r3", "score_r4", "returns", "score_stress")
 ]
-FITTED = [f"backtesting/fitted_{name}" for name in ("once", "long", "rolling", "garch")]
+# By the name of a row: a study, and the cells of it that the row covers.
+FITTED = {
+    "`as`, once": ("backtesting/fitted", "dgp == 'returns'"),
+    "`igarch`, once": ("backtesting/fitted", "dgp == 'garch'"),
+    "`as`, every 250 days": ("backtesting/fitted_rolling", "tau > 0"),
+    "`garch`, once and every 250 days": ("backtesting/fitted_garch", "tau > 0"),
+    "`as`, once, where only the tail moves": ("backtesting/fitted", "dgp == 'tail'"),
+}
 TABLES = [f"table{number}" for number in (1, 2, 3, 8, 9, 10)]
 PUBLISHED = [
     f"backtesting/{name}" for name in ("shortfall_sizes", "shortfall_power", "estimation_risk")
 ]
+WRONG_MODELS = {
+    "Stochastic volatility": ("plugins/volatility", "tau > 0"),
+    "A break in variance": ("plugins/break", "tau > 0"),
+    "Returns rounded to coarse ticks": ("plugins/ticks", "tau > 0"),
+}
 OTHER_BACKTESTS = "kupiec|independence|christoffersen|duration|shortfall|nolde_ziegel|mcneil_frey"
 
 
@@ -36,6 +49,10 @@ def span(values, scale=100):
     return [scale * values.min(), scale * values.max()]
 
 
+def spans(methods, *studies, where="tau > 0", scale=100):
+    return [end for one in methods for end in span(rates(one, *studies, where=where), scale)]
+
+
 def assert_quotes(page, sentence, *values):
     """Each # of the sentence stands on the page as the next value, rounded. * is any text."""
     text = " ".join((ROOT / page).read_text("utf-8").replace("**", "").split())
@@ -46,59 +63,67 @@ def assert_quotes(page, sentence, *values):
         assert float(shown) == pytest.approx(value, abs=rounding + 1e-9), found[0]
 
 
-@pytest.mark.parametrize(
-    ("sentence", "studies"),
-    [("All # rejection rates of the paper's", TABLES), ("So are all # rates", PUBLISHED)],
-)
-def test_the_agreement_with_published_rates(sentence, studies):
-    z = table("comparison.csv", *studies).z
-    assert_quotes("README.md", sentence, z.size)
+def test_the_agreement_with_the_paper():
+    z = table("comparison.csv", *TABLES).z
+    assert_quotes("README.md", "All # rates of the paper's", z.size)
     assert z.abs().max() <= 3
 
 
-def test_the_sizes_of_the_tests():
+@pytest.mark.parametrize("study", PUBLISHED)
+def test_the_agreement_with_other_published_rates(study):
+    z = table("comparison.csv", study).z.abs()
+    assert_quotes(EVIDENCE, f"{study}/table.md) | # | # | # |", z.size, (z <= 3).sum(), z.max())
+
+
+def test_the_headline_on_the_tests():
     score, wald = rates("bootstrap", *BOOTSTRAP), rates("arb|arb_2", *ASYMPTOTIC)
-    assert_quotes("README.md", "Over # designs, the * true null #–#%", score.size, *span(score))
-    assert_quotes("README.md", "Over # of them, * Wald test gives #–#%", wald.size, *span(wald))
+    assert_quotes("README.md", "over # designs with * true null #–#%", score.size, *span(score))
+    assert_quotes("README.md", "Over # of them, * ARB gives #–#%", wald.size, *span(wald))
 
 
-def test_the_sizes_of_the_backtests():
-    exact, bootstrap = rates("dq_exact", *FITTED), rates("dq", *FITTED)
-    sentence = "Over # designs with * exact DQ test rejects #–#% * makes that #–#%"
+def test_the_headline_on_the_backtests():
+    *designs, _ = FITTED.values()  # the last is among the limits
+    exact, bootstrap = (
+        pd.concat(rates(method, study, where=where) for study, where in designs)
+        for method in ("dq_exact", "dq")
+    )
+    sentence = "Over # designs with * exact DQ backtest rejects #–#% * makes that #–#%"
     assert_quotes("README.md", sentence, exact.size, *span(exact), *span(bootstrap))
+
+
+@pytest.mark.parametrize(("first", "stop"), [(0, 3), (3, 4), (4, 5)])
+def test_the_table_of_sizes(first, stop):
+    ours = spans(("bootstrap", "lr", "score"), *BOOTSTRAP[first:stop], scale=1)
+    wald = spans(("arb|arb_2", "kernel"), *ASYMPTOTIC[first:stop], scale=1)
+    row = f"{BOOTSTRAP[stop - 1]}/table.md) |" + " #–# |" * 5
+    assert_quotes(EVIDENCE, row, *ours, *wald)
+
+
+@pytest.mark.parametrize("name", WRONG_MODELS)
+def test_the_table_of_wrong_models(name):
+    study, where = WRONG_MODELS[name]
+    ends = spans(("bootstrap", "lr", "score", "wald"), study, where=where, scale=1)
+    assert_quotes(EVIDENCE, f"[{name}](../results/{study}/table.md) |" + " #–# |" * 4, *ends)
 
 
 def test_the_coverage_of_the_intervals():
     rows = table("coverage.csv", "bootstrap/boot_intervals")
     rows = rows.query("level == 0.95 and coefficient != 'forecast'")
-    bootstrap, wald = (span(rows.coverage[rows.method == method]) for method in ("lr", "arb"))
-    assert_quotes("README.md", "cover #–#% of the time, and Wald's #–#%", *bootstrap, *wald)
+    ends = [
+        end for one in ("lr", "arb", "kernel") for end in span(rows.coverage[rows.method == one])
+    ]
+    assert_quotes(EVIDENCE, "covers #–#% of the time, Wald with ARB #–#%, * kernel #–#%", *ends)
 
 
-def test_the_loss_on_real_series():
-    losses = table("real_forecasts.csv", "forecasting").set_index("model")["τ = 0.01"]
-    assert_quotes("README.md", "`as` is #% above", 100 * (losses["as"] / losses["gjr"] - 1))
-
-
-def test_the_limits_of_the_bootstrap():
-    assert_quotes("README.md", "`lr` rejects #–#% after", *span(rates("lr", "plugins/break")))
-    tail, ticks = rates("dq", "backtesting/fitted_tail"), rates("bootstrap", "plugins/ticks")
-    assert_quotes("README.md", "DQ test about #% where", 100 * tail.max())
-    assert_quotes("README.md", "score test rejects #%.", 100 * ticks.max())
-
-
-@pytest.mark.parametrize("study", ["plugins/volatility", "plugins/break", "plugins/ticks"])
-def test_the_table_of_wrong_models(study):
-    spans = [span(rates(method, study), 1) for method in ("bootstrap", "lr", "score", "wald")]
-    row = f"{study}/table.md) | #–# | #–# | #–# | #–# |"
-    assert_quotes("docs/choosing-a-test.md", row, *(end for ends in spans for end in ends))
-
-
-@pytest.mark.parametrize("study", [*FITTED, "backtesting/fitted_tail"])
-def test_the_table_of_backtests_that_allow_for_the_fitting(study):
-    spans = [span(rates(methods, study)) for methods in ("dq_exact", "dq", OTHER_BACKTESTS)]
-    row = f"{study}/table.md) |*|*| #–# | #–# | #–# |"
-    assert_quotes("docs/backtests.md", row, *(end for ends in spans for end in ends))
+@pytest.mark.parametrize("T", [500, 4000])
+@pytest.mark.parametrize(
+    ("form", "null"),
+    [("difference", "b2 = b3"), ("ratio", "b2 / b3 = 1"), ("cubes", "b2^3 = b3^3")],
+)
+def test_the_table_of_one_null_in_three_forms(T, form, null):
+    where = f"tau == 0.05 and `T` == {T} and restriction == '{form}'"
+    values = 100 * rates(".*", "nonlinear/equivalent_forms", where=where)
+    assert_quotes(EVIDENCE, f"| {T} | `{null}` | # | # | # | # |", *values)
 
 
 @pytest.mark.parametrize("test", ["kupiec", "independence", "christoffersen", "dq", "duration"])
@@ -108,4 +133,38 @@ def test_the_table_of_backtests_on_true_forecasts(test):
         for tau in (0.01, 0.05)
         for kind in ("true", "true_exact")
     ]
-    assert_quotes("docs/backtests.md", f"| `{test}` | # | # | # | # |", *values)
+    assert_quotes(EVIDENCE, f"| `{test}` | # | # | # | # |", *values)
+
+
+@pytest.mark.parametrize(
+    ("name", "methods"),
+    [
+        ("exact_sizes/table.md)", "dq"),
+        ("| `duration`", "duration"),
+        ("and `christoffersen`", "kupiec|independence|christoffersen"),
+        ("| `shortfall`", "shortfall"),
+    ],
+)
+def test_the_table_of_exact_sizes(name, methods):
+    assert_quotes(EVIDENCE, f"{name} | #–# |", *spans([methods], "backtesting/exact_sizes"))
+
+
+def test_the_size_of_nolde_ziegel():
+    sizes = table("sizes.csv", PUBLISHED[0]).query("alpha == 0.05 and method == 'nolde_ziegel'")
+    short, long = 100 * sizes.groupby("holdout").rate.mean()[[250, 2500]]
+    assert_quotes(EVIDENCE, "#% of the time with 250 days, and still #% with 2500", short, long)
+
+
+@pytest.mark.parametrize("name", FITTED)
+def test_the_table_of_backtests_that_allow_for_the_fitting(name):
+    study, where = FITTED[name]
+    ends = spans(("dq_exact", "dq", OTHER_BACKTESTS), study, where=where)
+    row = f"[{name}](../results/{study}/table.md) |*|*| #–# | #–# | #–# |"
+    assert_quotes(EVIDENCE, row, *ends)
+
+
+@pytest.mark.parametrize("model", ["tgarch", "gjr", "garch", "as", "igjr", "riskmetrics", "hs250"])
+def test_the_losses_on_real_series(model):
+    losses = table("real_forecasts.csv", "forecasting").set_index("model").loc[model]
+    values = [losses[f"τ = {tau}"] for tau in (0.01, 0.025, 0.05)]
+    assert_quotes(EVIDENCE, f"| `{model}` | # | # | # |", *values)
