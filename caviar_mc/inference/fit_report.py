@@ -175,8 +175,11 @@ def fit_report(
     wald = suited_method(case, registry, Wald, {**density, "test": "wald"})
     if len(density) > 1 and not density.get("density"):  # they are settings of the Wald test's
         density = {**density, "density": wald.density.density}
+    estimator = case.model.estimator
+    if bootstrap is not None and not estimator.minimises_loss:
+        raise InputError(estimator.why_no_optimum, ("bootstrap",))
     reporter = _Reporter(case.afresh(), registry, wald, null)
-    if null and bootstrap is None and not case.model.estimator.minimises_loss:
+    if null and not estimator.minimises_loss:
         reporter.add_tests([wald], has_bootstrap=False)
     elif null or bootstrap is not None:
         score = suited_method(case, registry, Score, {**density, "test": "score"})
@@ -210,6 +213,7 @@ class _Reporter:
         errors = np.full(fit.params.size, np.nan)
         with suppress(StatisticAlone), self.attempting("standard errors"):
             errors = np.sqrt(covariance(fit, wald.density, case.series, self._seed).diagonal())
+        whose = "none from" if fit.own_covariance is None else "those of"
         self.report = FitReport(
             equation=fit.formula.equation(case.tau),
             tau=case.tau,
@@ -220,9 +224,9 @@ class _Reporter:
             p_values=self._named(2 * ndtr(-np.abs(fit.params) / errors)),
             density=wald.density.describe()
             if fit.estimator.minimises_loss
-            else f"those of {fit.estimator.name}",
+            else f"{whose} {fit.estimator.name}",
             on_bound=fit.on_bound,
-            can_bootstrap=not case.model.why_no_null_process,
+            can_bootstrap=fit.estimator.minimises_loss and not case.model.why_no_null_process,
             forecast=ahead.next_quantile,
             value_at_risk=tail_sign(case.tau) * ahead.next_quantile + 0.0,
             shortfall=finite_or_none(ahead.next_shortfall),

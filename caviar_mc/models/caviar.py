@@ -116,7 +116,8 @@ class Caviar(Model):
         return self.estimator.kernels(self.formula)
 
     def describe(self, tau: float | None = None) -> str:
-        return f"f[t] = {self.formula.equation(tau)}"
+        own = "".join(f", by your estimator {call.describe()}" for call in self.estimator.calls)
+        return f"f[t] = {self.formula.equation(tau)}{own}"
 
     def check(self, window: int, tau: float) -> None:
         self.estimator.check(self.formula)

@@ -314,9 +314,11 @@ def _sources(report: FitReport) -> list[str]:
             f"P-values and intervals: {drawn.inverted} test, bootstrap of {drawn.draws} draws.",
             _OF_INVERTED[drawn.inverted],
         ]
+    if all(error is None for error in report.std_errors.values()):
+        return [errors]
     remedy = f"{option('bootstrap', 999)} gives safer ones, and intervals"
     if not report.can_bootstrap:
-        remedy = "this model has no bootstrap to correct them"
+        remedy = "this fit has no bootstrap to correct them"
     return [errors, f"These p-values can be too small; {remedy}."]
 
 

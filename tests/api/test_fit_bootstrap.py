@@ -88,7 +88,7 @@ def test_an_interval_keeps_to_the_lag_range_and_says_so():
 def test_only_the_plain_summary_names_the_argument():
     assert "can be too small; bootstrap=999" in cm.fit(Y).summary()
     assert "bootstrap=" not in cm.fit(Y, "sav").summary(bootstrap=19)
-    assert "too small; this model has no bootstrap" in cm.fit(Y, "adaptive").summary()
+    assert "too small; this fit has no bootstrap" in cm.fit(Y, "adaptive").summary()
 
 
 def test_failed_draws_are_counted_and_told():
