@@ -259,3 +259,30 @@ def test_an_estimator_serves_a_forecaster_and_needs_no_test(run):
     both = {"estimators": {"ours": "profile", "mine": same}, "restriction": None, "holdout": 0}
     bias = summary(run(None, {}, **both), "bias").groupby("estimator").value.apply(list)
     assert bias["ours"] == bias["mine"]
+
+
+def test_a_summary_names_the_estimator_and_advises_only_what_it_allows(write):
+    y, model = cm.simulate(DGP, 400), "b0 + b1 * y[t-1]"
+    given = {"estimator": "mean", "plugins": write(LEAST_SQUARES)}
+    text = cm.fit(y, model, holdout=50, **given).summary()
+    assert "bootstrap=" not in text
+    assert "this fit has no bootstrap" in text
+    with pytest.raises(InputError, match="bootstrap: it assumes that the estimates minimise"):
+        cm.fit(y, model, **given).summary(bootstrap=19)
+    shown = cm.forecast(y, model, window=300, refit=0, jobs=1, **given).summary()
+    assert "by your estimator mean" in shown
+    given["estimator"] = {"name": "mean", "covariance": False}
+    text = cm.fit(y, model, **given).summary()
+    assert "Standard errors: none from mean" in text
+    assert "can be too small" not in text
+
+
+def test_a_copy_of_sav_rejects_in_the_same_samples_as_the_built_in(run):
+    """At α = 0.3, so that a few replications hold many rejections."""
+    methods = WALD | {"score": {"test": "score"}}
+    chosen = {"model": None, "models": {"ours": "sav", "mine": "copy"}, "restriction": "b1 = 0.6"}
+    result = run(copy, methods, T=1000, holdout=0, replications=30, **chosen, **START)
+    rejects = result.to_frame("replications").set_index("model").p_value <= 0.3
+    ours, mine = rejects["ours"].to_numpy(), rejects["mine"].to_numpy()
+    assert 0.1 < ours.mean() < 0.6
+    assert (ours == mine).mean() >= 0.95
