@@ -98,9 +98,10 @@ def _in_cells(meanings: list[str], cells: Sequence[Cell]) -> str:
 def _holdout(summary: Summary) -> list[str]:
     config = summary.experiment.config
     count = "" if config.lists_holdouts else f"{config.holdout:,} "
+    days = "1 observation" if count == "1 " else f"{count}observations"
     if config.T:
-        return [f"The holdout is the {count}observations after the T that are fitted."]
-    return [f"The holdout has {count}observations."] if count else []
+        return [f"The holdout is the {days} after the T that are fitted."]
+    return [f"The holdout has {days}."] if count else []
 
 
 def _critical_values(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
