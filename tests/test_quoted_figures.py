@@ -168,3 +168,27 @@ def test_the_losses_on_real_series(model):
     losses = table("real_forecasts.csv", "forecasting").set_index("model").loc[model]
     values = [losses[f"τ = {tau}"] for tau in (0.01, 0.025, 0.05)]
     assert_quotes(EVIDENCE, f"| `{model}` | # | # | # |", *values)
+
+
+def test_the_example_plug_ins():
+    threshold, joint = (
+        table("beside_published.csv", f"plugins/{one}") for one in ("threshold", "joint")
+    )
+    largest = threshold[["z of mean", "z of sd"]].abs().max()
+    assert_quotes(EVIDENCE, "is # among the means and # among", *largest)
+    sizes = table("summary.csv", "plugins/threshold").query(
+        "measure == 'rate' and shows == 'size' and alpha == 0.05"
+    )
+    wald, score = (
+        span(sizes.value[sizes.method != "score"]),
+        span(sizes.value[sizes.method == "score"]),
+    )
+    assert_quotes(
+        EVIDENCE, "true null #–#% of the time. The score test rejects #–#%", *wald, *score
+    )
+    z = table("comparison.csv", "plugins/spectral").z.abs()
+    assert_quotes(EVIDENCE, "[# rates of Gordy * largest |z| is #.", z.size, z.max())
+    z = joint["z of mae"].abs()
+    assert_quotes(
+        EVIDENCE, "[# mean absolute errors of Liu * largest |z| is #.", z.count(), z.max()
+    )
