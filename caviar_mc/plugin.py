@@ -64,7 +64,8 @@ def density(function: _Function) -> _Function:
 def test(function: _Function) -> _Function:
     """`function(fit, null)` returns (statistic, p_value), or for `bootstrap` a statistic alone.
 
-    A large statistic speaks against the null R β = gamma, which is None without a restriction.
+    A large statistic speaks against the null, which is None without a restriction. The null has
+    `residual(params)` and `jacobian(params)`, and if it is linear, `R` and `gamma` of R β = gamma.
 
     >>> @test
     ... def distance(fit, null):

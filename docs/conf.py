@@ -21,7 +21,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc"]
 root_doc = "README"
 include_patterns = ["*.md", "docs/*.md", "benchmarks/*.md", "configs/**.md", "results/**.md"]
 # Hidden folders, and what a run leaves beside the committed results.
-exclude_patterns = [".*", "build", "**/store", "results/*--*", "results/**/numerics*"]
+exclude_patterns = [".*", "build", "**/store", "results/*--*", "**/numerics*", "**/tables"]
 suppress_warnings = ["myst.header"]  # a table's file starts with a heading of the second level
 myst_heading_anchors = 3
 smartquotes = False  # which would turn --flag into a dash
@@ -34,6 +34,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_static_path = html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = html_use_index = html_domain_indices = False
 
 _TEXT = {".yaml": "yaml", ".cff": "yaml", ".py": "python", ".csv": "none"}
