@@ -149,3 +149,9 @@ def test_links_lead_somewhere_on_a_repository_host(page):
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.+\]\((docs/.+)\)", read("README.md"), re.M)
     assert sorted(listed) == [page for page in PAGES if page.startswith("docs/")]
+
+
+def test_every_target_that_is_named_exists():
+    listed = re.findall(r"^(?:\.PHONY:|(?:TABLES|STUDIES|DESIGNS) :=)(.*)", read("Makefile"), re.M)
+    named = re.findall(r"\bmake ([a-z][-\w ]*?)(?: [A-Z]+=[^`]*)?`", " ".join(map(read, PAGES)))
+    assert set(" ".join(named).split()) <= set(" ".join(listed).split())
