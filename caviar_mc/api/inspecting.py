@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from caviar_mc.api.files import write_columns
-from caviar_mc.api.running import warn
+from caviar_mc.api.running import default_folder, warn
 from caviar_mc.arrays import Array
 from caviar_mc.errors import InputError
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.runtime.watch import watching
-from caviar_mc.runtime.workers import worker_count
+from caviar_mc.runtime.workers import Workers, worker_count
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import check
+from caviar_mc.study.examination import examine
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.grid import matches, parse_selection
 from caviar_mc.study.manifest import Manifest
@@ -33,6 +34,7 @@ def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
         f"{config} is valid: {len(experiment.cells):,} cell(s) × "
         f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
     )
+    examine(experiment, Workers(worker_count(None), show_progress=True), default_folder(experiment))
     for finding in check(experiment):
         mark = "WARNING: " if finding.is_warning else ""
         yield f"{finding.topic + ':':14}{mark}{finding.text}"

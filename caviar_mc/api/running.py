@@ -22,8 +22,9 @@ from caviar_mc.runtime.cluster import connect, run_on_dask
 from caviar_mc.runtime.interruptions import interruptible
 from caviar_mc.runtime.source_code import SourceCode
 from caviar_mc.runtime.watch import watching
-from caviar_mc.runtime.workers import run_locally, worker_count
+from caviar_mc.runtime.workers import Workers, run_locally, worker_count
 from caviar_mc.study.checks import BURN_IN, check
+from caviar_mc.study.examination import examine, remember
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.recheck import discard_stale
@@ -145,6 +146,9 @@ def execute(
     workers = worker_count(jobs)
     check_usable(folder)
     expect_kernels(experiment.models, experiment.methods.values(), workers)
+    here = Workers(workers, show_progress=not quiet)
+    with interruptible():
+        examine(experiment, here, folder)
     manifest, store = Manifest.of(experiment), Store(folder, warn)
     watch = watching(_replay_command(experiment, folder)) if experiment.plugins else nullcontext()
     with interruptible(), watch:
@@ -157,6 +161,7 @@ def execute(
         with _executor(workers, scheduler, sum(task.size for task in work)) as executor:
             with locked(folder):
                 claim(folder, manifest.crediting(store))
+                remember(experiment, folder)
             try:
                 if work:
                     compute(work, store, executor, label=None if quiet else experiment.name)
@@ -215,6 +220,8 @@ def _executor(workers: int, scheduler: str | None, replications: int) -> Iterato
 def rebuild(folder: Path) -> RunResult:
     """Write a folder's tables and plots again from its store."""
     manifest, store = Manifest.read(folder), Store(folder, warn)
+    here = Workers(worker_count(None), show_progress=True)
+    examine(manifest.experiment, here, folder)
     summary = _summary(manifest, store)
     if summary.is_empty:
         raise InputError(f"{folder} holds no stored replications; run its config to compute them")

@@ -76,6 +76,8 @@ def crossing_share(dgp: Dgp) -> float | None:
     path = pilot_path(dgp)
     if isinstance(path, str):
         return None
+    if isinstance(dgp, Recursion) and dgp.is_monotone:
+        return 0.0
     with np.errstate(all="ignore"):
         of_all, days = path.truth.quantiles_of_all, slice(-1 - path.y.size, -1)
         quantiles = np.array([of_all(level)[:, days] for level in LEVELS[::4]])

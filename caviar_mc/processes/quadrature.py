@@ -75,14 +75,15 @@ class Tail:
             return None
 
         roughness = _roughness(values, weights, sizes)
-        cuts = np.argsort(-roughness, kind="stable")[:_MOST_CUTS]
-        cuts = cuts[roughness[cuts] > _JUMP]
-        parts = (logits[cuts, None] + FINE * ((np.arange(_PARTS) + 0.5) / _PARTS - 0.5)).ravel()
-        levels, shares = _nodes(parts, p, upper)
-        order = np.argsort(np.append(np.delete(logits, cuts), parts))
-        values = np.hstack([np.delete(values, cuts, axis=1), function(levels)])[:, order]
-        weights = np.append(np.delete(weights, cuts), FINE / _PARTS * shares)[order]
-        if not _roughness(values, weights, sizes).max() <= 2 * TOLERANCE:
+        if (rough := np.flatnonzero(roughness > _JUMP)).size:
+            cuts = rough[np.argsort(-roughness[rough], kind="stable")[:_MOST_CUTS]]
+            parts = (logits[cuts, None] + FINE * ((np.arange(_PARTS) + 0.5) / _PARTS - 0.5)).ravel()
+            levels, shares = _nodes(parts, p, upper)
+            order = np.argsort(np.append(np.delete(logits, cuts), parts))
+            values = np.hstack([np.delete(values, cuts, axis=1), function(levels)])[:, order]
+            weights = np.append(np.delete(weights, cuts), FINE / _PARTS * shares)[order]
+            roughness = _roughness(values, weights, sizes)
+        if not roughness.max() <= 2 * TOLERANCE:
             return None
         return cls(np.column_stack([edge, values]), np.column_stack([rest / p, values * weights]))
 

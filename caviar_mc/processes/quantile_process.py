@@ -113,16 +113,22 @@ class QuantileProcess(Recursion):
         """The intercept rises with u, φ is fixed and not negative, and no other term falls."""
         lags, _ = self.coefficients_at(tau)
         sides = sides_of(tau, self.functions_of_u)
-        if INTERCEPT not in self.regressors or sides[: lags.size].any() or (lags < 0).any():
+        if INTERCEPT not in self.regressors:
             return False
-        for term, side in zip(self.regressors, sides[lags.size :], strict=True):
-            has_sign = term.down < 0 or term.power == LOG
-            if term == INTERCEPT:
-                if (side <= 0).any():
-                    return False
-            elif (side != 0 if has_sign else side < 0).any():
-                return False
-        return True
+        rises = (sides[lags.size + self.regressors.index(INTERCEPT)] > 0).all()
+        return bool(rises) and self._never_falls(lags, sides)
+
+    @property
+    def is_monotone(self) -> bool:
+        lags, _ = self.coefficients_at(0.5)
+        with np.errstate(all="ignore"):
+            return self._never_falls(lags, np.diff(self.functions_of_u(LEVELS)))
+
+    def _never_falls(self, lags: Array, moves: Array) -> bool:
+        """From how φ and c move as u rises. A regressor that has a sign needs a fixed slope."""
+        has_sign = [z != INTERCEPT and (z.down < 0 or z.power == LOG) for z in self.regressors]
+        is_fixed = [True] * lags.size + has_sign
+        return bool((lags >= 0).all() and (moves >= 0).all() and not moves[is_fixed].any())
 
     def stability(self) -> Stability:
         return root_conditions(self)
@@ -238,9 +244,10 @@ def _plain_parts(dgp: Recursion, tau: float) -> list[_Part]:
     """One for each φ on the grid of levels, which is coarse if there would be many."""
     p, upper = min(tau, 1 - tau), tau > 0.5
     levels, weights = tail_nodes(p, upper=upper)
-    if len(draws.distinct_columns(dgp.coefficients(levels)[0])[0]) > draws.MOST_FILTERS:
-        levels, weights = tail_nodes(p, upper=upper, step=COARSE)
     lags, slopes = dgp.coefficients(levels)
+    if len(draws.distinct_columns(lags)[0]) > draws.MOST_FILTERS:
+        levels, weights = tail_nodes(p, upper=upper, step=COARSE)
+        lags, slopes = dgp.coefficients(levels)
     filters, chosen = draws.distinct_columns(lags)
     shares = [np.where(chosen == k, weights, 0.0) for k in range(len(filters))]
     return [

@@ -151,6 +151,11 @@ class Recursion(Dgp):
     def keeps_order(self, tau: float) -> bool:
         """Whether its coefficients alone show that f_t(u) − f_t(τ) has the sign of u − τ."""
 
+    @property
+    def is_monotone(self) -> bool:
+        """Whether they show that f_t(u) never falls in u."""
+        return False
+
     @abstractmethod
     def stability(self) -> Stability:
         """What can be said without simulating."""

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from functools import partial
 from importlib import import_module
 from multiprocessing.process import BaseProcess
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import joblib
 from tqdm import tqdm
@@ -56,6 +56,7 @@ def _end_with(parent: int) -> None:
 
 
 _SECONDS_BETWEEN_STATES, _SECONDS_BETWEEN_LOGGED_STATES = 0.3, 5
+_SILENT_SECONDS = 2  # which nobody minds
 
 
 class Bar(tqdm):  # type: ignore[type-arg]
@@ -75,20 +76,27 @@ class Bar(tqdm):  # type: ignore[type-arg]
 Bar.set_lock(threading.RLock())
 
 
-def progress(label: str | None, total: int, unit: str) -> Bar:
-    """A bar on standard error, shown only if it has a `label` and there is such a stream."""
+def progress(label: str | None, total: float, unit: str | None, *, when_slow: bool = False) -> Bar:
+    """A bar on standard error, shown only if it has a `label` and there is such a stream.
+
+    Without a `unit` it shows only the share that is done. One `when_slow` waits before it appears.
+    """
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
     return Bar(
         total=total,
         desc=label,
         unit=f" {unit}",
+        bar_format=None if unit else "{l_bar}{bar}| [{elapsed}<{remaining}{postfix}]",
         disable=label is None or sys.stderr is None,
         mininterval=_SECONDS_BETWEEN_STATES if is_terminal else _SECONDS_BETWEEN_LOGGED_STATES,
-        miniters=1,
+        miniters=0,
+        delay=_SILENT_SECONDS if when_slow else 0,
+        smoothing=0.3 if unit else 0,
     )
 
 
 Item = TypeVar("Item")
+Items = TypeVar("Items", bound=Sequence[Any])
 Result = TypeVar("Result")
 
 
@@ -213,28 +221,53 @@ class Workers:
     show_progress: bool = False
 
     def share(
-        self, perform: Callable[[range], Result], items: range, label: str, unit: str
-    ) -> Iterator[tuple[range, Result]]:
+        self,
+        perform: Callable[[Items], Result],
+        items: Items,
+        label: str,
+        unit: str,
+        *,
+        when_slow: bool = False,
+    ) -> Iterator[tuple[Items, Result]]:
         """Parts of the `items` with their results, in any order.
 
         The first two are done here. One loads the kernels, which forked workers then inherit, and
         the other shows how long an item takes.
         """
-        task = partial(_performed, perform, unit)
-        yield task(items[:1])
+
+        def parts(places: Iterable[range]) -> list[tuple[range, Items]]:
+            return [(one, cast(Items, items[one.start : one.stop])) for one in places if one]
+
+        def finished(place: range, result: Result) -> tuple[Items, Result]:
+            return parts([place])[0][1], result
+
+        task, places = partial(_performed, perform, unit), range(len(items))
+        yield from (finished(*task(part)) for part in parts([places[:1]]))
         began = time.perf_counter()
-        yield from map(task, [items[1:2]] if len(items) > 1 else [])
+        yield from (finished(*task(part)) for part in parts([places[1:2]]))
         size = max(int(_SECONDS_PER_TASK / max(time.perf_counter() - began, 1e-6)), 1)
-        tasks = [items[first : first + size] for first in range(2, len(items), size)]
+        tasks = parts(places[first : first + size] for first in places[2::size])
         results = run_locally(task, tasks, min(self.jobs, len(tasks)))
         shown = label if self.show_progress and len(items) > 1 else None
-        with progress(shown, len(items), unit) as bar, closing(results):
-            bar.update(len(items[:2]))
-            for part, result in results:
-                yield part, result
-                bar.update(len(part))
+        with progress(shown, len(items), unit, when_slow=when_slow) as bar, closing(results):
+            bar.update(len(places[:2]))
+            for place, result in results:
+                yield finished(place, result)
+                bar.update(len(place))
+
+    def each(self, items: Sequence[Item], label: str, unit: str) -> Iterator[Item]:
+        """The items for this process, with a bar if they turn out to be slow."""
+        with progress(
+            label if self.show_progress else None, len(items), unit, when_slow=True
+        ) as bar:
+            for item in items:
+                yield item
+                bar.update()
 
 
-def _performed(perform: Callable[[range], Result], unit: str, items: range) -> tuple[range, Result]:
-    with single_threaded(), step(lambda: (f"{unit} {items[0] + 1} to {items[-1] + 1}", "")):
-        return items, perform(items)
+def _performed(
+    perform: Callable[[Items], Result], unit: str, part: tuple[range, Items]
+) -> tuple[range, Result]:
+    place, items = part
+    with single_threaded(), step(lambda: (f"{unit} {place.start + 1} to {place.stop}", "")):
+        return place, perform(items)

@@ -1,8 +1,9 @@
 """One cell of an experiment: all that determines its replications, and the keys to them."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
@@ -56,6 +57,16 @@ class Cell:
     null: Null | None = None  # the restriction as written, which may speak of the truth
     restriction: Restriction | None = None
     is_size_at: bool | None = None  # whether it matches `size_at`, if that is given
+    # What pilot paths have shown, in JSON's types: `examination` finds and stores it for all cells.
+    facts: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def remembered(self, subject: str, find: Callable[[], Any]) -> Any:
+        """One of the `facts`. What is known of a user's process changes with its trial."""
+        if subject not in self.facts:
+            if self.process_calls:
+                return find()
+            self.facts[subject] = find()
+        return self.facts[subject]
 
     @property
     def coordinates(self) -> tuple[Value, ...]:
@@ -105,9 +116,9 @@ class Cell:
 
     def proved(self, method: Method) -> Verdict:
         """What can be shown of whether the method's null is true here."""
-        return verdict(
-            method, self.schedules, dgp=self.dgp, tau=self.tau, restriction=self.restriction
-        )
+        dgp, tau, null = self.dgp, self.tau, self.restriction
+        find = partial(verdict, method, self.schedules, dgp=dgp, tau=tau, restriction=null)
+        return Verdict(*self.remembered(f"verdict {self.method_stream(method)}", find))
 
     def shows(self, method: Method) -> bool | None:
         """True for size, False for power. What can be proved goes before what `size_at` says."""
@@ -127,7 +138,7 @@ class Cell:
         fitted = {FITTED: Schedule(self.model, self.T)} if self.model else {}
         return fitted | {name: one.schedule for name, one in self.forecasters.items()}
 
-    @property
+    @cached_property
     def process_calls(self) -> tuple[Call, ...]:
         """The user's functions that draw its paths."""
         processes = self.dgp, *dict(self.dgp.exogenous).values()
@@ -164,10 +175,15 @@ class Cell:
     @property
     def steps_before(self) -> int:
         """The length of the burn-in."""
-        return sum(burn_in_parts(self.dgp, self.burn_in))
+        return sum(self._burn_in_parts)
+
+    @property
+    def _burn_in_parts(self) -> tuple[int, int]:
+        burn_in, lead_in = self.remembered("burn-in", lambda: burn_in_parts(self.dgp, self.burn_in))
+        return burn_in, lead_in
 
     def path(self, replication: int) -> Series:
-        burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
+        burn_in, lead_in = self._burn_in_parts
         return draw_path(self.dgp, self.T, burn_in, self.seed, replication, self.holdout, lead_in)
 
     def case(self, replication: int, path: Series | None = None) -> Case:
@@ -185,6 +201,10 @@ class Cell:
     @property
     def numerics_version(self) -> int:
         """The earliest that gives this cell's numbers."""
+        forecasters = sorted(one.key for one in self.forecasters.values())
+        return int(self.remembered(" ".join(["numerics", *forecasters]), self._numerics_version))
+
+    def _numerics_version(self) -> int:
         as_if = [
             one.model.process for one in self.forecasters.values() if isinstance(one.model, AsIf)
         ]
@@ -209,7 +229,14 @@ class Cell:
 
         The forecasters are in the keys of the methods that use them.
         """
-        burn_in, lead_in = burn_in_parts(self.dgp, self.burn_in)
+        return self._identity(self.numerics_version, *self._burn_in_parts)
+
+    @cached_property
+    def subject(self) -> str:
+        """The key to its `facts`, which takes none of them to find."""
+        return keys.digest([self._identity(0, 0, 0), self.burn_in])
+
+    def _identity(self, numerics: int, burn_in: int, lead_in: int) -> keys.Identity:
         of_dgp = self.dgp.param_names.union(*(one.param_names for _, one in self.dgp.exogenous))
         users: list[Forecaster | Method] = [
             *self.forecasters.values(),
@@ -223,7 +250,7 @@ class Cell:
             self.model.estimator if self.model else ProfileEstimator(),
         )
         return keys.cell(
-            numerics=self.numerics_version,
+            numerics=numerics,
             tau=self.tau,
             T=self.T,
             seed=self.seed,

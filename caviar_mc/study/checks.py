@@ -1,9 +1,9 @@
 """What can be known of an experiment before it runs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -58,9 +58,10 @@ def check(experiment: Experiment) -> list[Finding]:
     cells_of: dict[Finding, list[int]] = {}
     everywhere = [*_plugin_findings(experiment), *_idle_keys(experiment)]
     for place, cell in enumerate(experiment.cells):
-        found = [*_process_findings(cell), *_burn_in_findings(cell)]
+        of_process, of_model = pilot_findings(cell, fits_model=experiment.fits_model)
+        found = [*of_process, *_unused_series(cell), *of_model]
         if cell.model and experiment.fits_model:
-            found += [*_model_findings(cell, cell.model), *_sample_findings(cell)]
+            found += [*_own_fit_findings(cell.model, cell), *_sample_findings(cell)]
         elif cell.model:
             found.append(Finding("Model", "no method uses the model, so it is not fitted"))
         found += [
@@ -81,13 +82,24 @@ def check(experiment: Experiment) -> list[Finding]:
     return sorted(findings, key=lambda finding: topics.index(finding.topic))
 
 
+def pilot_findings(cell: Cell, *, fits_model: bool) -> tuple[list[Finding], list[Finding]]:
+    """Those that take pilot paths, and which the cell remembers: of its DGP, and of its model."""
+
+    def remembered(subject: str, findings: Iterable[Finding]) -> list[Finding]:
+        def find() -> list[tuple[object, ...]]:
+            return [(one.topic, one.text, one.is_warning, *one.details) for one in findings]
+
+        known = cell.remembered(subject, find)
+        return [Finding(topic, text, warns, tuple(more)) for topic, text, warns, *more in known]
+
+    of_process = remembered("process", chain(_process_findings(cell), _burn_in_findings(cell)))
+    if not (cell.model and fits_model):
+        return of_process, []
+    return of_process, remembered("model", _model_findings(cell, cell.model))
+
+
 def _process_findings(cell: Cell) -> Iterator[Finding]:
     dgp = cell.dgp
-    used = {
-        name for process in (dgp, *dict(dgp.exogenous).values()) for name in process.exogenous_names
-    }
-    models = [schedule.model for schedule in cell.schedules.values()]
-    used.update(name for name, _ in dgp.exogenous if any(model.uses(name) for model in models))
     if is_built_in(dgp):
         yield _stability("the DGP", dgp)
         for place, (name, process) in enumerate(dgp.exogenous):
@@ -98,6 +110,12 @@ def _process_findings(cell: Cell) -> Iterator[Finding]:
         yield Finding("Stability", "not examined for a process of your own, nor is the burn-in")
         if doubt := dgp.truth_doubt(cell.tau):
             yield Finding("Plug-ins", doubt, True)
+
+
+def _unused_series(cell: Cell) -> Iterator[Finding]:
+    dgp, models = cell.dgp, [schedule.model for schedule in cell.schedules.values()]
+    used = {name for one in (dgp, *dict(dgp.exogenous).values()) for name in one.exogenous_names}
+    used.update(name for name, _ in dgp.exogenous if any(model.uses(name) for model in models))
     for name in dict(dgp.exogenous).keys() - used:
         yield Finding("Model", f"neither dgp nor model uses the exogenous series {name}", True)
 
@@ -142,7 +160,6 @@ def _monotonicity(dgp: Dgp) -> Finding:
 
 def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
     truth, formula = cell.truth, model.formula
-    yield from _own_fit_findings(model, cell)
     if truth is None and (formula.calls or not cell.dgp.has_equations):
         cause = why_no_truth(formula, cell.dgp, cell.tau, cell.label)
         if formula.calls and cell.dgp.has_equations:

@@ -39,6 +39,7 @@ class Task:
 
     groups: tuple[tuple[Part, ...], ...]
     replications: NDArray[np.int64]
+    numerics: int = NUMERICS_VERSION  # of the process that made it
 
     @property
     def parts(self) -> list[Part]:
@@ -65,7 +66,7 @@ class Done:
 
 def perform(task: Task) -> Done:
     """Run the task's replications. A failure is recorded with its cause, never redrawn."""
-    if any(part.cell.key() != part.key for part in task.parts):
+    if task.numerics != NUMERICS_VERSION:
         raise CaviarError(
             f"a worker has version {NUMERICS_VERSION} of the numerics, which is not this run's; "
             "install the same caviar-mc everywhere"
