@@ -14,14 +14,17 @@ from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, worker_count
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import check
+from caviar_mc.study.cost import check_room, in_words, timed, total_seconds
 from caviar_mc.study.examination import examine
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.grid import matches, parse_selection
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.replay import replay
-from caviar_mc.study.runner import expected_seconds
+from caviar_mc.study.runner import all_work
 from caviar_mc.study.store import Store
 from caviar_mc.study.trial import try_plugins
+
+_OVERHEAD, _PATIENCE = 3, 4  # the seconds of starting and reporting, and of timing some cells
 
 Chosen = Mapping[str, object]  # the values by which cells are chosen; None for any
 
@@ -34,18 +37,20 @@ def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
         f"{config} is valid: {len(experiment.cells):,} cell(s) × "
         f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
     )
-    examine(experiment, Workers(worker_count(None), show_progress=True), default_folder(experiment))
+    here, folder = Workers(worker_count(None), show_progress=True), default_folder(experiment)
+    examine(experiment, here, folder)
     for finding in check(experiment):
         mark = "WARNING: " if finding.is_warning else ""
         yield f"{finding.topic + ':':14}{mark}{finding.text}"
         for detail in finding.details:
             yield f"{'':16}{detail}"
-    cores = worker_count(None)
-    seconds = 3 + expected_seconds(experiment) / cores  # starting and reporting take about 3
-    size, unit = next(
-        (s, u) for s, u in ((3600, "hours"), (60, "minutes"), (1, "seconds")) if seconds >= 2 * s
-    )
-    yield f"{'Time:':14}about {seconds / size:,.0f} {unit} on {cores} core(s)"
+    try:
+        check_room(experiment, folder)
+    except InputError as error:
+        yield f"{'Size:':14}WARNING: {error}"
+    work = all_work(experiment)
+    seconds = _OVERHEAD + total_seconds(work, timed(work, _PATIENCE)) / here.jobs
+    yield f"{'Time:':14}{in_words(seconds)} on {here.jobs} core(s)"
 
 
 def replay_lines(

@@ -24,16 +24,19 @@ from caviar_mc.runtime.source_code import SourceCode
 from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, run_locally, worker_count
 from caviar_mc.study.checks import BURN_IN, check
+from caviar_mc.study.cost import Costs, check_room, guessed, in_words, timed, total_seconds
 from caviar_mc.study.examination import examine, remember
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.recheck import discard_stale
-from caviar_mc.study.replication import perform
+from caviar_mc.study.replication import Task, perform
 from caviar_mc.study.runner import Executor, Shard, compute, missing_work, reuse, with_versions
 from caviar_mc.study.store import Store
 from caviar_mc.study.summary import Summary, summarise
 from caviar_mc.study.trial import try_plugins
 
+# In seconds: a run that is long, a guess from which it may be, and the time spent in finding out.
+_LONG, _MAY_BE_LONG, _PATIENCE = 60, 30, 1.0
 _RESUMES = "Saved work is kept: the same command resumes."
 
 
@@ -145,6 +148,7 @@ def execute(
     share = Shard() if shard is None else Shard.parse(shard)
     workers = worker_count(jobs)
     check_usable(folder)
+    check_room(experiment, folder)
     expect_kernels(experiment.models, experiment.methods.values(), workers)
     here = Workers(workers, show_progress=not quiet)
     with interruptible():
@@ -157,21 +161,24 @@ def execute(
         if experiment.name != experiment.main_name and folder == default_folder(experiment):
             reuse(Store(folder.with_name(experiment.main_name), warn), manifest, store)
         discard_stale(manifest, store, warn)
-        work = missing_work(manifest, store, share)
+        work = missing_work(manifest, store, share, here)
+        costs = _costs(experiment, work, None if quiet or scheduler else workers)
         with _executor(workers, scheduler, sum(task.size for task in work)) as executor:
             with locked(folder):
                 claim(folder, manifest.crediting(store))
                 remember(experiment, folder)
             try:
                 if work:
-                    compute(work, store, executor, label=None if quiet else experiment.name)
+                    compute(work, store, executor, None if quiet else experiment.name, costs)
             except InputError:
                 raise
             except CaviarError as error:
                 raise CaviarError(f"{error}\n{_RESUMES}") from None
 
-    summary = _summary(manifest, store)
-    if not summary.is_complete and (lost := missing_work(manifest, store, share, retry=False)):
+    summary = _summary(manifest, store, here)
+    if not summary.is_complete and (
+        lost := missing_work(manifest, store, share, here, retry=False)
+    ):
         raise CaviarError(
             f"{sum(task.size for task in lost):,} replication(s) were removed from {store.folder} "
             f"or damaged there during the run\n{_RESUMES}"
@@ -180,7 +187,7 @@ def execute(
     with locked(folder):
         if result.complete:
             claim(folder, summary.manifest)  # another run may have claimed the folder meanwhile
-            write_outputs(folder, summary, store)
+            write_outputs(folder, summary, store, here)
         else:
             correct_versions(folder, summary.manifest)
     return result
@@ -194,6 +201,17 @@ def _tell_findings(experiment: Experiment, quiet: bool) -> None:
             print(f"Note: {experiment.name}: {finding.text}", file=sys.stderr)
 
 
+def _costs(experiment: Experiment, work: Sequence[Task], cores: int | None) -> Costs:
+    """If the work looks long for so many `cores`, it is timed, and the user is told."""
+    costs = guessed(work)
+    if cores and total_seconds(work, costs) > _MAY_BE_LONG * cores:
+        costs = timed(work, _PATIENCE)
+        if (seconds := total_seconds(work, costs) / cores) > _LONG:
+            text = f"this will take {in_words(seconds)} on {cores} core(s)"
+            print(f"Note: {experiment.name}: {text}", file=sys.stderr)
+    return costs
+
+
 def _replay_command(experiment: Experiment, folder: Path) -> str:
     """Without the flags that choose a replication. A notebook's function must be put in a FILE."""
     codes = [function.code for function in experiment.plugins]
@@ -202,8 +220,8 @@ def _replay_command(experiment: Experiment, folder: Path) -> str:
     return shlex.join(["caviar-mc", "replay", str(folder), *plugins])
 
 
-def _summary(manifest: Manifest, store: Store) -> Summary:
-    summary = summarise(manifest, store)
+def _summary(manifest: Manifest, store: Store, here: Workers) -> Summary:
+    summary = summarise(manifest, store, here)
     return replace(summary, manifest=manifest.crediting(store))
 
 
@@ -221,13 +239,14 @@ def rebuild(folder: Path) -> RunResult:
     """Write a folder's tables and plots again from its store."""
     manifest, store = Manifest.read(folder), Store(folder, warn)
     here = Workers(worker_count(None), show_progress=True)
+    check_room(manifest.experiment, folder)
     examine(manifest.experiment, here, folder)
-    summary = _summary(manifest, store)
+    summary = _summary(manifest, store, here)
     if summary.is_empty:
         raise InputError(f"{folder} holds no stored replications; run its config to compute them")
     with locked(folder):
         correct_versions(folder, summary.manifest)
-        write_outputs(folder, summary, store)
+        write_outputs(folder, summary, store, here)
     return RunResult._of(folder, summary)
 
 

@@ -3,12 +3,13 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from caviar_mc import limits
+from caviar_mc.arrays import Array
 from caviar_mc.equations.syntax import Expression, names
 from caviar_mc.errors import InputError, suggest
 
@@ -76,39 +77,70 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
     """The number, or array, that `expression` takes at the `values` of its names."""
-    return evaluate_each([expression], values, FUNCTIONS)[0]
+    (value,) = Program.of([expression], values, FUNCTIONS).run(None, FUNCTIONS)
+    return value
 
 
-def evaluate_each(
-    expressions: Sequence[Expression],
-    values: Mapping[str, Any],
-    functions: Mapping[str, Callable[..., Any]],
-) -> list[Any]:
-    """A part that recurs, as a quantile function does in multiplied brackets, is computed once."""
-    known: dict[Expression, Any] = {}
-    with np.errstate(all="ignore"):
-        return [_value(expression, values, functions, known) for expression in expressions]
+Functions = Mapping[str, Callable[..., Any]]
 
 
-def _value(
-    expression: Expression,
-    values: Mapping[str, Any],
-    functions: Mapping[str, Callable[..., Any]],
-    known: dict[Expression, Any],
-) -> Any:
-    """Not a closure: one that calls itself would keep its arrays until the next collection."""
-    if isinstance(expression, float):
-        return expression
-    if isinstance(expression, str):
-        return _look_up(expression, values)
-    if expression not in known:
-        name, *operands = expression
-        function = _OPERATORS.get(name) or functions.get(name)
-        if function is None:
-            raise InputError(f"unknown function '{name}'; {suggest(name, functions)}")
-        arguments = [_value(operand, values, functions, known) for operand in operands]
-        known[expression] = _apply(name, function, arguments)
-    return known[expression]
+class Program(NamedTuple):
+    """Expressions as steps, each of which fills one slot from others. Slot 0 holds u.
+
+    What does not depend on u is worked out once, and so is a part that recurs, as a quantile
+    function does in multiplied brackets.
+    """
+
+    slots: list[Any]
+    steps: list[tuple[int, str, list[int]]]  # the slot, the function's name, and its arguments'
+    results: list[int]
+
+    @classmethod
+    def of(
+        cls, expressions: Sequence[Expression], values: Mapping[str, Any], functions: Functions
+    ) -> Self:
+        """In `values`, None stands for u."""
+        program, known = cls([None], [], []), dict[Expression, int]()
+        with np.errstate(all="ignore"):
+            program.results.extend(
+                program._slot(one, values, functions, known) for one in expressions
+            )
+        return program
+
+    def run(self, u: Array | None, functions: Functions) -> list[Any]:
+        slots = [u, *self.slots[1:]]
+        with np.errstate(all="ignore"):
+            for slot, name, arguments in self.steps:
+                slots[slot] = _apply(name, functions, [slots[i] for i in arguments])
+        return [slots[i] for i in self.results]
+
+    def _slot(
+        self,
+        expression: Expression,
+        values: Mapping[str, Any],
+        functions: Functions,
+        known: dict[Expression, int],
+    ) -> int:
+        if isinstance(expression, float):
+            value = expression
+        elif isinstance(expression, str):
+            if (value := _look_up(expression, values)) is None:
+                return 0
+        elif expression in known:
+            return known[expression]
+        else:
+            name, *operands = expression
+            if name not in _OPERATORS and name not in functions:
+                raise InputError(f"unknown function '{name}'; {suggest(name, functions)}")
+            places = [self._slot(one, values, functions, known) for one in operands]
+            arguments, known[expression] = [self.slots[i] for i in places], len(self.slots)
+            if any(one is None for one in arguments):
+                self.steps.append((len(self.slots), name, places))
+                value = None
+            else:
+                value = _apply(name, functions, arguments)
+        self.slots.append(value)
+        return len(self.slots) - 1
 
 
 def _look_up(name: str, values: Mapping[str, Any]) -> Any:
@@ -119,7 +151,8 @@ def _look_up(name: str, values: Mapping[str, Any]) -> Any:
     return values[name]
 
 
-def _apply(name: str, function: Callable[..., Any], arguments: list[Any]) -> Any:
+def _apply(name: str, functions: Functions, arguments: list[Any]) -> Any:
+    function = _OPERATORS.get(name) or functions[name]
     try:
         return np.asarray(function(*arguments), dtype=float)
     except TypeError:

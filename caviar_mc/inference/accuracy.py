@@ -1,5 +1,6 @@
 """How near a forecaster comes to the returns and to the truth. It is stored as a method is."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -29,9 +30,10 @@ class Accuracy(Method):
     takes = ("forecasts",)
 
     def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
-        measures, is_known = np.full(len(MEASURES), np.nan), case.series.truth.knows_quantiles
+        means, left_out = [math.nan] * len(MEASURES), [0] * len(MEASURES)
+        is_known = case.series.truth.knows_quantiles
         if not case.holdout or (self.forecasts == TRUTH and not is_known):
-            return Outcome(measures=measures)
+            return Outcome(measures=np.array(means))
         sample = case.forecasts(self.forecasts)
         days: list[Array] = [sample.hits.astype(float), sample.losses("tick"), sample.losses("fz0")]
         if is_known:
@@ -39,11 +41,13 @@ class Accuracy(Method):
             days.append(np.abs(sample.quantiles - truth.quantiles))
             if sample.shortfalls is not None and truth.shortfalls is not None:
                 days.append(np.abs(sample.shortfalls - truth.shortfalls))
-        measures[: len(days)] = np.array([average(values) for values in days], dtype=float)
-        counts = np.zeros(len(FIT_COUNTS) + len(MEASURES))
-        counts[: len(FIT_COUNTS)] = [getattr(sample.made, name) for name in FIT_COUNTS]
-        counts[len(FIT_COUNTS) :][: len(days)] = [np.isnan(values).sum() for values in days]
-        return Outcome(measures=measures, counts=counts)
+        for j, total in enumerate(np.add.reduce(days, axis=1).tolist()):
+            means[j] = total / case.holdout
+            if math.isnan(total):
+                mean, left_out[j] = average(days[j]), int(np.isnan(days[j]).sum())
+                means[j] = math.nan if mean is None else mean
+        fits = [getattr(sample.made, name) for name in FIT_COUNTS]
+        return Outcome(measures=np.array(means), counts=np.array(fits + left_out, dtype=float))
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         yield from ()

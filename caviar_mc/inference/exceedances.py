@@ -133,11 +133,6 @@ class Patterns:
     last: Array
 
     @classmethod
-    def of(cls, hits: Hits) -> Self:
-        runs = np.count_nonzero(hits[1:] & ~hits[:-1]) + hits[0]
-        return cls(hits.size, *np.array([[hits.sum()], [runs], [hits[0]], [hits[-1]]], dtype=float))
-
-    @classmethod
     def likely(cls, n: int, p: float) -> Self:
         """Every pattern that correct forecasts have more than a negligible chance to give."""
         hits = likely_counts(n * p, n * p * (1 - p), n)
@@ -220,8 +215,14 @@ class RatioTest:
     given_count: bool = False
 
     def __call__(self, hits: Hits, p: float, *, exact: bool = False) -> TestResult:
-        statistic = self.ratio(Patterns.of(hits), p).item()
-        return self._result(statistic, hits.size, int(hits.sum()), p, exact)
+        first, last = int(hits[0]), int(hits[-1])
+        runs = int(np.count_nonzero(hits[1:] > hits[:-1])) + first
+        return self._of(hits.size, (int(np.count_nonzero(hits)), runs, first, last), p, exact)
+
+    @lru_cache(maxsize=4096)  # noqa: B019  (the samples of a study have few patterns between them)
+    def _of(self, n: int, pattern: tuple[int, ...], p: float, exact: bool) -> TestResult:
+        statistic = self.ratio(Patterns(n, *np.array(pattern, dtype=float)[:, None]), p).item()
+        return self._result(statistic, n, pattern[0], p, exact)
 
     def _result(self, statistic: float, n: int, count: int, p: float, exact: bool) -> TestResult:
         result = chi_squared(statistic, self.df)

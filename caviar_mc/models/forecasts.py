@@ -1,5 +1,6 @@
 """Returns beside the forecasts that were made for them, and the losses that rank forecasts."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -10,11 +11,9 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.tails import (
     Hits,
-    exceedances,
     excess,
     tail_probability,
     tail_sign,
-    wrong_sign,
 )
 
 
@@ -30,13 +29,16 @@ def fz0_losses(y: Array, quantiles: Array, shortfalls: Array, tau: float) -> Arr
     It is NaN where the shortfall e is missing or has the wrong sign.
     """
     sign = tail_sign(tau)
-    size = np.where(wrong_sign(shortfalls, tau), np.nan, sign * shortfalls)
+    size = sign * shortfalls
+    size[size <= 0] = np.nan
     penalty = np.maximum(excess(y, quantiles, tau), 0) / tail_probability(tau)
     return (penalty + sign * quantiles) / size + np.log(size) - 1
 
 
 def average(losses: Array) -> float | None:
     """The mean over the days that have a loss, if any has."""
+    if losses.size and not math.isnan(total := float(np.add.reduce(losses))):
+        return total / losses.size
     known = losses[~np.isnan(losses)]
     return float(known.mean()) if known.size else None
 
@@ -66,8 +68,8 @@ class ForecastSample:
     @cached_property
     def hits(self) -> Hits:
         """Which returns are exceedances."""
-        rounding = _ROUNDING * float(np.abs(self.y - self.quantiles).mean())
-        return exceedances(self.y, self.quantiles, self.tau, rounding)
+        beyond = excess(self.y, self.quantiles, self.tau)
+        return beyond > _ROUNDING * (average(np.abs(beyond)) or 0.0)
 
     @property
     def given_shortfalls(self) -> Array:

@@ -1,6 +1,7 @@
 """y from the draws u of a quantile process: by the paper's appendix, or in linear time."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,14 +56,20 @@ def layout(
     The rows that `x` does not give are left for a kernel to fill.
     """
     series = np.empty((1 + len(others), size))
+    for row, name in enumerate(others, start=1):
+        if name in x:
+            series[row] = x[name]
+    return _table(tuple(regressors), tuple(others)), series
+
+
+@lru_cache(maxsize=64)
+def _table(regressors: tuple[Regressor, ...], others: tuple[str, ...]) -> Array:
     row_of = {name: row for row, name in enumerate(others, start=1)}
-    for name in row_of.keys() & x.keys():
-        series[row_of[name]] = x[name]
     table = [
         (row_of.get(term.source, 0), term.lag, term.power, term.up, term.down)
         for term in regressors
     ]
-    return np.array(table, dtype=float).reshape(-1, 5), series
+    return np.array(table, dtype=float).reshape(-1, 5)
 
 
 def memory(lags: Array, most: int) -> int:

@@ -285,8 +285,8 @@ def draw_path(
         )
         x[name] = _bounded(process.draw_after(lead_in, own, size, x)).y
     whole = _bounded(dgp.draw_after(lead_in, source, size, x))
-    kept = whole.between(lead_in + burn_in, whole.y.size)
-    return Series(kept.y, kept.x, whole.truth, dgp, whole)
+    kept = {name: values[lead_in + burn_in :] for name, values in whole.x.items()}
+    return Series(whole.y[lead_in + burn_in :], kept, whole.truth, dgp, whole)
 
 
 def _bounded(series: Series) -> Series:

@@ -5,7 +5,7 @@ Before the first draw y and x are 0, and f(u) = Φ⁻¹(u).
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class QuantileProcess(Recursion):
         parts, _ = _tail_recursions(self, tau)
         if not parts:
             return np.full(z.shape[1], np.nan)
-        return np.sum([recursion(lags, slopes @ z, start) for lags, slopes, start in parts], axis=0)
+        return reduce(np.add, (recursion(lags, slopes @ z, start) for lags, slopes, start in parts))
 
     @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
     def has_shortfalls(self, tau: float) -> bool:

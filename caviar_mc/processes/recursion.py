@@ -11,7 +11,7 @@ import numpy as np
 
 from caviar_mc import keys
 from caviar_mc.arrays import Array
-from caviar_mc.equations.coefficients import FUNCTIONS, evaluate_each
+from caviar_mc.equations.coefficients import FUNCTIONS, Functions, Program
 from caviar_mc.equations.syntax import Expression, walk
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
@@ -74,12 +74,21 @@ class Scope:
 
     def evaluate(self, expressions: Sequence[Expression], u: Array) -> Array:
         """Each expression at each level, shape (len(expressions), len(u))."""
-        functions = FUNCTIONS | dict(self.distributions)
-        values = evaluate_each(expressions, dict(self.params, u=u), functions)
-        rows = np.empty((len(expressions), u.size))
-        for row, value in zip(rows, values, strict=True):
-            row[:] = value
+        return self.run(self.program(expressions), u)
+
+    def program(self, expressions: Sequence[Expression]) -> Program:
+        """For expressions that are evaluated many times."""
+        return Program.of(expressions, dict(self.params, u=None), self._functions)
+
+    def run(self, program: Program, u: Array) -> Array:
+        rows = np.empty((len(program.results), u.size))
+        for i, value in enumerate(program.run(u, self._functions)):
+            rows[i] = value
         return rows
+
+    @property
+    def _functions(self) -> Functions:
+        return FUNCTIONS | dict(self.distributions) if self.distributions else FUNCTIONS
 
 
 # Levels at which a DGP is examined: an even grid, and both tails.
@@ -204,8 +213,11 @@ class Recursion(Dgp):
 
     def inputs(self, y: Array, x: Mapping[str, Array]) -> Array:
         """Rows of length n + 1 from which the truth follows: here the regressors' values."""
-        rows = [term.values(np.append(x.get(term.source, y), 0.0)) for term in self.regressors]
-        return np.array(rows).reshape(-1, y.size + 1)
+        rows = np.zeros((len(self.regressors), y.size + 1))
+        for i, term in enumerate(self.regressors):
+            past = x.get(term.source, y)[: max(y.size + 1 - term.lag, 0)]
+            rows[i, term.lag :] = 1.0 if term.source == "1" else term.of(past)
+        return rows
 
     def describe(self) -> str:
         return self.text
@@ -229,12 +241,18 @@ class Recursion(Dgp):
 
     def coefficients(self, u: Array) -> tuple[Array, Array]:
         """φ(u), shape (lags of the state, len(u)), and c(u), shape (regressors, len(u))."""
-        rows = self.scope.evaluate([coefficient for _, coefficient in self.terms], u)
-        is_lag = np.array([term.source == "f" for term, _ in self.terms])
-        places = [term.lag - 1 for term, _ in self.terms if term.source == "f"]
-        lags = np.zeros((max(places, default=-1) + 1, u.size))
-        lags[places] = rows[is_lag]
-        return lags, rows[~is_lag]
+        rows = self.scope.run(self._program, u)
+        order = len(rows) - len(self.regressors)
+        return rows[:order], rows[order:]
+
+    @cached_property
+    def _program(self) -> Program:
+        """Of each lag of the state in turn, with 0 for one that is left out; and then of z."""
+        lags = {term.lag: value for term, value in self.terms if term.source == "f"}
+        on_lags = [lags.get(lag + 1, 0.0) for lag in range(max(lags, default=0))]
+        return self.scope.program(
+            [*on_lags, *(value for term, value in self.terms if term.source != "f")]
+        )
 
     @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
     def coefficients_at(self, tau: float) -> tuple[Array, Array]:
@@ -333,7 +351,11 @@ def small_step(tau: float) -> float:
 def recursion(lags: Array, drive: Array, start: float) -> Array:
     """s_t = drive_t + Σ_i lags[i−1] s_{t−i}, with s = `start` before the first t."""
     states = drive[None].copy()
-    states[0, : lags.size] += start * np.cumsum(lags[::-1])[::-1][: drive.size]
+    total = 0.0
+    for i, lag in reversed(list(enumerate(lags.tolist()))):  # too few for NumPy to be the quicker
+        total += lag
+        if i < drive.size:
+            states[0, i] += start * total
     filter_rows(lags, states, states)
     return states[0]
 

@@ -15,7 +15,7 @@ from caviar_mc.errors import NumericalError
 from caviar_mc.plugin import Simulation
 from caviar_mc.processes.process import Dgp, Exogenous, Series, Stated, Truth, draw_path
 from caviar_mc.processes.tails import exceedances, tail_probability
-from caviar_mc.runtime.incidents import recording
+from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, UserFunction, number_in, on_copies
 
@@ -117,7 +117,7 @@ class PluginProcess(Dgp):
     def _pilots(self) -> list[Series]:
         """Drawn by a copy of the code, so that they leave no trace in it."""
         paths: list[Series] = []
-        with on_copies(), recording(), np.errstate(all="ignore"):
+        with on_copies(), Recording(), np.errstate(all="ignore"):
             for number in range(_PILOT_TRIES):
                 with suppress(NumericalError):  # the run's trial will say why
                     if len(paths) < 2:

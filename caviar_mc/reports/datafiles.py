@@ -1,13 +1,18 @@
 """The CSV files of a results folder. Each function yields a header, then rows."""
 
 import csv
+import io
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from caviar_mc.study.batch import MISSING
+from caviar_mc.arrays import Array
+from caviar_mc.runtime.workers import Workers
+from caviar_mc.study.batch import MISSING, OK
 from caviar_mc.study.measures import Row
 from caviar_mc.study.published import Value
 from caviar_mc.study.store import Store
@@ -15,6 +20,7 @@ from caviar_mc.study.summary import Summary
 
 Rows = Iterator[Sequence[Any]]
 
+_ROWS_AT_ONCE = 50_000  # of replications.csv, as text in memory
 _TEXT_COLUMNS = (
     "method",
     "forecaster",
@@ -133,30 +139,43 @@ def _extended(header: list[str], names: Sequence[str]) -> list[str]:
     return header
 
 
-def replications(summary: Summary, store: Store) -> Rows:
-    """Sorted by its columns from left to right. One cell is in memory at a time."""
-    experiment = summary.experiment
-    header = [
-        *experiment.columns,
-        "replication",
-        "method",
-        "statistic",
-        "p_value",
-        "status",
-        "loss",
-    ]
-    yield _extended(header, experiment.names)
-    methods = sorted((name, m) for m, name in enumerate(experiment.methods))
+def write_replications(file: IO[str], summary: Summary, store: Store, here: Workers) -> None:
+    """As `write_csv` would, sorted by the columns from left to right; but a column at a time."""
+    manifest, experiment = summary.manifest, summary.experiment
+    header = ["replication", "method", "statistic", "p_value", "status", "loss"]
+    write_csv(file, [_extended([*experiment.columns, *header], experiment.names)])
+    rows = [m for _, m in sorted((name, m) for m, name in enumerate(experiment.methods))]
+    methods = np.array([_fields(name) for name in sorted(experiment.methods)], dtype=object)
     places = [cell.coordinates for cell in experiment.cells]
-    for cell in sorted(range(len(places)), key=lambda i: [(v is not None, v) for v in places[i]]):
-        place, batch = places[cell], summary.manifest.stored(store, cell)
-        params = np.full((batch.loss.size, len(experiment.names)), np.nan)
-        params[:, [experiment.names.index(name) for name in experiment.cells[cell].names]] = (
-            batch.params
-        )
-        for i, number in enumerate(batch.replications):
-            fit = batch.loss.item(i), *params[i].tolist()
-            for name, m in methods:
-                if (status := batch.status.item(m, i)) != MISSING:
-                    test = batch.statistic.item(m, i), batch.p_value.item(m, i)
-                    yield *place, number, name, *test, status.decode(errors="replace"), *fit
+    order = sorted(range(len(places)), key=lambda i: [(v is not None, v) for v in places[i]])
+    size = max(_ROWS_AT_ONCE // max(len(rows), 1), 1)
+    for cell, stretch in here.each(list(product(order, manifest.stretches)), "Writing", "parts"):
+        batch, names = manifest.stored(store, cell, stretch), experiment.cells[cell].names
+        for some in (slice(first, first + size) for first in range(0, len(stretch), size)):
+            status, fit = batch.status[rows, some].T, _numerals(batch.loss[some])
+            for name in experiment.names:
+                fit += _numerals(batch.params[some, names.index(name)]) if name in names else ","
+            start = _fields(*places[cell])[1:]
+            texts = np.empty((*status.shape, 6), dtype=object)
+            texts[..., 0] = np.array([f"{start},{i}" for i in stretch[some]], dtype=object)[:, None]
+            texts[..., 1] = methods
+            texts[..., 2] = _numerals(batch.statistic[rows, some].T)
+            texts[..., 3] = _numerals(batch.p_value[rows, some].T)
+            texts[..., 4] = _fields(OK.decode())
+            for i, m in np.argwhere(status != OK).tolist():
+                texts[i, m, 4] = _fields(status[i, m].decode(errors="replace"))
+            texts[..., 5] = (fit + "\n")[:, None]
+            file.write("".join(texts[status != MISSING].ravel().tolist()))
+
+
+def _fields(*values: Any) -> str:
+    """Each after a comma."""
+    write_csv(text := io.StringIO(), [[0, *values]])
+    return text.getvalue()[1:-1]
+
+
+def _numerals(values: Array) -> NDArray[np.object_]:
+    """Likewise. Spelling a number out is the slow part, so each is spelt once."""
+    distinct, which = np.unique(values.ravel().view(np.int64), return_inverse=True)
+    texts = [f",{value!r}" if value == value else "," for value in distinct.view(float).tolist()]
+    return np.array(texts, dtype=object)[which].reshape(values.shape)

@@ -16,6 +16,7 @@ from caviar_mc.reports.layouts import asked_tables, estimates_tables, usual_tabl
 from caviar_mc.reports.tables import as_markdown
 from caviar_mc.reports.tabulation import tabulate
 from caviar_mc.runtime import files
+from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.config import FILE_NAME
 from caviar_mc.study.manifest import Manifest, as_json, keep_apart, read_json
 from caviar_mc.study.store import MANIFEST, STORE, Store, keep_unmarked
@@ -98,11 +99,12 @@ def correct_versions(folder: Path, manifest: Manifest) -> None:
         _write(path, as_json(content | {"versions": manifest.versions}))
 
 
-def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
+def write_outputs(folder: Path, summary: Summary, store: Store, here: Workers) -> None:
+    with files.replacing(folder / "replications.csv", follow=False) as file:
+        datafiles.write_replications(file, summary, store, here)
     tables = {
         "summary.csv": datafiles.long_rows(summary, summary.rows),
         "sizes.csv": datafiles.sizes(summary),
-        "replications.csv": datafiles.replications(summary, store),
     }
     if summary.comparisons:
         tables["comparison.csv"] = datafiles.comparison(summary)

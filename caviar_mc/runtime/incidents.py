@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 from caviar_mc.errors import PluginError
 from caviar_mc.runtime.interruptions import interruption_behind, stop_if_interrupted
@@ -18,25 +18,25 @@ _LONGEST_MESSAGE = 2000  # characters that are stored for each replication that 
 _OF_THE_MACHINE = MemoryError, OSError, ImportError
 
 
-@dataclass
-class Incidents:
-    """What befell users' functions, even where the caller went on, as a bootstrap does."""
+class Recording:
+    """What befell users' functions inside it, even where the caller went on, as a bootstrap does.
 
-    warnings: dict[str, None] = field(default_factory=dict)  # each once, in order
-    machine_failure: PluginError | None = None
+    Their warnings are then not shown. It is a class because every replication enters it.
+    """
+
+    def __init__(self) -> None:
+        self.warnings: dict[str, None] = {}  # each once, in order
+        self.machine_failure: PluginError | None = None
+
+    def __enter__(self) -> Self:
+        self._token = _INCIDENTS.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _INCIDENTS.reset(self._token)
 
 
-_INCIDENTS: ContextVar[Incidents | None] = ContextVar("incidents", default=None)
-
-
-@contextmanager
-def recording() -> Iterator[Incidents]:
-    """Inside, the warnings of users' functions are recorded, and not shown."""
-    token = _INCIDENTS.set(incidents := Incidents())
-    try:
-        yield incidents
-    finally:
-        _INCIDENTS.reset(token)
+_INCIDENTS: ContextVar[Recording | None] = ContextVar("incidents", default=None)
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def is_machine_failure(cause: str) -> bool:
 
 @contextmanager
 def warnings_recorded(where: str) -> Iterator[None]:
-    """Within `recording`. Those that the user has filtered out stay out."""
+    """Within a `Recording`. Those that the user has filtered out stay out."""
     if (incidents := _INCIDENTS.get()) is None:
         yield
         return

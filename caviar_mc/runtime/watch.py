@@ -16,7 +16,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -137,13 +137,17 @@ def watching(command: str = "") -> Iterator[None]:
                 _here.notepad, _here.watcher = before
 
 
-@contextmanager
-def step(describe: Callable[[], tuple[str, str]]) -> Iterator[None]:
+def step(describe: Callable[[], tuple[str, str]]) -> AbstractContextManager[None]:
     """One of many like pieces of work. `describe` gives the `step` and `flags` of its Note."""
-    if (notepad := _here.notepad) is None:
-        yield
-        return
-    notepad.note_step(began := time.time(), *describe())
+    return _UNWATCHED if _here.notepad is None else _noting(_here.notepad, *describe())
+
+
+_UNWATCHED = nullcontext()
+
+
+@contextmanager
+def _noting(notepad: _Notepad, step: str, flags: str) -> Iterator[None]:
+    notepad.note_step(began := time.time(), step, flags)
     try:
         yield
     finally:

@@ -88,7 +88,10 @@ class Batch:
             if (yields := machine_failures(other.status[theirs, source])).any():
                 yields &= self.status[mine, target] != MISSING
                 target, source = target[~yields], source[~yields]
-            for name in _OF_EVERY_METHOD:
+            status = other.status[theirs, source]
+            self.status[mine, target] = OK  # one object serves them all
+            self.status[mine, target[status != OK]] = status[status != OK]
+            for name in _OF_EVERY_METHOD[1:]:
                 getattr(self, name)[mine, target] = getattr(other, name)[theirs, source]
             for name in _OF_SOME_METHODS:
                 if (values := getattr(other, name)) is not None:

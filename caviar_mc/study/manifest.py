@@ -120,10 +120,22 @@ class Manifest:
         }
         return as_json(content | {key: value for key, value in optional.items() if value})
 
-    def stored(self, store: Store, cell: int) -> Batch:
-        """What `store` holds of a cell, with one row for each of the experiment's `steps`."""
-        count, k = self.experiment.config.replications, len(self.experiment.cells[cell].names)
-        return store.read(self.cell_keys[cell], count, self.step_keys[cell], k)
+    def stored(
+        self, store: Store, cell: int, wanted: range | None = None, steps: slice = slice(None)
+    ) -> Batch:
+        """What `store` holds of a cell: by default all replications, of all the `steps`."""
+        wanted = wanted or range(1, self.experiment.config.replications + 1)
+        k = len(self.experiment.cells[cell].names)
+        return store.read(self.cell_keys[cell], wanted, self.step_keys[cell][steps], k)
+
+    @property
+    def stretches(self) -> list[range]:
+        """All replications, in stretches of which every step fits in memory at once."""
+        count, size = (
+            self.experiment.config.replications,
+            limits.RESULTS_AT_ONCE // len(self.step_keys[0]),
+        )
+        return [range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)]
 
 
 def migrated(manifest: Mapping[str, Any]) -> dict[str, Any]:

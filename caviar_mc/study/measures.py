@@ -7,11 +7,13 @@ second pairs the replications, which share their random numbers across methods a
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from itertools import count
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
 from caviar_mc.inference.densities import hall_sheather
@@ -81,22 +83,32 @@ def can_reject(method: Method, cell: Cell, alpha: float) -> bool:
 
 
 class Measurer:
-    """Makes the figures of a stored study. Few cells are in memory at a time."""
+    """Makes the figures of a stored study. Few steps of few cells are in memory at a time."""
 
     def __init__(self, manifest: Manifest, store: Store) -> None:
         self._experiment, self._alphas = (
             manifest.experiment,
             np.array(manifest.experiment.config.alpha),
         )
-        self.stored = lru_cache(maxsize=2)(partial(manifest.stored, store))
+        self._at_once = max(limits.RESULTS_AT_ONCE // manifest.experiment.config.replications, 1)
+
+        @lru_cache(maxsize=2)
+        def steps_from(place: int, first: int) -> Batch:
+            return manifest.stored(store, place, steps=slice(first, first + self._at_once))
+
+        self._steps_from = steps_from
         cells = self._experiment.cells
         adjusts = not all(cell.shows(one) for cell in cells for one in cell.methods.values())
         self.null_sources = null_sources(self._experiment) if adjusts else {}
 
+    def step(self, place: int, index: int) -> tuple[Batch, int]:
+        """All replications of one of a cell's steps: a batch, and its row there."""
+        return self._steps_from(place, index - index % self._at_once), index % self._at_once
+
     def figures(self, place: int) -> Figures:
-        experiment, batch = self._experiment, self.stored(place)
-        cell = experiment.cells[place]
-        for m, (name, method) in enumerate(cell.methods.items()):
+        experiment = self._experiment
+        cell, steps = experiment.cells[place], (self.step(place, index) for index in count())
+        for (name, method), (batch, m) in zip(cell.methods.items(), steps, strict=False):
             blank, valid = _blank(place, name, batch, m)
             of_test = blank._replace(shows=_SHOWS[cell.shows(method)])
             yield from self._rates(of_test, cell, method, batch.p_value[m], valid)
@@ -104,25 +116,28 @@ class Measurer:
                 yield from self._size_adjusted(of_test, scores_of(method, batch, m), valid)
             if cell.truth is not None and method.gives_intervals:
                 yield from _of_intervals(blank, cell, method, batch, m, valid, self._alphas)
-        if cell.truth is not None and (fitted := self.fitted(batch)).any():
-            is_stored = (batch.status[: experiment.required_steps] != MISSING).any(axis=0)
-            counts = int(fitted.sum()), int((is_stored & ~fitted).sum())
-            for j, term in enumerate(cell.names):
-                blank = Row(place, "", term, None, "", np.nan, np.nan, *counts)
-                yield from _of_estimates(blank, batch.params[fitted, j], cell.truth[j], fitted)
-        for m, name in enumerate(experiment.accuracy, start=len(cell.methods)):
+        if cell.truth is not None:
+            yield from self._of_fits(place, cell.truth)
+        for name, (batch, m) in zip(experiment.accuracy, steps, strict=False):
             if cell.holdout:
                 yield from _of_accuracy(_blank(place, name, batch, m)[0], batch, m, cell.holdout)
-        first = len(cell.methods) + len(experiment.accuracy)
-        for m, (name, measure) in enumerate(experiment.measured, start=first):
+        for (name, measure), (batch, m) in zip(experiment.measured, steps, strict=False):
             blank, valid = _blank(place, name, batch, m)[0], np.isfinite(batch.statistic[m])
             if valid.any() or blank.n_failed:
                 yield _mean(blank, measure, batch.statistic[m, valid], valid)
 
-    def fitted(self, batch: Batch) -> Hits:
-        """Which replications have estimates."""
-        is_stored = (batch.status[: self._experiment.required_steps] != MISSING).any(axis=0)
-        return is_stored & np.isfinite(batch.loss) & self._experiment.fits_model
+    def _of_fits(self, place: int, truth: Array) -> Figures:
+        experiment = self._experiment
+        is_stored = np.zeros(experiment.config.replications, dtype=bool)
+        for index in range(experiment.required_steps):
+            batch, m = self.step(place, index)
+            if (is_stored := is_stored | (batch.status[m] != MISSING)).all():
+                break
+        if (fitted := is_stored & np.isfinite(batch.loss) & experiment.fits_model).any():
+            counts = int(fitted.sum()), int((is_stored & ~fitted).sum())
+            for j, term in enumerate(experiment.cells[place].names):
+                blank = Row(place, "", term, None, "", np.nan, np.nan, *counts)
+                yield from _of_estimates(blank, batch.params[fitted, j], truth[j], fitted)
 
     def _rates(
         self, blank: Row, cell: Cell, method: Method, p_values: Array, valid: Hits
@@ -143,8 +158,8 @@ class Measurer:
         critical = None
         if len(sources) == 1 and scores.size:
             (source,) = sources
-            cell, null = self._experiment.cells[source.cell], self.stored(source.cell)
-            m = list(cell.methods).index(source.method)
+            cell = self._experiment.cells[source.cell]
+            null, m = self.step(source.cell, list(cell.methods).index(source.method))
             of_null, null_valid = (
                 scores_of(cell.methods[source.method], null, m),
                 null.status[m] == OK,

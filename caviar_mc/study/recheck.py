@@ -56,7 +56,7 @@ def _recomputed(
     They are spread over the replications, which may be of several runs, and include a failure.
     """
     experiment = manifest.experiment
-    cell, stored = experiment.cells[place], manifest.stored(store, place)
+    cell, stored = experiment.cells[place], manifest.stored(store, place, manifest.stretches[0])
     steps, count = experiment.steps(cell), -(-_REPLICATIONS // len(experiment.cells))
     shares = (np.arange(count) + place / max(len(experiment.cells) - 1, 1)) / count
     rows_of: dict[int, list[int]] = defaultdict(list)  # by the replication's place
@@ -70,7 +70,7 @@ def _recomputed(
     for i, rows in sorted(rows_of.items()):
         methods = {manifest.step_keys[place][m]: steps[m] for m in rows}
         part = Part(manifest.cell_keys[place], cell, methods)
-        ((_, batch),) = perform(Task(((part,),), stored.replications[i : i + 1])).batches
+        ((_, batch),) = perform(Task(((part,),), [stored.replications.item(i)])).batches
         for m in rows:
             method, row = steps[m], list(methods).index(manifest.step_keys[place][m])
             old, new = _result(method, stored, m, i), _result(method, batch, row, 0)

@@ -75,7 +75,7 @@ def replay(
     `experiment`, of which `cell` is a cell, is the manifest's with any plug-ins loaded.
     """
     place = [one.place for one in experiment.cells].index(cell.place)
-    stored = manifest.stored(store, place)
+    stored = manifest.stored(store, place, range(index, index + 1))
     versions_of = partial(store.versions_of, manifest.cell_keys[place], replication=index)
     with single_threaded(), np.errstate(all="ignore"):
         return list(_narrate(experiment, cell, index, stored, versions_of))
@@ -89,7 +89,7 @@ def _narrate(
     versions_of: Callable[[str], Versions],
 ) -> Iterator[str]:
     def verdict(m: int, new: Result) -> str:
-        old = Result.of(stored, m, index - 1)
+        old = Result.of(stored, m, 0)
         if old.status == MISSING:
             return "not stored"
         if (difference := new.against(old)) is None:

@@ -4,20 +4,19 @@ import copy
 import math
 import shlex
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
 from caviar_mc.errors import CaviarError, NumericalError
 from caviar_mc.inference.case import Case
 from caviar_mc.inference.method import Method, Outcome
 from caviar_mc.runtime import watch
-from caviar_mc.runtime.incidents import recording
+from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.study.batch import OK, Batch, status_of
 from caviar_mc.study.cell import Cell
@@ -38,7 +37,7 @@ class Task:
     """Work for one worker. All its cells share each path, and those of a group also their case."""
 
     groups: tuple[tuple[Part, ...], ...]
-    replications: NDArray[np.int64]
+    replications: Sequence[int]
     numerics: int = NUMERICS_VERSION  # of the process that made it
 
     @property
@@ -81,10 +80,10 @@ def perform(task: Task) -> Done:
     ]
     batches = [(part.key, batch) for group in groups for part, batch in group]
     with single_threaded(), np.errstate(all="ignore"):
-        for i, replication in enumerate(task.replications.tolist()):
+        for i, replication in enumerate(task.replications):
             first = task.groups[0][0].cell
             try:
-                with watch.step(partial(_whereabouts, first, replication)), recording() as of_path:
+                with watch.step(partial(_whereabouts, first, replication)), Recording() as of_path:
                     path = first.path(replication)
             except NumericalError as error:
                 for _, batch in batches:
@@ -143,7 +142,7 @@ def _record_all(
     replication = batch.replications.item(i)
     for m, method in enumerate(methods):
         outcome: Outcome | NumericalError
-        with recording() as incidents:
+        with Recording() as incidents:
             try:
                 outcome = outcome_of(method, cell, case, replication)
             except NumericalError as error:

@@ -3,9 +3,9 @@
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Generator, Hashable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress, islice
 from typing import Self
 
@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caviar_mc.errors import InputError, option
-from caviar_mc.models.estimators import Multistart
-from caviar_mc.runtime.workers import progress
+from caviar_mc.runtime.workers import Workers, progress
 from caviar_mc.study.batch import MISSING, Batch, machine_failures
+from caviar_mc.study.cost import Costs, total_seconds
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.manifest import Manifest
-from caviar_mc.study.replication import Done, Part, Task, perform
+from caviar_mc.study.replication import Done, Part, Task
 from caviar_mc.study.store import Piece, Store, Versions, running
 
 _SECONDS_PER_TASK = 0.15
@@ -58,7 +58,7 @@ class Shard:
 
 
 def missing_work(
-    manifest: Manifest, store: Store, shard: Shard, *, retry: bool = True
+    manifest: Manifest, store: Store, shard: Shard, here: Workers, *, retry: bool = True
 ) -> list[Task]:
     """For each cell and each set of methods, the shard's replications that lack just those.
 
@@ -66,26 +66,55 @@ def missing_work(
     a failure of the machine counts as lacking.
     """
     experiment = manifest.experiment
-    work: dict[Hashable, tuple[dict[Hashable, list[Part]], NDArray[np.int64]]] = {}
+    work: dict[tuple[Hashable, Sequence[int]], dict[Hashable, list[Part]]] = {}
     planned: dict[str, set[str]] = defaultdict(set)  # cells under different names can be the same
-    for place, (cell, key) in enumerate(zip(experiment.cells, manifest.cell_keys, strict=True)):
-        stored, step_keys = manifest.stored(store, place), manifest.step_keys[place]
-        is_new = ~np.isin(step_keys, list(planned[key]))[:, None]
+    for place, key in enumerate(here.each(manifest.cell_keys, "Reading", "cells")):
+        cell, step_keys = experiment.cells[place], manifest.step_keys[place]
+        is_new = np.array([[one not in planned[key]] for one in step_keys])
         planned[key].update(step_keys)
-        missing = (stored.status == MISSING) & is_new
-        failed = machine_failures(stored.status) & is_new & retry
-        is_due = missing[: experiment.required_steps].any(axis=0) | failed.any(axis=0)
-        is_due &= stored.replications % shard.count == shard.index % shard.count
-        patterns, which = np.unique((missing | failed)[:, is_due], axis=1, return_inverse=True)
-        for i, lacking in enumerate(patterns.T):
-            steps = zip(step_keys, experiment.steps(cell), strict=True)
-            replications = stored.replications[is_due][which.ravel() == i]
-            groups, _ = work.setdefault((cell.path_key, replications.tobytes()), ({}, replications))
-            groups.setdefault(cell.case_key, []).append(
-                Part(key, cell, dict(compress(steps, lacking)))
-            )
+        for stretch in manifest.stretches:
+            stored = manifest.stored(store, place, stretch)
+            missing = (stored.status == MISSING) & is_new
+            failed = machine_failures(stored.status) & is_new & retry
+            is_due = missing[: experiment.required_steps].any(axis=0) | failed.any(axis=0)
+            is_due &= stored.replications % shard.count == shard.index % shard.count
+            for lacking, numbers in _by_pattern(
+                (missing | failed)[:, is_due], stored.replications[is_due]
+            ):
+                methods = dict(
+                    compress(zip(step_keys, experiment.steps(cell), strict=True), lacking)
+                )
+                groups = work.setdefault((cell.path_key, numbers), {})
+                groups.setdefault(cell.case_key, []).append(Part(key, cell, methods))
     store.set_aside_damaged()
-    return [Task(tuple(map(tuple, groups.values())), numbers) for groups, numbers in work.values()]
+    return [
+        Task(tuple(map(tuple, groups.values())), numbers) for (_, numbers), groups in work.items()
+    ]
+
+
+def all_work(experiment: Experiment) -> list[Task]:
+    """What `missing_work` would find in an empty store."""
+    groups: dict[Hashable, list[Part]] = defaultdict(list)
+    for cell in experiment.cells:
+        steps = {cell.method_key(method): method for method in experiment.steps(cell)}
+        groups[cell.path_key, cell.case_key].append(Part(cell.key(), cell, steps))
+    return [
+        Task((tuple(parts),), range(1, experiment.config.replications + 1))
+        for parts in groups.values()
+    ]
+
+
+def _by_pattern(
+    lacking: NDArray[np.bool_], numbers: NDArray[np.int64]
+) -> Iterator[tuple[list[bool], Sequence[int]]]:
+    """Each distinct column, with its replications: a range if evenly spaced, as most are."""
+    while numbers.size:
+        is_like = (lacking == lacking[:, :1]).all(axis=0)
+        own = numbers[is_like]
+        evenly = range(own[0], own[-1] + 1, own[1] - own[0] if own.size > 1 else 1)
+        is_even = (np.diff(own) == evenly.step).all()
+        yield lacking[:, 0].tolist(), evenly if is_even else tuple(own.tolist())
+        lacking, numbers = lacking[:, ~is_like], numbers[~is_like]
 
 
 def reuse(main: Store, manifest: Manifest, store: Store) -> None:
@@ -94,7 +123,9 @@ def reuse(main: Store, manifest: Manifest, store: Store) -> None:
         store.adopt(main, key, manifest.experiment.config.replications, steps)
 
 
-def compute(work: list[Task], store: Store, executor: Executor, label: str | None) -> None:
+def compute(
+    work: list[Task], store: Store, executor: Executor, label: str | None, costs: Costs
+) -> None:
     """Do the `work`, with a progress bar if it has a `label`. What is finished is always saved."""
     speed = 0.0  # observations a second on one worker; results do not depend on the tasks' sizes
 
@@ -116,51 +147,25 @@ def compute(work: list[Task], store: Store, executor: Executor, label: str | Non
     def save() -> None:
         for group, pieces in list(unsaved.items()):
             batch = Batch.joined([piece.batch for piece in pieces])
+            store.describe(group[0], cells[group[0]])
             store.write(group[0], Piece(batch, pieces[0].versions))
             del unsaved[group]
 
-    for whole in work:
-        for part in whole.parts:
-            store.describe(part.cell)
-    total, saved_at = sum(whole.size for whole in work), time.monotonic()
-    bar = progress(label, total, "reps")
+    cells = {part.key: part.cell for whole in work for part in whole.parts}
+    total, finished, saved_at = sum(whole.size for whole in work), 0, time.monotonic()
+    bar = progress(label, total_seconds(work, costs) * (1 + 1e-9), None)  # above any rounded sum
     try:
         with bar, closing(executor(tasks())) as results:
             for result in results:
                 done, versions = result.done, result.versions
                 for key, batch in done.batches:
                     unsaved[key, *batch.methods, *versions.values()].append(Piece(batch, versions))
-                    bar.update(batch.loss.size)
+                    finished += batch.loss.size
+                    bar.set_postfix_str(f"{finished:,}/{total:,} reps", refresh=False)
+                    bar.update(batch.loss.size * costs[key, *batch.methods])
                 speed = done.observations / max(done.seconds, 1e-6)
                 if time.monotonic() + done.seconds > saved_at + _SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.monotonic()
     finally:
         save()
-
-
-_SLOW_SECONDS = 1.0
-
-
-def expected_seconds(experiment: Experiment) -> float:
-    """The time on one core, from a few replications of a few cells."""
-    rates = []
-    for cell in experiment.cells[:: -(-len(experiment.cells) // 4)]:
-        factor, trial, model = 1.0, cell, cell.model
-        if model and isinstance(estimator := model.estimator, Multistart) and not estimator.screen:
-            factor = (estimator.starts + estimator.keep * estimator.rounds) / 20
-            quick = estimator.model_copy(update={"starts": 20, "rounds": 0})
-            trial = replace(cell, model=replace(model, estimator=quick))
-        part = Part(
-            trial.key(), trial, {trial.method_key(one): one for one in experiment.steps(cell)}
-        )
-        seconds: list[float] = []
-        # The first replication is not counted, because it loads or compiles the kernels.
-        while sum(seconds[1:]) < 0.2 and len(seconds) < 20:
-            task = Task(((part,),), np.array([len(seconds) + 1]))
-            seconds.append(perform(task).seconds)
-        rates.append(factor * np.mean(seconds[1:]) / (cell.T + cell.holdout))
-        if sum(seconds[1:]) > _SLOW_SECONDS:  # more cells would keep the user waiting
-            break
-    days = sum(cell.T + cell.holdout for cell in experiment.cells)
-    return float(np.mean(rates)) * days * experiment.config.replications

@@ -117,10 +117,13 @@ class Store:
         self.folder, self._warn = results / STORE, warn
         self._damaged: set[Path] = set()
         self._versions_read: list[Versions] = []
+        # Of each file that has been read: its replications, and while there is room its content.
+        self._seen: dict[tuple[Path, int], tuple[range, Piece | None]] = {}
+        self._room = limits.RESULTS_AT_ONCE
 
-    def describe(self, cell: Cell) -> None:
+    def describe(self, key: str, cell: Cell) -> None:
         """Leave beside a cell's pieces what they are, for whoever finds them later."""
-        path = self.folder / cell.key() / "design.json"
+        path = self.folder / key / "design.json"
         if not path.exists():
             files.write(path, json.dumps(cell.identity()) + "\n", follow=False)
 
@@ -139,13 +142,13 @@ class Store:
         content = buffer.getvalue()
         files.write(self.folder / key / _name(content), content, follow=False)
 
-    def read(self, key: str, replications: int, methods: Sequence[str], k: int) -> Batch:
-        """Replications 1 to `replications` of a cell, with MISSING where nothing is stored."""
-        wanted = range(1, replications + 1)
-        whole = Batch.empty(wanted, methods, k)
+    def read(self, key: str, wanted: range, methods: Sequence[str], k: int) -> Batch:
+        """Those replications of a cell, with MISSING where nothing is stored."""
+        whole = Batch.empty(np.arange(wanted.start, wanted.stop), methods, k)
         for path in self._paths(key):
             with self._passing_over_damage(path):
-                piece = self._read_piece(path, key)
+                if (piece := self._piece_within(wanted, path, key)) is None:
+                    continue
                 whole.absorb(piece.batch)
                 if piece.versions not in self._versions_read and piece.holds(methods, wanted):
                     self._versions_read.append(piece.versions)
@@ -210,6 +213,20 @@ class Store:
             if path not in self._damaged:
                 self._damaged.add(path)
                 self._warn(f"{path} is damaged; its replications count as not yet computed")
+
+    def _piece_within(self, wanted: range, path: Path, key: str) -> Piece | None:
+        """None if it is known to hold none of those replications."""
+        version = path, path.stat().st_mtime_ns
+        span, piece = self._seen.get(version, (wanted, None))
+        if span.start >= wanted.stop or span.stop <= wanted.start:
+            return None
+        if piece is None:
+            piece = self._read_piece(path, key)
+            numbers, size = piece.batch.replications, piece.batch.status.size
+            span = range(numbers.min(), numbers.max() + 1)
+            self._room -= size
+            self._seen[version] = span, piece if self._room >= 0 else None
+        return piece
 
     def _read_piece(self, path: Path, key: str) -> Piece:
         """A piece may lack the optional arrays of a Batch, and may hold some of a later release."""

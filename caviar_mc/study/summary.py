@@ -11,10 +11,11 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
 from caviar_mc.inference.accuracy import FIT_COUNTS
-from caviar_mc.processes.tails import Hits
+from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.batch import MISSING, OK, Batch
 from caviar_mc.study.checks import Finding, check
 from caviar_mc.study.experiment import Experiment
@@ -139,54 +140,55 @@ class Summary:
         ]
 
 
-def summarise(manifest: Manifest, store: Store) -> Summary:
+def summarise(manifest: Manifest, store: Store, here: Workers = Workers()) -> Summary:  # noqa: B008  (it is frozen)
     measurer = Measurer(manifest, store)
     summary = Summary(manifest, [], [], {}, measurer)
-    for place, cell in enumerate(manifest.experiment.cells):
+    for place, cell in enumerate(here.each(manifest.experiment.cells, "Summary", "cells")):
         summary.rows.extend(row for row, _ in measurer.figures(place))
-        batch = measurer.stored(place)
-        for m, (name, method) in enumerate(cell.methods.items()):
+        for index, (name, method) in enumerate(cell.methods.items()):
+            batch, m = measurer.step(place, index)
             p_values = np.sort(batch.p_value[m, batch.status[m] == OK])
             below = np.searchsorted(
                 p_values, NOMINAL_LEVELS, "right" if method.includes_alpha else "left"
             )
             summary.curves[place, name] = below / (p_values.size or np.nan)
-        summary.tallies.append(_tally(manifest.experiment, batch, measurer.fitted(batch)))
+        batches = (manifest.stored(store, place, stretch) for stretch in manifest.stretches)
+        summary.tallies.append(_tally(manifest.experiment, batches))
     return summary
 
 
-def _tally(experiment: Experiment, batch: Batch, fitted: Hits) -> Tally:
-    lacking = (batch.status[: experiment.required_steps] == MISSING).any(axis=0)
-    missing, draws = batch.replications[lacking].tolist(), batch.failed_draws
+def _tally(experiment: Experiment, batches: Iterable[Batch]) -> Tally:
+    """Of a cell's replications, which come in stretches."""
+    methods, forecasters = len(experiment.methods), experiment.config.forecasters
+    missing, on_bound, draws = [], 0, np.zeros(methods)
+    causes = {name: Counter[tuple[bytes, ...]]() for name in experiment.step_names}
+    warnings, refits = Counter[tuple[bytes, ...]](), dict[str, Array]()
+    for batch in batches:
+        is_missing = batch.status == MISSING
+        required = is_missing[: experiment.required_steps]
+        missing.append(batch.replications[required.any(axis=0)])
+        on_bound += int(batch.on_bound[~required.all(axis=0) & np.isfinite(batch.loss)].sum())
+        has_failed = ~is_missing & (batch.status != OK)
+        for m, counter in enumerate(causes.values()):
+            counter.update(zip(batch.status[m, has_failed[m]].tolist()))
+        if batch.failed_draws is not None:
+            draws += np.nansum(batch.failed_draws[:methods], axis=1)
+        for m, name in enumerate(experiment.accuracy, start=methods):
+            if batch.counts is not None and name in forecasters:
+                sums = np.nansum(batch.counts[m, :, : len(FIT_COUNTS)], axis=0)
+                refits[name] = refits.get(name, 0) + sums
+        # Of all methods together, since a forecaster warns only under the first that asks for it.
+        for texts in [] if batch.warnings is None else batch.warnings.T.tolist():
+            warnings[tuple(filter(None, b"\n".join(texts).split(b"\n")))] += 1
     return Tally(
-        missing=len(missing),
-        missing_numbers=_in_words(missing),
-        fits_on_bound=int(batch.on_bound[fitted].sum()),
-        failures={subject: _failures(batch, m) for m, subject in enumerate(experiment.step_names)},
-        warnings=_warnings(batch),
-        failed_draws={
-            name: 0 if draws is None else int(np.nansum(draws[m]))
-            for m, name in enumerate(experiment.methods)
-        },
-        refits={
-            name: np.nansum(batch.counts[m, :, : len(FIT_COUNTS)], axis=0)
-            for m, name in enumerate(experiment.accuracy, start=len(experiment.methods))
-            if batch.counts is not None and name in experiment.config.forecasters
-        },
+        missing=sum(map(len, missing)),
+        missing_numbers=_in_words(np.concatenate(missing)),
+        fits_on_bound=on_bound if experiment.fits_model else 0,
+        failures={name: _counted(counter) for name, counter in causes.items()},
+        warnings=_counted(warnings),
+        failed_draws=dict(zip(experiment.methods, map(int, draws), strict=True)),
+        refits=refits,
     )
-
-
-def _failures(batch: Batch, row: int) -> dict[str, int]:
-    causes = Counter(batch.status[row].tolist())
-    return _counted({(cause,): n for cause, n in causes.items() if cause not in (OK, MISSING)})
-
-
-def _warnings(batch: Batch) -> dict[str, int]:
-    """Of all methods together, since a forecaster warns only under the first that asks for it."""
-    if batch.warnings is None:
-        return {}
-    lines = (b"\n".join(of_methods).split(b"\n") for of_methods in batch.warnings.T.tolist())
-    return _counted(Counter(tuple(filter(None, one)) for one in lines))
 
 
 def _counted(replications: Mapping[tuple[bytes, ...], int]) -> dict[str, int]:
@@ -208,9 +210,9 @@ def _counted(replications: Mapping[tuple[bytes, ...], int]) -> dict[str, int]:
     return dict(sorted(counts.items()))
 
 
-def _in_words(numbers: list[int]) -> str:
+def _in_words(numbers: NDArray[np.int64]) -> str:
     """`5 to 9`, or `2, 5, 8, ..., 29 (shard 2/3)`, or the first few."""
-    steps = set(np.diff(numbers).tolist())
+    steps = set(np.unique(np.diff(numbers)).tolist())
     if steps == {1}:
         return f"{numbers[0]} to {numbers[-1]}"
     words = ", ".join(

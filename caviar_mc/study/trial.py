@@ -19,7 +19,7 @@ from caviar_mc.inference.method import Method
 from caviar_mc.processes.tails import excess, tail_probability
 from caviar_mc.processes.users import PluginProcess
 from caviar_mc.runtime import watch
-from caviar_mc.runtime.incidents import recording
+from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.user_function import Doubt, on_copies
 from caviar_mc.study.cell import Cell
@@ -55,7 +55,7 @@ def try_plugins(experiment: Experiment) -> None:
             cells.setdefault((cell.tau, cell.T, cell.holdout), cell)
     # A step that uses fewer functions comes first, so that the blame falls on no other.
     repeated = sorted(steps.values(), key=lambda step: len(step[0].calls_of(step[1])))
-    with single_threaded(), np.errstate(all="ignore"), recording():  # the run will count warnings
+    with single_threaded(), np.errstate(all="ignore"), Recording():  # the run will count warnings
         with on_copies():
             untouched = [_numbers(*step) for step in repeated]
         for trial, cells in trials.values():

@@ -1,0 +1,277 @@
+"""What a study will cost in time, memory and disk, said before it is spent.
+
+Time is first guessed from a cell's settings alone. Where it matters, a shortened replication of
+each kind of cell is timed, and the rest are scaled from the most similar one by their guesses.
+"""
+
+import math
+import os
+import shutil
+import time
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import count, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from caviar_mc import limits
+from caviar_mc.errors import InputError, NumericalError, option
+from caviar_mc.inference.bootstrap import enough_larger
+from caviar_mc.inference.case import FITTED, Case
+from caviar_mc.inference.method import Method
+from caviar_mc.models.caviar import Caviar
+from caviar_mc.models.estimators import Multistart
+from caviar_mc.models.model import Schedule
+from caviar_mc.runtime.incidents import Recording
+from caviar_mc.runtime.threads import single_threaded
+from caviar_mc.runtime.user_function import on_copies
+from caviar_mc.study.cell import Cell
+from caviar_mc.study.experiment import Experiment
+from caviar_mc.study.replication import Part, Task, outcome_of
+
+Costs = dict[tuple[str, ...], float]  # a replication's seconds, by a part's key and its methods'
+Group = tuple[Part, ...]  # cells that share their fits and forecasts
+
+# The guesses, in seconds: of any step, and for each day of a path and of a fit. A user's function
+# is taken to be so many times as slow.
+_STEP, _PATH_DAY, _FIT_DAY, _USERS = 5e-5, 2e-7, 1e-6, 20
+_SECONDS_PER_KIND = 0.05  # of timing, over as many replications as that takes
+_FEW_DRAWS, _MORE_DRAWS, _FEW_FITS, _FEW_STARTS = 2, 6, 4, 10  # of a shortened replication
+
+
+def total_seconds(work: Sequence[Task], costs: Costs) -> float:
+    """On one core."""
+    parts = ((part, len(task.replications)) for task in work for part in task.parts)
+    return sum(size * costs[part.key, *part.methods] for part, size in parts)
+
+
+def in_words(seconds: float) -> str:
+    units = (86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "seconds")
+    size, unit = next((one for one in units if seconds >= 2 * one[0]), units[-1])
+    return f"about {seconds / size:,.0f} {unit}"
+
+
+def guessed(work: Sequence[Task]) -> Costs:
+    """From the settings alone, and so at once."""
+    return _costs(work, _guess)
+
+
+def timed(work: Sequence[Task], patience: float) -> Costs:
+    """Spends about `patience` seconds, on the dearest kinds of cell first."""
+    kinds: dict[Hashable, dict[Hashable, list[tuple[float, Group]]]] = defaultdict(dict)
+    for task in work:
+        for group in task.groups:
+            family, kind = _kind(group)
+            kinds[family].setdefault(kind, []).append(
+                (_guess(group) * len(task.replications), group)
+            )
+
+    def weight(members: list[tuple[float, Group]]) -> float:
+        return sum(seconds for seconds, _ in members)
+
+    # The dearest of every family comes before the second of any.
+    families = [sorted(family.values(), key=weight, reverse=True) for family in kinds.values()]
+    families.sort(key=lambda family: sum(map(weight, family)), reverse=True)
+    ratios: dict[Hashable, dict[Hashable, tuple[float, float]]] = defaultdict(dict)
+    deadline = time.monotonic() + patience
+    with single_threaded(), np.errstate(all="ignore"), on_copies(), Recording():
+        for members in filter(None, (one for turn in zip_longest(*families) for one in turn)):
+            group = members[len(members) // 2][1]
+            family, kind = _kind(group)
+            ratios[family][kind] = _guess(group), _timing(group) / _guess(group)
+            if time.monotonic() > deadline:
+                break
+    every = [pair for family in ratios.values() for pair in family.values()]
+
+    def scaled(group: Group) -> float:
+        (family, kind), guess = _kind(group), _guess(group)
+        near = (
+            [ratios[family][kind]] if kind in ratios[family] else ratios[family].values() or every
+        )
+        return guess * min(near, key=lambda pair: abs(math.log(pair[0] / guess)))[1]
+
+    return _costs(work, scaled)
+
+
+def _costs(work: Sequence[Task], seconds: Callable[[Group], float]) -> Costs:
+    shares = ((group, seconds(group) / len(group)) for task in work for group in task.groups)
+    return {(part.key, *part.methods): share for group, share in shares for part in group}
+
+
+def _kind(group: Group) -> tuple[Hashable, Hashable]:
+    """What decides the cost: first the methods and models, then the sizes and the DGP's form."""
+    cell = group[0].cell
+    models = tuple(
+        type(one.model) if not one.model.is_fitted else one.model for one in cell.schedules.values()
+    )
+    family = models, tuple(method for part in group for method in part.methods.values())
+    schedules = tuple((one.window, one.refit) for one in cell.schedules.values())
+    return family, (schedules, cell.holdout, cell.tau, cell.dgp.describe(), cell.steps_before)
+
+
+def _steps(group: Group) -> Iterator[tuple[Cell, Method]]:
+    return ((part.cell, method) for part in group for method in part.methods.values())
+
+
+def _fitted(method: Method) -> list[str]:
+    """The names of the models that it needs."""
+    return list(dict.fromkeys([*method.forecasters, *[FITTED] * method.needs_fit]))
+
+
+def _fits(schedule: Schedule, holdout: int) -> int:
+    return -(-holdout // schedule.refit) if schedule.refit and schedule.model.is_fitted else 1
+
+
+def _searches(schedule: Schedule) -> int:
+    """In one fit."""
+    estimator = schedule.model.estimator if isinstance(schedule.model, Caviar) else None
+    if not isinstance(estimator, Multistart) or estimator.screen:
+        return 1
+    return estimator.starts + min(estimator.keep, estimator.starts) * estimator.rounds
+
+
+def _draws(cell: Cell, method: Method) -> float:
+    """Those that a replication can expect to make.
+
+    A test stops at h larger statistics: under a true null after h (1 + log(B/h)) of its B draws.
+    Under a false one it is taken to reject, and so to make them all, half of the time.
+    """
+    if not method.bootstrap or method.intervals:
+        return method.bootstrap or 0
+    larger = min(method.stop_after or enough_larger(method.bootstrap), method.bootstrap)
+    if_true = larger * (1 + math.log(method.bootstrap / larger))
+    share = {True: 0.0, None: 0.2, False: 0.5}[cell.shows(method)]
+    return if_true + share * (method.bootstrap - if_true)
+
+
+def _guess(group: Group) -> float:
+    first = group[0].cell
+    path = _STEP + _PATH_DAY * (first.T + first.holdout) * (_USERS if first.process_calls else 1)
+
+    def of_model(name: str) -> float:
+        if (schedule := first.schedules.get(name)) is None or not schedule.model.is_fitted:
+            return path
+        fits = _fits(schedule, first.holdout) * _searches(schedule)
+        return fits * (_STEP + _FIT_DAY * schedule.window) * (_USERS if schedule.model.calls else 1)
+
+    seconds = path + sum(map(of_model, {name for _, one in _steps(group) for name in _fitted(one)}))
+    for cell, method in _steps(group):
+        once = path * (_USERS if method.calls else 1)
+        seconds += once + _draws(cell, method) * (once + sum(map(of_model, _fitted(method))))
+    return seconds
+
+
+def _timing(group: Group) -> float:
+    """The mean of some replications. The first may load kernels, and counts only if it is slow."""
+    began, estimates = time.monotonic(), [_shortened(group, 1)]
+    if time.monotonic() - began > 40 * _SECONDS_PER_KIND:
+        return estimates[0]
+    began = time.monotonic()
+    for replication in count(2):
+        estimates.append(_shortened(group, replication))
+        if time.monotonic() - began > _SECONDS_PER_KIND:
+            break
+    return float(np.mean(estimates[1:]))
+
+
+def _shortened(group: Group, replication: int) -> float:
+    """The seconds of a replication, from one with few refits, starts and draws."""
+    first, began = group[0].cell, time.perf_counter()
+    try:
+        case = first.case(replication)
+    except NumericalError:
+        return time.perf_counter() - began
+    seconds = time.perf_counter() - began
+    short = {name: _shorter(one, first.holdout) for name, one in case.schedules.items()}
+    factors = {
+        name: _fits(one, first.holdout)
+        * _searches(one)
+        / (_fits(short[name], first.holdout) * _searches(short[name]))
+        for name, one in case.schedules.items()
+    }
+    case = replace(case, schedules=short)
+    for name in dict.fromkeys(name for _, one in _steps(group) for name in _fitted(one)):
+        if name in short and not (name == FITTED and case.model.fits_on_demand):
+            make = case.fit if name == FITTED else partial(case.forecasts, name)
+            seconds += factors[name] * _seconds(make)
+
+    def with_draws(cell: Cell, method: Method, case: Case, draws: int) -> float:
+        if method.bootstrap:
+            method = method.having(bootstrap=draws, stop_after=draws)
+        return _seconds(partial(outcome_of, method, cell, case, replication))
+
+    seconds += sum(with_draws(*step, case, _FEW_DRAWS) for step in _steps(group))
+    for cell, method in (step for step in _steps(group) if step[1].bootstrap):
+        # The first few draws are kept, with their fits, and so cost little the second time.
+        each = with_draws(cell, method, case, _MORE_DRAWS) / (_MORE_DRAWS - _FEW_DRAWS)
+        factor = max(factors.get(name, 1.0) for name in _fitted(method))
+        seconds += each * factor * _draws(cell, method)
+    return seconds
+
+
+def _shorter(schedule: Schedule, holdout: int) -> Schedule:
+    if isinstance(model := schedule.model, Caviar) and _searches(schedule) > _FEW_STARTS:
+        few = model.estimator.model_copy(update={"starts": _FEW_STARTS, "rounds": 0})
+        schedule = replace(schedule, model=replace(model, estimator=few))
+    return replace(schedule, refit=schedule.refit and max(schedule.refit, -(-holdout // _FEW_FITS)))
+
+
+def _seconds(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    with suppress(NumericalError):
+        action()
+    return time.perf_counter() - began
+
+
+# A summary holds all replications of one method and of its null's, with their working arrays.
+_BYTES_PER_REPLICATION, _BYTES_PER_COEFFICIENT = 300, 60
+# Less than any row of replications.csv takes, and than any number in it.
+_BYTES_PER_ROW, _BYTES_PER_NUMBER = 30, 16
+
+
+def check_room(experiment: Experiment, folder: Path) -> None:
+    """Refuse a study whose summary cannot fit in memory, or whose files cannot on the disk."""
+    count, k = experiment.config.replications, len(experiment.names)
+    fewer = f"take fewer {option('replications')}"
+    if count * len(experiment.step_names) > limits.RESULTS_AT_ONCE:
+        needed, free = count * (_BYTES_PER_REPLICATION + _BYTES_PER_COEFFICIENT * k), _free_memory()
+        if needed > free:
+            raise InputError(
+                f"a summary of {count:,} replications takes about {_size(needed)} of memory, and "
+                f"this process may have {_size(free)} more; {fewer}"
+            )
+    fits = (len(cell.names) + 1 if experiment.fits_model else 0 for cell in experiment.cells)
+    needed = (
+        count * len(experiment.methods) * sum(_BYTES_PER_ROW + _BYTES_PER_NUMBER * n for n in fits)
+    )
+    free = shutil.disk_usage(next(filter(Path.exists, (folder, *folder.absolute().parents)))).free
+    if needed > free:
+        raise InputError(
+            f"replications.csv alone will take more than {_size(needed)}, and the disk of {folder} "
+            f"has {_size(free)} free; {fewer}, or choose another {option('out')}"
+        )
+
+
+def _free_memory() -> float:
+    """Within the machine's memory, a container's, and any cap on this process."""
+    room = [math.inf]
+    with suppress(OSError, ValueError):
+        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
+    with suppress(AttributeError, ImportError, OSError, ValueError):  # not every system can say
+        import resource
+
+        page = os.sysconf("SC_PAGE_SIZE")
+        room.append(page * os.sysconf("SC_PHYS_PAGES"))
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            room.append(
+                cap - page * int(Path("/proc/self/statm").read_text(encoding="ascii").split()[0])
+            )
+    return max(min(room), 0)
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.0f} MB"
