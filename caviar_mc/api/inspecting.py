@@ -38,7 +38,7 @@ def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
         f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
     )
     here, folder = Workers(worker_count(None), show_progress=True), default_folder(experiment)
-    examine(experiment, here, folder)
+    examine(experiment, here, Store(folder, warn))
     for finding in check(experiment):
         mark = "WARNING: " if finding.is_warning else ""
         yield f"{finding.topic + ':':14}{mark}{finding.text}"

@@ -150,10 +150,10 @@ def execute(
     check_usable(folder)
     check_room(experiment, folder)
     expect_kernels(experiment.models, experiment.methods.values(), workers)
-    here = Workers(workers, show_progress=not quiet)
+    here, store = Workers(workers, show_progress=not quiet), Store(folder, warn)
     with interruptible():
-        examine(experiment, here, folder)
-    manifest, store = Manifest.of(experiment), Store(folder, warn)
+        examine(experiment, here, store)
+    manifest = Manifest.of(experiment)
     watch = watching(_replay_command(experiment, folder)) if experiment.plugins else nullcontext()
     with interruptible(), watch:
         try_plugins(experiment)
@@ -166,7 +166,7 @@ def execute(
         with _executor(workers, scheduler, sum(task.size for task in work)) as executor:
             with locked(folder):
                 claim(folder, manifest.crediting(store))
-                remember(experiment, folder)
+                remember(experiment, store)
             try:
                 if work:
                     compute(work, store, executor, None if quiet else experiment.name, costs)
@@ -240,7 +240,7 @@ def rebuild(folder: Path) -> RunResult:
     manifest, store = Manifest.read(folder), Store(folder, warn)
     here = Workers(worker_count(None), show_progress=True)
     check_room(manifest.experiment, folder)
-    examine(manifest.experiment, here, folder)
+    examine(manifest.experiment, here, store)
     summary = _summary(manifest, store, here)
     if summary.is_empty:
         raise InputError(f"{folder} holds no stored replications; run its config to compute them")

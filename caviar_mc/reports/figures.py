@@ -1,7 +1,6 @@
 """The plots of a study: those that its config asks for, and those that every study gets."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,24 +8,12 @@ from caviar_mc.reports.arrangement import Arrangement, capitalised
 from caviar_mc.reports.canvas import canvas, render, style
 from caviar_mc.reports.drawing import Drawing, legend
 from caviar_mc.reports.layouts import size_adjusted_powers
+from caviar_mc.reports.plots import Plot
 from caviar_mc.study.config import FigureView, TableView
 from caviar_mc.study.grid import SIZES
 from caviar_mc.study.summary import Summary
 
 _PRINT_DPI = 200
-
-
-@dataclass(frozen=True)
-class Plot:
-    name: str
-    title: str
-    notes: Sequence[str]  # the first says what is drawn
-    files: Mapping[str, bytes]  # by their suffix
-    is_asked: bool = False  # by the config's `figures`
-
-    @property
-    def png(self) -> bytes:
-        return self.files["png"]
 
 
 def plots(summary: Summary) -> Iterator[Plot]:

@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
@@ -13,6 +13,7 @@ from caviar_mc.errors import InputError, option
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import asked_tables, estimates_tables, usual_tables
+from caviar_mc.reports.plots import Plot, kept_or_drawn
 from caviar_mc.reports.tables import as_markdown
 from caviar_mc.reports.tabulation import tabulate
 from caviar_mc.runtime import files
@@ -118,11 +119,16 @@ def write_outputs(folder: Path, summary: Summary, store: Store, here: Workers) -
     for name, rows in tables.items():
         with files.replacing(folder / name, follow=False) as file:
             datafiles.write_csv(file, rows)
-    _write_views(folder, summary)
+    _write_views(folder, summary, kept_or_drawn(summary, store, partial(_plots, summary)))
 
 
-def _write_views(folder: Path, summary: Summary) -> None:
+def _plots(summary: Summary) -> Iterable[Plot]:
     from caviar_mc.reports.figures import plots  # matplotlib is slow to import
+
+    return plots(summary)
+
+
+def _write_views(folder: Path, summary: Summary, drawn: Sequence[Plot]) -> None:
     from caviar_mc.reports.page import page
 
     config = summary.experiment.config
@@ -145,7 +151,6 @@ def _write_views(folder: Path, summary: Summary) -> None:
         words = re.findall("[a-z0-9]+", summary.experiment.title.lower())
         printed = [replace(one, name="-".join([*words, one.name])) for one in printed]
     _write(folder / "table.tex", as_latex(*printed))
-    drawn = list(plots(summary))
     for plot in drawn:
         for suffix, content in plot.files.items():
             _write(folder / ("figures" if plot.is_asked else "") / f"{plot.name}.{suffix}", content)

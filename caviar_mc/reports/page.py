@@ -7,7 +7,7 @@ from dataclasses import replace
 import jinja2
 
 from caviar_mc.inference.method import Method
-from caviar_mc.reports.figures import Plot
+from caviar_mc.reports.plots import Plot
 from caviar_mc.reports.tables import Table
 from caviar_mc.runtime.settings import as_list
 from caviar_mc.study.cell import Cell

@@ -12,15 +12,16 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
 import scipy
 
-from caviar_mc import limits
-from caviar_mc.errors import InputError
+from caviar_mc import keys, limits
+from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.runtime import files
 from caviar_mc.runtime.files import read_unicode
 from caviar_mc.study.batch import MISSING, Batch
@@ -30,6 +31,7 @@ from caviar_mc.version import FORMAT_VERSION, __version__
 MANIFEST = "manifest.json"
 STORE = "store"
 _STALE = ".stale"
+_MOST_KEPT_BYTES = 100_000_000
 
 
 Versions = dict[str, str]
@@ -177,6 +179,20 @@ class Store:
                     return piece.versions
         return {}
 
+    def keep(self, name: str, content: object, subject: object = None) -> None:
+        """Save the JSON `content` of slow work that can be done again, if it can be saved."""
+        text = json.dumps({"seal": _seal(content, subject), "content": content}, sort_keys=True)
+        with suppress(CaviarError):
+            files.write(self.folder / f"{name}.json", text + "\n", follow=False)
+
+    def recall(self, name: str, subject: object = None) -> Any:
+        """That content; None if it is damaged, or was made of another subject or by other code."""
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError, CaviarError):
+            kept = json.loads(read_unicode(self.folder / f"{name}.json", _MOST_KEPT_BYTES))
+            if kept["seal"] == _seal(kept["content"], subject):
+                return kept["content"]
+        return None
+
     def set_aside_stale(self, key: str, methods: Sequence[str] | None) -> None:
         """Take the results of these methods, or else of all, out of use. Their pieces are kept."""
         for path in self._paths(key):
@@ -250,3 +266,16 @@ class Store:
 
 def _name(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:24]}.npz"
+
+
+def _seal(content: object, subject: object) -> str:
+    return keys.digest([content, subject, running(), _source_digest()])
+
+
+@cache
+def _source_digest() -> str:
+    """So that whoever changes a check or a plot sees the change, whatever the release is called."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(keys.__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
