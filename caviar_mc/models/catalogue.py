@@ -67,7 +67,8 @@ def parse_formula(text: str | Formula, G: float | None = None) -> Formula:
         return Adaptive(float(G))
     if name == SYSTEM:
         raise InputError(
-            f"{SYSTEM} needs several series, as in dgp: {{series: {{a: ..., b: ...}}}}"
+            f"{SYSTEM} needs several series, as in dgp: {{series: {{a: ..., b: ...}}}}, or from "
+            "--series in fit and calibrate; forecast cannot use it"
         )
     if name in FORMULAS:
         return FORMULAS[name]()

@@ -111,6 +111,10 @@ class Series:
         x = {name: values[first:stop] for name, values in self.x.items()}
         return Series(self.y[first:stop], x)
 
+    def named(self, names: Sequence[str]) -> dict[str, Array]:
+        """The series of a system: y under the first of the `names`, and the others from x."""
+        return {names[0]: self.y} | {name: self.x[name] for name in names[1:]}
+
     @property
     def whole(self) -> "Series":
         """With any burn-in."""
