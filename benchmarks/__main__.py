@@ -3,7 +3,7 @@
 import argparse
 import compileall
 
-from benchmarks import commands, garch, kernels, optimum, plugins, release, systems
+from benchmarks import commands, garch, kernels, optimum, plugins, release, studies, systems
 from caviar_mc.reports.tables import as_markdown, as_text
 from caviar_mc.runtime.threads import single_threaded
 
@@ -11,6 +11,8 @@ PARTS = {
     "optimum": optimum.measure,
     "cold": release.cold,
     "warm": release.warm,
+    "studies": studies.measure,
+    "estimates": studies.estimates,
     "fits": release.fits,
     "kernels": kernels.measure,
     "commands": commands.measure,

@@ -58,7 +58,7 @@ def measure() -> Table:
             "forecast", long, "--window=1000", "--tau=0.05"
         )
     run("configs/table3.yaml", "--replications=2")  # to compile
-    for replications, jobs in (("100", "2"), ("1000", "2"), ("1000", "1")):
+    for replications, jobs in (("1000", "1"), ("1000", "2"), ("10000", "2")):
         flags = "--replications", replications, "--jobs", jobs
         costs[f"Table 3 {' '.join(flags)}"] = run("configs/table3.yaml", *flags)
     rows = [[name, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}"] for name, cost in costs.items()]

@@ -29,13 +29,13 @@ _ROUNDS, _COLD_ROUNDS = 5, 3  # one run can be a quarter off; a cold round takes
 Command = Callable[..., Cost]  # of environment variables
 
 
-def _release_number() -> str:
+def release_number() -> str:
     if not (source := RELEASE / "caviar_mc" / "version.py").is_file():
         sys.exit(f"No release is in {RELEASE}; `make bench` installs it.")
     return runpy.run_path(str(source))["__version__"]
 
 
-def _environment(version: Path) -> dict[str, str]:
+def environment_of(version: Path) -> dict[str, str]:
     """PYTHONSAFEPATH keeps the working tree, which is the current folder, off the path."""
     return {"PYTHONPATH": str(version), "PYTHONSAFEPATH": "1"}
 
@@ -55,8 +55,8 @@ def _commands(
     title: str, work: dict[str, Command], measure: Callable[..., Cost], rounds: int
 ) -> Table:
     """Medians over the `rounds`, in each of which both versions run once."""
-    header = ["command", f"{_release_number()}, s", "now, s", "ratio", "largest process now, MB"]
-    environments, rows = [_environment(version) for version in (RELEASE, WORKING_TREE)], []
+    header = ["command", f"{release_number()}, s", "now, s", "ratio", "largest process now, MB"]
+    environments, rows = [environment_of(version) for version in (RELEASE, WORKING_TREE)], []
     for label, one in work.items():
         turns = np.array([[measure(one, **each) for each in environments] for _ in range(rounds)])
         (old, new, ratio), megabytes = _medians(turns[:, :, 0]), turns[:, 1, 1].max()
@@ -78,10 +78,10 @@ def cold() -> Table:
 
 
 def warm() -> Table:
-    _release_number()
+    release_number()
     for version in (RELEASE, WORKING_TREE):  # to compile
-        _running(TABLES, "--replications=2")(**_environment(version))
-        command("fit", "docs/simulated_prices.csv", **_environment(version))
+        _running(TABLES, "--replications=2")(**environment_of(version))
+        command("fit", "docs/simulated_prices.csv", **environment_of(version))
     work: dict[str, Command] = {
         "Table 3": _running(["configs/table3.yaml"]),
         f"The six tables, {_FEWER_REPLICATIONS} replications each": _running(
@@ -110,7 +110,7 @@ def _stopwatch(version: Path) -> "subprocess.Popen[str]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | _ONE_THREAD | _environment(version),
+        env=os.environ | _ONE_THREAD | environment_of(version),
     )
 
 
@@ -138,7 +138,7 @@ def _row(watches: list["subprocess.Popen[str]"], work: Work, series: str) -> lis
 
 
 def fits() -> Table:
-    header = ["work", "series", f"{_release_number()}, ms", "now, ms", "ratio", "change in results"]
+    header = ["work", "series", f"{release_number()}, ms", "now, ms", "ratio", "change in results"]
     groups = {"R1": [Work("as", "fits", "as", 0.5, _windows(cm.simulate(R1, 40_000), 4000, 20))]}
     for series, y in daily_returns().items():
         groups[series] = [

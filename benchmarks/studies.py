@@ -1,0 +1,128 @@
+"""The work around the fits: large studies against the last release, and the estimate of `check`."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from benchmarks.commands import Cost, command, run
+from benchmarks.release import RELEASE, WORKING_TREE, environment_of, release_number
+from caviar_mc.reports.tables import Table
+from tests.reference import R1
+
+_OF_TRUTH = {"tau": 0.05, "methods": {"kupiec": {"test": "kupiec", "forecasts": "truth"}}}
+_SAV = "norm(u) * (1 + a * abs(y[t-1])) + b * f[t-1]"
+_GRID = {"a": (np.arange(1, 21) / 100).tolist(), "b": (np.arange(1, 26) / 40).tolist()}
+_MANY_DGPS = _OF_TRUTH | {"replications": 3, "holdout": 250, "dgp": _SAV, "params": _GRID}
+_ONE_DGP = _OF_TRUTH | {"holdout": 100, "dgp": _SAV, "params": {"a": 0.1, "b": 0.6}}
+_FITTED = {"tau": 0.05, "T": 1000, "dgp": R1, "model": "as", "restriction": "b2 = b3"}
+_BOOTSTRAP = _FITTED | {"replications": 300, "methods": {"it": {"test": "score", "bootstrap": 99}}}
+_NULLS = {"equal": "b2 = b3", "no_lag": "b1 = 0", "no_slope": "b2 = 0"}
+_WALD = _FITTED | {"T": 4000, "replications": 2000, "methods": {"wald": {"density": "kernel"}}}
+
+# Studies whose cells differ far in cost, each with the dear cell in another place.
+_ROLLING = {
+    **{"tau": 0.05, "T": 500, "dgp": R1, "replications": 40, "holdout": 250},
+    "forecasters": {"sav": {"model": "sav", "refit": "days"}},
+    "methods": {"dq": {"test": "dq", "forecasts": "sav", "bootstrap": 19}},
+}
+_UNEVEN = {
+    "refits, the dearest first": _ROLLING | {"params": {"days": [2, 250, 125, 50, 100]}},
+    "refits, the dearest last": _ROLLING | {"params": {"days": [250, 125, 50, 100, 2]}},
+    "T from 100 to 20,000": _BOOTSTRAP | {"replications": 40, "T": [100, 20_000, 200, 300, 400]},
+}
+_SHIPPED = "table1", "table3", "tables8_10"
+
+
+def _written(folder: Path, name: str, config: dict[str, Any]) -> str:
+    (path := folder / f"{name}.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    return str(path)
+
+
+def _turns(label: str, one: Callable[[Path], Cost], rounds: int) -> list[str]:
+    """Medians over the `rounds`, in each of which both versions run once."""
+    turns = np.array([[one(version) for version in (RELEASE, WORKING_TREE)] for _ in range(rounds)])
+    (old, new), ratio = np.median(turns[..., 0], axis=0), np.median(turns[:, 0, 0] / turns[:, 1, 0])
+    return [label, f"{old:.1f}", f"{new:.1f}", f"{ratio:.1f}", f"{turns[:, 1, 1].max():.0f}"]
+
+
+def measure() -> Table:
+    header = ["work", f"{release_number()}, s", "now, s", "ratio", "largest process now, MB"]
+    with tempfile.TemporaryDirectory() as name:
+        folder, titles = Path(name), count()
+
+        def kept(name: str, config: dict[str, Any]) -> Callable[[Path], Cost]:
+            """Into a folder that each version keeps, with another title each time."""
+
+            def one(version: Path) -> Cost:
+                path = _written(folder, name, config | {"title": f"Study {next(titles)}"})
+                out = str(folder / version.name / name)
+                return command("run", path, "--out", out, **environment_of(version))
+
+            return one
+
+        def fresh(config: dict[str, Any]) -> Callable[[Path], Cost]:
+            return lambda version: run(_written(folder, "fresh", config), **environment_of(version))
+
+        def three_nulls(version: Path) -> Cost:
+            configs = {name: _WALD | {"restriction": null} for name, null in _NULLS.items()}
+            if version == WORKING_TREE:
+                configs = {"all": _WALD | {"restriction": None, "restrictions": _NULLS}}
+            paths = [_written(folder, *item) for item in configs.items()]
+            return run(*paths, **environment_of(version))
+
+        def report(version: Path) -> Cost:
+            for path in (million / "store").glob("plots.json"):  # so that both versions draw
+                path.unlink()
+            return command("report", str(million), **environment_of(version))
+
+        table3 = yaml.safe_load(Path("configs/table3.yaml").read_text(encoding="utf-8"))
+        table3 = kept(
+            "table3", table3 | {"published": str(Path("configs", table3["published"]).resolve())}
+        )
+        for version in (RELEASE, WORKING_TREE):  # to compile, and to fill Table 3's store
+            for one in (table3, fresh(_BOOTSTRAP | {"replications": 2}), fresh(_ONE_DGP)):
+                one(version)
+        many, million = kept("many", _MANY_DGPS), folder / "million"
+        path = _written(folder, "million", _ONE_DGP | {"replications": 1_000_000})
+        command("run", path, "--out", str(million))
+        rows = [
+            _turns("500 DGPs, with 3 replications of a backtest", many, 1),
+            _turns("The same again, with nothing to compute", many, 1),
+            _turns(
+                "50,000 replications of Kupiec's test",
+                fresh(_ONE_DGP | {"replications": 50_000}),
+                3,
+            ),
+            _turns("report, on a million replications", report, 1),
+            _turns("Table 3 under a new title", table3, 3),
+            _turns("A bootstrap study", fresh(_BOOTSTRAP), 3),
+            _turns("Three restrictions in one config, against three", three_nulls, 3),
+        ]
+    return Table("Studies", header, [rows])
+
+
+def estimates() -> Table:
+    """What `check` foresees, against the run that follows."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {name: f"configs/{name}.yaml" for name in _SHIPPED}
+        paths |= {
+            name: _written(Path(folder), str(i), one)
+            for i, (name, one) in enumerate(_UNEVEN.items())
+        }
+        for name, path in paths.items():
+            arguments = [sys.executable, "-m", "caviar_mc", "check", path]
+            said = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+            ((number, unit),) = re.findall(r"Time: +about ([\d,]+) (\w+)", said)
+            foreseen = float(number.replace(",", "")) * {"seconds": 1, "minutes": 60}[unit]
+            taken = run(path, "--quiet").seconds
+            rows.append([name, f"{foreseen:.0f}", f"{taken:.0f}", f"{foreseen / taken:.2f}"])
+    return Table("The estimate of check", ["study", "foreseen, s", "taken, s", "ratio"], [rows])
