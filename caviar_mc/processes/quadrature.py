@@ -7,6 +7,7 @@ follows a function that jumps, and one that grows so fast that the grid ends too
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -27,6 +28,7 @@ _JUMP = 1e-6  # a node whose value may be so wrong is cut into parts
 _MOST_CUTS, _PARTS = 64, 1024
 
 
+@lru_cache(maxsize=8)
 def tail_nodes(p: float, *, upper: bool, step: float = FINE) -> tuple[Array, Array]:
     """Levels u in the tail of probability p, and weights that give a mean over it."""
     levels, weights = _nodes(_logits(p, step), p, upper)
@@ -49,6 +51,14 @@ def _nodes(logits: Array, p: float, upper: bool) -> tuple[Array, Array]:
     return (1 - p * places if upper else p * places), places * (1 - places)
 
 
+@lru_cache(maxsize=8)
+def _fine_grid(p: float, upper: bool) -> tuple[Array, Array, Array]:
+    """The logits, their levels, and each one's share of the tail."""
+    logits = _logits(p, FINE)
+    levels, weights = _nodes(logits, p, upper)
+    return logits, levels, FINE * weights
+
+
 @dataclass(frozen=True, eq=False)
 class Tail:
     """The means of a function's rows over the tail beyond τ, as the sums of the rows of `terms`.
@@ -64,9 +74,8 @@ class Tail:
     def of(cls, function: Function, tau: float) -> Self | None:
         """None where a row has no mean, or none that can be found within the tolerance."""
         p, upper = min(tau, 1 - tau), tau > 0.5
-        logits = _logits(p, FINE)
-        levels, weights = _nodes(logits, p, upper)
-        values, weights = function(levels), FINE * weights
+        logits, levels, weights = _fine_grid(p, upper)
+        values = function(levels)
         if not np.isfinite(values).all():
             return None
         edge, rest, doubt = _beyond_grid(function, p * expit(logits[0] - FINE / 2), upper)

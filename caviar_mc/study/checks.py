@@ -1,6 +1,7 @@
 """What can be known of an experiment before it runs."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, combinations
@@ -36,6 +37,7 @@ from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.grid import shown, words_in
 from caviar_mc.study.measures import can_reject
+from caviar_mc.study.published import Value
 
 BURN_IN = "Burn-in"  # the topic that a run mentions even where it is no warning
 _FEW_EXCEEDANCES = 10
@@ -72,10 +74,9 @@ def check(experiment: Experiment) -> list[Finding]:
         found += [*_method_findings(cell, experiment.config.alpha), *everywhere]
         for finding in dict.fromkeys(found):
             cells_of.setdefault(finding, []).append(place)
+    namer = _Namer(experiment.cells)
     findings = [
-        replace(
-            finding, text=finding.text + where(places, experiment.cells), cells=frozenset(places)
-        )
+        replace(finding, text=finding.text + namer.where(places), cells=frozenset(places))
         for finding, places in cells_of.items()
     ]
     topics = list(dict.fromkeys(finding.topic for finding in findings))
@@ -348,20 +349,33 @@ def _idle(setting: str, cause: str, *rows: str) -> Finding:
 
 def where(places: Sequence[int], every: Sequence[Cell]) -> str:
     """Name some of the cells by the fewest words: by one column or two, where that is enough."""
-    if len(places) == len(every):
-        return ""
-    shown_places = [cell.shown for cell in every]
-    for count in (1, 2):
-        for columns in combinations(shown_places[0], count):
-            values = {
-                name: dict.fromkeys(shown_places[i][name] for i in places) for name in columns
-            }
+    return _Namer(every).where(places)
+
+
+class _Namer:
+    """`where`, for many sets of the same cells."""
+
+    def __init__(self, every: Sequence[Cell]) -> None:
+        self._every, self._shown = every, [cell.shown for cell in every]
+        self._having: dict[tuple[str, Value], set[int]] = defaultdict(set)
+        for i, place in enumerate(self._shown):
+            for pair in place.items():
+                self._having[pair].add(i)
+
+    def where(self, places: Sequence[int]) -> str:
+        if len(places) == len(self._every):
+            return ""
+        names = self._shown[0]
+        for columns in chain(combinations(names, 1), combinations(names, 2)):
+            values = {name: dict.fromkeys(self._shown[i][name] for i in places) for name in columns}
             if any(None in one or len(one) > _MOST_NAMED for one in values.values()):
                 continue
-            if len(places) == sum(
-                all(one[name] in values[name] for name in columns) for one in shown_places
-            ):
+            matching = [
+                set().union(*(self._having[name, value] for value in one))
+                for name, one in values.items()
+            ]
+            if len(set.intersection(*matching)) == len(places):
                 parts = (f"{name} = {', '.join(map(shown, one))}" for name, one in values.items())
                 return f" (at {' and '.join(parts)})"
-    more = f"; and {len(places) - 2:,} more cells" if len(places) > 2 else ""
-    return f" (at {'; '.join(every[i].label for i in places[:2])}{more})"
+        more = f"; and {len(places) - 2:,} more cells" if len(places) > 2 else ""
+        return f" (at {'; '.join(self._every[i].label for i in places[:2])}{more})"
