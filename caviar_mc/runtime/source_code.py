@@ -18,21 +18,20 @@ import linecache
 import sys
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cache, partialmethod
+from functools import cache
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-from numba.core.ccallback import CFunc
-from numba.core.dispatcher import Dispatcher
-from numba.np.ufunc.ufuncbuilder import UFuncDispatcher
+from numba.extending import is_jitted
 
 from caviar_mc import limits
 from caviar_mc.errors import InputError
+from caviar_mc.runtime.compilation import internals
 from caviar_mc.runtime.files import decode_unicode, read_bytes
 from caviar_mc.runtime.streams import NO_SEED, global_generators
 
@@ -122,9 +121,7 @@ class SourceCode:
         for name in self.files:
             old, new = (sys.modules.get(f"{code.package}.{name}") for code in (self, copy))
             if old and new:
-                vars(new).update(
-                    item for item in vars(old).items() if isinstance(item[1], Dispatcher)
-                )
+                vars(new).update(item for item in vars(old).items() if is_jitted(item[1]))
         return copy
 
     def has(self, name: str) -> bool:
@@ -237,15 +234,8 @@ def _keep_out_of_numba_cache() -> None:
     numba's cache on disk needs the file on every worker and the package's name in every later
     run, and it misses edits to other files.
     """
-
-    def enable_caching(compiled: Any, usual: Any) -> None:
-        function = getattr(compiled, "py_func", None) or compiled.__wrapped__
-        if not str(function.__module__).startswith(_PACKAGE):
-            usual(compiled)
-
-    kinds: tuple[Any, ...] = Dispatcher, UFuncDispatcher, CFunc
-    for kind in kinds:
-        kind.enable_caching = partialmethod(enable_caching, kind.enable_caching)
+    with suppress(Exception):  # a later numba may do without these names
+        internals.keep_out_of_cache(_PACKAGE)
 
 
 class _Aliases(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -209,7 +209,7 @@ def _shortened(group: Group, replication: int) -> float:
         # The first few draws are kept, with their fits, and so cost little the second time.
         each = with_draws(cell, method, case, _MORE_DRAWS) / (_MORE_DRAWS - _FEW_DRAWS)
         factor = max(factors.get(name, 1.0) for name in _fitted(method))
-        seconds += each * factor * _draws(cell, method)
+        seconds += each * (factor * _draws(cell, method) - _FEW_DRAWS)
     return seconds
 
 

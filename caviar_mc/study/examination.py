@@ -5,9 +5,11 @@ A cell finds any fact that it lacks by itself, so nothing here changes a result.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from caviar_mc.processes.pilots import USUAL
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.cell import Cell
@@ -23,8 +25,8 @@ def examine(experiment: Experiment, workers: Workers, store: Store) -> None:
     known: Facts = store.recall("checks") or {}
     by_dgp: dict[Dgp, list[Cell]] = defaultdict(list)
     for cell in (cell for cell in experiment.cells if not cell.process_calls):
-        cell.facts.update(known.get(cell.subject, {}))
-        if cell.subject not in known:
+        cell.facts.update(known.get(cell.subject) or _as_configured(cell, known))
+        if not cell.facts:
             by_dgp[cell.dgp].append(cell)
     if groups := list(by_dgp.values()):  # the cells of a DGP share its pilot paths
         find = partial(_facts_of, fits_model=experiment.fits_model)
@@ -38,6 +40,12 @@ def remember(experiment: Experiment, store: Store) -> None:
     for cell in (cell for cell in experiment.cells if cell.facts):
         facts[cell.subject].update(cell.facts)
     store.keep("checks", facts)
+
+
+def _as_configured(cell: Cell, known: Facts) -> dict[str, Any]:
+    """A manifest spells out the usual burn-in, where the config may have left it to the DGP."""
+    facts = known.get(replace(cell, burn_in=None).subject, {}) if cell.burn_in == USUAL else {}
+    return facts if facts.get("burn-in") == [USUAL, 0] else {}
 
 
 def _facts_of(groups: Sequence[Sequence[Cell]], *, fits_model: bool) -> list[dict[str, Any]]:

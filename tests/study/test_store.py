@@ -112,6 +112,7 @@ def test_new_numerics_recompute_but_still_report_the_old(config, computed, monke
     run(config())
     old = outputs("out")
     monkeypatch.setattr("caviar_mc.study.cell.ONE_LAG_NUMERICS_VERSION", 99)
+    monkeypatch.setattr("caviar_mc.study.store._source_digest", lambda: "another release's")
     assert (cli("report", "out").status, outputs("out")) == (0, old)
     run(config())
     assert len(computed) == 24

@@ -8,7 +8,7 @@ Private names are looked up only when they are used. If anything here raises an 
 
 import pickle
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partialmethod
 from typing import Any
 
 import numba
@@ -96,3 +96,18 @@ def call_through(
     with builder.if_then(status.is_error, likely=False):
         convention.return_status_propagate(builder, status)
     return value
+
+
+def keep_out_of_cache(prefix: str) -> None:
+    """Make `cache=True` do nothing in the modules whose names have that `prefix`."""
+    from numba.core import ccallback, dispatcher
+    from numba.np.ufunc import ufuncbuilder
+
+    def enable_caching(compiled: Any, usual: Any) -> None:
+        function = getattr(compiled, "py_func", None) or compiled.__wrapped__
+        if not str(function.__module__).startswith(prefix):
+            usual(compiled)
+
+    kinds: tuple[Any, ...] = dispatcher.Dispatcher, ufuncbuilder.UFuncDispatcher, ccallback.CFunc
+    for kind in kinds:
+        kind.enable_caching = partialmethod(enable_caching, kind.enable_caching)
