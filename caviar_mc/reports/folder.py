@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
@@ -13,9 +13,11 @@ from caviar_mc.errors import InputError, option
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
 from caviar_mc.reports.layouts import asked_tables, estimates_tables, usual_tables
+from caviar_mc.reports.plots import Plot, kept_or_drawn
 from caviar_mc.reports.tables import as_markdown
 from caviar_mc.reports.tabulation import tabulate
 from caviar_mc.runtime import files
+from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.config import FILE_NAME
 from caviar_mc.study.manifest import Manifest, as_json, keep_apart, read_json
 from caviar_mc.study.store import MANIFEST, STORE, Store, keep_unmarked
@@ -98,11 +100,12 @@ def correct_versions(folder: Path, manifest: Manifest) -> None:
         _write(path, as_json(content | {"versions": manifest.versions}))
 
 
-def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
+def write_outputs(folder: Path, summary: Summary, store: Store, here: Workers) -> None:
+    with files.replacing(folder / "replications.csv", follow=False) as file:
+        datafiles.write_replications(file, summary, store, here)
     tables = {
         "summary.csv": datafiles.long_rows(summary, summary.rows),
         "sizes.csv": datafiles.sizes(summary),
-        "replications.csv": datafiles.replications(summary, store),
     }
     if summary.comparisons:
         tables["comparison.csv"] = datafiles.comparison(summary)
@@ -116,11 +119,16 @@ def write_outputs(folder: Path, summary: Summary, store: Store) -> None:
     for name, rows in tables.items():
         with files.replacing(folder / name, follow=False) as file:
             datafiles.write_csv(file, rows)
-    _write_views(folder, summary)
+    _write_views(folder, summary, kept_or_drawn(summary, store, partial(_plots, summary)))
 
 
-def _write_views(folder: Path, summary: Summary) -> None:
+def _plots(summary: Summary) -> Iterable[Plot]:
     from caviar_mc.reports.figures import plots  # matplotlib is slow to import
+
+    return plots(summary)
+
+
+def _write_views(folder: Path, summary: Summary, drawn: Sequence[Plot]) -> None:
     from caviar_mc.reports.page import page
 
     config = summary.experiment.config
@@ -143,7 +151,6 @@ def _write_views(folder: Path, summary: Summary) -> None:
         words = re.findall("[a-z0-9]+", summary.experiment.title.lower())
         printed = [replace(one, name="-".join([*words, one.name])) for one in printed]
     _write(folder / "table.tex", as_latex(*printed))
-    drawn = list(plots(summary))
     for plot in drawn:
         for suffix, content in plot.files.items():
             _write(folder / ("figures" if plot.is_asked else "") / f"{plot.name}.{suffix}", content)

@@ -1,9 +1,10 @@
 """What can be known of an experiment before it runs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -36,6 +37,7 @@ from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.grid import shown, words_in
 from caviar_mc.study.measures import can_reject
+from caviar_mc.study.published import Value
 
 BURN_IN = "Burn-in"  # the topic that a run mentions even where it is no warning
 _FEW_EXCEEDANCES = 10
@@ -58,9 +60,10 @@ def check(experiment: Experiment) -> list[Finding]:
     cells_of: dict[Finding, list[int]] = {}
     everywhere = [*_plugin_findings(experiment), *_idle_keys(experiment)]
     for place, cell in enumerate(experiment.cells):
-        found = [*_process_findings(cell), *_burn_in_findings(cell)]
+        of_process, of_model = pilot_findings(cell, fits_model=experiment.fits_model)
+        found = [*of_process, *_unused_series(cell), *of_model]
         if cell.model and experiment.fits_model:
-            found += [*_model_findings(cell, cell.model), *_sample_findings(cell)]
+            found += [*_own_fit_findings(cell.model, cell), *_sample_findings(cell)]
         elif cell.model:
             found.append(Finding("Model", "no method uses the model, so it is not fitted"))
         found += [
@@ -71,23 +74,33 @@ def check(experiment: Experiment) -> list[Finding]:
         found += [*_method_findings(cell, experiment.config.alpha), *everywhere]
         for finding in dict.fromkeys(found):
             cells_of.setdefault(finding, []).append(place)
+    namer = _Namer(experiment.cells)
     findings = [
-        replace(
-            finding, text=finding.text + where(places, experiment.cells), cells=frozenset(places)
-        )
+        replace(finding, text=finding.text + namer.where(places), cells=frozenset(places))
         for finding, places in cells_of.items()
     ]
     topics = list(dict.fromkeys(finding.topic for finding in findings))
     return sorted(findings, key=lambda finding: topics.index(finding.topic))
 
 
+def pilot_findings(cell: Cell, *, fits_model: bool) -> tuple[list[Finding], list[Finding]]:
+    """Those that take pilot paths, and which the cell remembers: of its DGP, and of its model."""
+
+    def remembered(subject: str, findings: Iterable[Finding]) -> list[Finding]:
+        def find() -> list[tuple[object, ...]]:
+            return [(one.topic, one.text, one.is_warning, *one.details) for one in findings]
+
+        known = cell.remembered(subject, find)
+        return [Finding(topic, text, warns, tuple(more)) for topic, text, warns, *more in known]
+
+    of_process = remembered("process", chain(_process_findings(cell), _burn_in_findings(cell)))
+    if not (cell.model and fits_model):
+        return of_process, []
+    return of_process, remembered("model", _model_findings(cell, cell.model))
+
+
 def _process_findings(cell: Cell) -> Iterator[Finding]:
     dgp = cell.dgp
-    used = {
-        name for process in (dgp, *dict(dgp.exogenous).values()) for name in process.exogenous_names
-    }
-    models = [schedule.model for schedule in cell.schedules.values()]
-    used.update(name for name, _ in dgp.exogenous if any(model.uses(name) for model in models))
     if is_built_in(dgp):
         yield _stability("the DGP", dgp)
         for place, (name, process) in enumerate(dgp.exogenous):
@@ -98,6 +111,12 @@ def _process_findings(cell: Cell) -> Iterator[Finding]:
         yield Finding("Stability", "not examined for a process of your own, nor is the burn-in")
         if doubt := dgp.truth_doubt(cell.tau):
             yield Finding("Plug-ins", doubt, True)
+
+
+def _unused_series(cell: Cell) -> Iterator[Finding]:
+    dgp, models = cell.dgp, [schedule.model for schedule in cell.schedules.values()]
+    used = {name for one in (dgp, *dict(dgp.exogenous).values()) for name in one.exogenous_names}
+    used.update(name for name, _ in dgp.exogenous if any(model.uses(name) for model in models))
     for name in dict(dgp.exogenous).keys() - used:
         yield Finding("Model", f"neither dgp nor model uses the exogenous series {name}", True)
 
@@ -142,7 +161,6 @@ def _monotonicity(dgp: Dgp) -> Finding:
 
 def _model_findings(cell: Cell, model: Caviar) -> Iterator[Finding]:
     truth, formula = cell.truth, model.formula
-    yield from _own_fit_findings(model, cell)
     if truth is None and (formula.calls or not cell.dgp.has_equations):
         cause = why_no_truth(formula, cell.dgp, cell.tau, cell.label)
         if formula.calls and cell.dgp.has_equations:
@@ -336,20 +354,33 @@ def _idle(setting: str, cause: str, *rows: str) -> Finding:
 
 def where(places: Sequence[int], every: Sequence[Cell]) -> str:
     """Name some of the cells by the fewest words: by one column or two, where that is enough."""
-    if len(places) == len(every):
-        return ""
-    shown_places = [cell.shown for cell in every]
-    for count in (1, 2):
-        for columns in combinations(shown_places[0], count):
-            values = {
-                name: dict.fromkeys(shown_places[i][name] for i in places) for name in columns
-            }
+    return _Namer(every).where(places)
+
+
+class _Namer:
+    """`where`, for many sets of the same cells."""
+
+    def __init__(self, every: Sequence[Cell]) -> None:
+        self._every, self._shown = every, [cell.shown for cell in every]
+        self._having: dict[tuple[str, Value], set[int]] = defaultdict(set)
+        for i, place in enumerate(self._shown):
+            for pair in place.items():
+                self._having[pair].add(i)
+
+    def where(self, places: Sequence[int]) -> str:
+        if len(places) == len(self._every):
+            return ""
+        names = self._shown[0]
+        for columns in chain(combinations(names, 1), combinations(names, 2)):
+            values = {name: dict.fromkeys(self._shown[i][name] for i in places) for name in columns}
             if any(None in one or len(one) > _MOST_NAMED for one in values.values()):
                 continue
-            if len(places) == sum(
-                all(one[name] in values[name] for name in columns) for one in shown_places
-            ):
+            matching = [
+                set().union(*(self._having[name, value] for value in one))
+                for name, one in values.items()
+            ]
+            if len(set.intersection(*matching)) == len(places):
                 parts = (f"{name} = {', '.join(map(shown, one))}" for name, one in values.items())
                 return f" (at {' and '.join(parts)})"
-    more = f"; and {len(places) - 2:,} more cells" if len(places) > 2 else ""
-    return f" (at {'; '.join(every[i].label for i in places[:2])}{more})"
+        more = f"; and {len(places) - 2:,} more cells" if len(places) > 2 else ""
+        return f" (at {'; '.join(self._every[i].label for i in places[:2])}{more})"

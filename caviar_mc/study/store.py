@@ -12,15 +12,16 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
 import scipy
 
-from caviar_mc import limits
-from caviar_mc.errors import InputError
+from caviar_mc import keys, limits
+from caviar_mc.errors import CaviarError, InputError
 from caviar_mc.runtime import files
 from caviar_mc.runtime.files import read_unicode
 from caviar_mc.study.batch import MISSING, Batch
@@ -30,6 +31,7 @@ from caviar_mc.version import FORMAT_VERSION, __version__
 MANIFEST = "manifest.json"
 STORE = "store"
 _STALE = ".stale"
+_MOST_KEPT_BYTES = 100_000_000
 
 
 Versions = dict[str, str]
@@ -117,10 +119,13 @@ class Store:
         self.folder, self._warn = results / STORE, warn
         self._damaged: set[Path] = set()
         self._versions_read: list[Versions] = []
+        # Of each file that has been read: its replications, and while there is room its content.
+        self._seen: dict[tuple[Path, int], tuple[range, Piece | None]] = {}
+        self._room = limits.RESULTS_AT_ONCE
 
-    def describe(self, cell: Cell) -> None:
+    def describe(self, key: str, cell: Cell) -> None:
         """Leave beside a cell's pieces what they are, for whoever finds them later."""
-        path = self.folder / cell.key() / "design.json"
+        path = self.folder / key / "design.json"
         if not path.exists():
             files.write(path, json.dumps(cell.identity()) + "\n", follow=False)
 
@@ -139,13 +144,13 @@ class Store:
         content = buffer.getvalue()
         files.write(self.folder / key / _name(content), content, follow=False)
 
-    def read(self, key: str, replications: int, methods: Sequence[str], k: int) -> Batch:
-        """Replications 1 to `replications` of a cell, with MISSING where nothing is stored."""
-        wanted = range(1, replications + 1)
-        whole = Batch.empty(wanted, methods, k)
+    def read(self, key: str, wanted: range, methods: Sequence[str], k: int) -> Batch:
+        """Those replications of a cell, with MISSING where nothing is stored."""
+        whole = Batch.empty(np.arange(wanted.start, wanted.stop), methods, k)
         for path in self._paths(key):
             with self._passing_over_damage(path):
-                piece = self._read_piece(path, key)
+                if (piece := self._piece_within(wanted, path, key)) is None:
+                    continue
                 whole.absorb(piece.batch)
                 if piece.versions not in self._versions_read and piece.holds(methods, wanted):
                     self._versions_read.append(piece.versions)
@@ -173,6 +178,20 @@ class Store:
                 if piece.holds([method], range(replication, replication + 1)):
                     return piece.versions
         return {}
+
+    def keep(self, name: str, content: object, subject: object = None) -> None:
+        """Save the JSON `content` of slow work that can be done again, if it can be saved."""
+        text = json.dumps({"seal": _seal(content, subject), "content": content}, sort_keys=True)
+        with suppress(CaviarError):
+            files.write(self.folder / f"{name}.json", text + "\n", follow=False)
+
+    def recall(self, name: str, subject: object = None) -> Any:
+        """That content; None if it is damaged, or was made of another subject or by other code."""
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError, CaviarError):
+            kept = json.loads(read_unicode(self.folder / f"{name}.json", _MOST_KEPT_BYTES))
+            if kept["seal"] == _seal(kept["content"], subject):
+                return kept["content"]
+        return None
 
     def set_aside_stale(self, key: str, methods: Sequence[str] | None) -> None:
         """Take the results of these methods, or else of all, out of use. Their pieces are kept."""
@@ -211,6 +230,20 @@ class Store:
                 self._damaged.add(path)
                 self._warn(f"{path} is damaged; its replications count as not yet computed")
 
+    def _piece_within(self, wanted: range, path: Path, key: str) -> Piece | None:
+        """None if it is known to hold none of those replications."""
+        version = path, path.stat().st_mtime_ns
+        span, piece = self._seen.get(version, (wanted, None))
+        if span.start >= wanted.stop or span.stop <= wanted.start:
+            return None
+        if piece is None:
+            piece = self._read_piece(path, key)
+            numbers, size = piece.batch.replications, piece.batch.status.size
+            span = range(numbers.min(), numbers.max() + 1)
+            self._room -= size
+            self._seen[version] = span, piece if self._room >= 0 else None
+        return piece
+
     def _read_piece(self, path: Path, key: str) -> Piece:
         """A piece may lack the optional arrays of a Batch, and may hold some of a later release."""
         content = path.read_bytes()
@@ -233,3 +266,16 @@ class Store:
 
 def _name(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:24]}.npz"
+
+
+def _seal(content: object, subject: object) -> str:
+    return keys.digest([content, subject, running(), _source_digest()])
+
+
+@cache
+def _source_digest() -> str:
+    """So that whoever changes a check or a plot sees the change, whatever the release is called."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(keys.__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,58 @@
+"""Finding the `facts` of every cell on the workers, and remembering them in the store.
+
+A cell finds any fact that it lacks by itself, so nothing here changes a result.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from caviar_mc.processes.pilots import USUAL
+from caviar_mc.processes.process import Dgp
+from caviar_mc.runtime.workers import Workers
+from caviar_mc.study.cell import Cell
+from caviar_mc.study.checks import pilot_findings
+from caviar_mc.study.experiment import Experiment
+from caviar_mc.study.store import Store
+
+Facts = dict[str, dict[str, Any]]  # by each cell's `subject`
+
+
+def examine(experiment: Experiment, workers: Workers, store: Store) -> None:
+    """Give the cells their facts: those that the `store` has, and then the rest."""
+    known: Facts = store.recall("checks") or {}
+    by_dgp: dict[Dgp, list[Cell]] = defaultdict(list)
+    for cell in (cell for cell in experiment.cells if not cell.process_calls):
+        cell.facts.update(known.get(cell.subject) or _as_configured(cell, known))
+        if not cell.facts:
+            by_dgp[cell.dgp].append(cell)
+    if groups := list(by_dgp.values()):  # the cells of a DGP share its pilot paths
+        find = partial(_facts_of, fits_model=experiment.fits_model)
+        for some, found in workers.share(find, groups, "Checks", "DGPs", when_slow=True):
+            for cell, facts in zip((cell for group in some for cell in group), found, strict=True):
+                cell.facts.update(facts)
+
+
+def remember(experiment: Experiment, store: Store) -> None:
+    facts: Facts = defaultdict(dict)
+    for cell in (cell for cell in experiment.cells if cell.facts):
+        facts[cell.subject].update(cell.facts)
+    store.keep("checks", facts)
+
+
+def _as_configured(cell: Cell, known: Facts) -> dict[str, Any]:
+    """A manifest spells out the usual burn-in, where the config may have left it to the DGP."""
+    facts = known.get(replace(cell, burn_in=None).subject, {}) if cell.burn_in == USUAL else {}
+    return facts if facts.get("burn-in") == [USUAL, 0] else {}
+
+
+def _facts_of(groups: Sequence[Sequence[Cell]], *, fits_model: bool) -> list[dict[str, Any]]:
+    cells = [cell for group in groups for cell in group]
+    for cell in cells:
+        cell.key()
+        pilot_findings(cell, fits_model=fits_model)
+        for method in cell.methods.values():
+            cell.proved(method)
+    return [cell.facts for cell in cells]
