@@ -32,7 +32,7 @@ SAME_LOSS, SAME_SHARE = 1e-3, 0.95  # the copy's loss should be so near, in this
 
 
 @plugin.model(b0=(-3, 3), b1=(-0.999, 0.999), b2=(-2, 2))
-@numba.njit
+@numba.njit  # type: ignore[untyped-decorator]
 def sav_copy(params: Array, y: Array, first: float, tau: float) -> Array:
     f = np.full(y.size + 1, first)
     for t in range(y.size):
