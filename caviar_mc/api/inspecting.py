@@ -14,12 +14,13 @@ from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, worker_count
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import check
-from caviar_mc.study.cost import check_room, in_words, timed, total_seconds
+from caviar_mc.study.cost import in_words, timed, total_seconds
 from caviar_mc.study.examination import examine
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.grid import matches, parse_selection
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.replay import replay
+from caviar_mc.study.room import check_room
 from caviar_mc.study.runner import all_work
 from caviar_mc.study.store import Store
 from caviar_mc.study.trial import try_plugins

@@ -24,12 +24,13 @@ from caviar_mc.runtime.source_code import SourceCode
 from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, run_locally, worker_count
 from caviar_mc.study.checks import BURN_IN, check
-from caviar_mc.study.cost import Costs, check_room, guessed, in_words, timed, total_seconds
+from caviar_mc.study.cost import Costs, guessed, in_words, timed, total_seconds
 from caviar_mc.study.examination import examine, remember
 from caviar_mc.study.experiment import Experiment, load_experiment
 from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.recheck import discard_stale
 from caviar_mc.study.replication import Task, perform
+from caviar_mc.study.room import check_room
 from caviar_mc.study.runner import Executor, Shard, compute, missing_work, reuse, with_versions
 from caviar_mc.study.store import Store
 from caviar_mc.study.summary import Summary, summarise

@@ -1,12 +1,10 @@
-"""What a study will cost in time, memory and disk, said before it is spent.
+"""How long a study will take, said before the time is spent.
 
 Time is first guessed from a cell's settings alone. Where it matters, a shortened replication of
 each kind of cell is timed, and the rest are scaled from the most similar one by their guesses.
 """
 
 import math
-import os
-import shutil
 import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -14,12 +12,10 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count, zip_longest
-from pathlib import Path
 
 import numpy as np
 
-from caviar_mc import limits
-from caviar_mc.errors import InputError, NumericalError, option
+from caviar_mc.errors import NumericalError
 from caviar_mc.inference.bootstrap import enough_larger
 from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.method import Method
@@ -30,7 +26,6 @@ from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.user_function import on_copies
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.replication import Part, Task, outcome_of
 
 Costs = dict[tuple[str, ...], float]  # a replication's seconds, by a part's key and its methods'
@@ -225,53 +220,3 @@ def _seconds(action: Callable[[], object]) -> float:
     with suppress(NumericalError):
         action()
     return time.perf_counter() - began
-
-
-# A summary holds all replications of one method and of its null's, with their working arrays.
-_BYTES_PER_REPLICATION, _BYTES_PER_COEFFICIENT = 300, 60
-# Less than any row of replications.csv takes, and than any number in it.
-_BYTES_PER_ROW, _BYTES_PER_NUMBER = 30, 16
-
-
-def check_room(experiment: Experiment, folder: Path) -> None:
-    """Refuse a study whose summary cannot fit in memory, or whose files cannot on the disk."""
-    count, k = experiment.config.replications, len(experiment.names)
-    fewer = f"take fewer {option('replications')}"
-    if count * len(experiment.step_names) > limits.RESULTS_AT_ONCE:
-        needed, free = count * (_BYTES_PER_REPLICATION + _BYTES_PER_COEFFICIENT * k), _free_memory()
-        if needed > free:
-            raise InputError(
-                f"a summary of {count:,} replications takes about {_size(needed)} of memory, and "
-                f"this process may have {_size(free)} more; {fewer}"
-            )
-    fits = (len(cell.names) + 1 if experiment.fits_model else 0 for cell in experiment.cells)
-    needed = (
-        count * len(experiment.methods) * sum(_BYTES_PER_ROW + _BYTES_PER_NUMBER * n for n in fits)
-    )
-    free = shutil.disk_usage(next(filter(Path.exists, (folder, *folder.absolute().parents)))).free
-    if needed > free:
-        raise InputError(
-            f"replications.csv alone will take more than {_size(needed)}, and the disk of {folder} "
-            f"has {_size(free)} free; {fewer}, or choose another {option('out')}"
-        )
-
-
-def _free_memory() -> float:
-    """Within the machine's memory, a container's, and any cap on this process."""
-    room = [math.inf]
-    with suppress(OSError, ValueError):
-        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
-    with suppress(AttributeError, ImportError, OSError, ValueError):  # not every system can say
-        import resource
-
-        page = os.sysconf("SC_PAGE_SIZE")
-        room.append(page * os.sysconf("SC_PHYS_PAGES"))
-        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            room.append(
-                cap - page * int(Path("/proc/self/statm").read_text(encoding="ascii").split()[0])
-            )
-    return max(min(room), 0)
-
-
-def _size(count: float) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.0f} MB"

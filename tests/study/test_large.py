@@ -152,7 +152,7 @@ def test_a_long_run_says_so_and_its_bar_ends_full(no_plots, monkeypatch, capsys)
 
 def test_what_the_disk_cannot_hold_is_refused_with_its_size(monkeypatch):
     usage = namedtuple("usage", "free")(10**9)
-    monkeypatch.setattr(cost.shutil, "disk_usage", lambda _: usage)
+    monkeypatch.setattr("shutil.disk_usage", lambda _: usage)
     with pytest.raises(
         InputError, match=r"more than 1\.3 GB, and the disk of out has 1\.0 GB free"
     ):
