@@ -69,6 +69,9 @@ def exiting() -> Iterator[None]:
     except (CaviarError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError as error:
+        print(f"Error: there is too little memory. {error}".strip(), file=sys.stderr)
+        sys.exit(1)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

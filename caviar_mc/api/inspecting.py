@@ -31,12 +31,13 @@ Chosen = Mapping[str, object]  # the values by which cells are chosen; None for 
 
 
 def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
-    experiment = load_experiment(config, registry=Registry.load(plugins))
+    experiment = load_experiment(config, registry=Registry.load(plugins), quiet=False)
     with watching() if experiment.plugins else nullcontext():
         try_plugins(experiment)
+    methods = f" × {len(experiment.methods)} method(s)" if experiment.methods else ""
     yield (
         f"{config} is valid: {len(experiment.cells):,} cell(s) × "
-        f"{experiment.config.replications:,} replications × {len(experiment.methods)} method(s)."
+        f"{experiment.config.replications:,} replications{methods}."
     )
     here, folder = Workers(worker_count(None), show_progress=True), default_folder(experiment)
     examine(experiment, here, Store(folder, warn))

@@ -118,16 +118,18 @@ def run(
     """
     overrides = {"replications": replications, "T": T, "tau": tau, "seed": seed}
     source = config if isinstance(config, Mapping) else Path(config)
-    experiment = load_experiment(source, overrides, Registry.load(plugins))
+    experiment = load_experiment(source, overrides, Registry.load(plugins), quiet=quiet)
     folder = default_folder(experiment) if out is None else Path(out)
     return execute(experiment, folder, jobs=jobs, quiet=quiet, shard=shard, scheduler=scheduler)
 
 
 def load_studies(
-    configs: Sequence[Path], overrides: Mapping[str, Any], plugins: Plugins
+    configs: Sequence[Path], overrides: Mapping[str, Any], plugins: Plugins, *, quiet: bool
 ) -> list[Experiment]:
     registry = Registry.load(plugins)
-    experiments = [load_experiment(path, overrides, registry) for path in dict.fromkeys(configs)]
+    experiments = [
+        load_experiment(path, overrides, registry, quiet=quiet) for path in dict.fromkeys(configs)
+    ]
     if len({experiment.name for experiment in experiments}) < len(experiments):
         raise InputError("two configs have the same name, and would share a folder; rename one")
     return experiments

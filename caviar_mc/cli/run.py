@@ -47,7 +47,7 @@ def run(
     from caviar_mc.api.running import default_folder, execute, load_studies
 
     overrides = {"replications": replications, "T": listed(T), "tau": listed(tau), "seed": seed}
-    experiments = load_studies(configs, overrides, plugin)
+    experiments = load_studies(configs, overrides, plugin, quiet=quiet)
     sound = True
     for experiment in experiments:
         folder = default_folder(experiment) if out is None else out

@@ -150,5 +150,6 @@ def _estimator(cell: Cell) -> str:
     settings = cell.model.estimator.as_dict()
     if not cell.model.formula.has_one_lag:
         settings.pop("lag_range", None)
-    name = settings.pop("name")
+    if (name := settings.pop("name")) == "profile" and cell.model.formula.calls:
+        return "the check loss, by a search within the model's ranges"
     return ", ".join([name, *(f"{key} {value}" for key, value in settings.items())])

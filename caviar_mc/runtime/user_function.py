@@ -233,7 +233,12 @@ class Call:
         return {key: str(one) if isinstance(one, Param) else one for key, one in self.settings}
 
     def describe(self) -> str:
-        return described(self.function.name, dict(self.settings))
+        """A setting that names a param shows as `gap = the param c`."""
+        words = {
+            key: f"= the param {one}" if isinstance(one, Param) else one
+            for key, one in self.settings
+        }
+        return described(self.function.name, words)
 
     @property
     def takes_x(self) -> bool:

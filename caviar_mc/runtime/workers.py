@@ -265,6 +265,9 @@ class Workers:
                 bar.update()
 
 
+ALONE = Workers()  # this process, in silence
+
+
 def _performed(
     perform: Callable[[Items], Result], unit: str, part: tuple[range, Items]
 ) -> tuple[range, Result]:

@@ -20,6 +20,7 @@ from caviar_mc.inference.registry import Registry
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.processes.pilots import USUAL
 from caviar_mc.runtime.user_function import UserFunction
+from caviar_mc.runtime.workers import ALONE, Workers
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.config import Config
 from caviar_mc.study.document import Document
@@ -48,10 +49,17 @@ class Experiment:
     may_fit: bool = True  # false of stored results whose release saw no reason to fit the model
 
     @classmethod
-    def of(cls, config: Config, registry: Registry | None = None, *, strict: bool = True) -> Self:
+    def of(
+        cls,
+        config: Config,
+        registry: Registry | None = None,
+        *,
+        strict: bool = True,
+        here: Workers = ALONE,
+    ) -> Self:
         """Unless `strict`, a selection may match nothing, as where flags have changed the cells."""
         registry, grid = registry or Registry(), Grid(config, strict=strict)
-        cells = resolve_cells(config, registry, grid)
+        cells = resolve_cells(config, registry, grid, here)
         called = {call.function for cell in cells for call in cell.calls}
         plugins = tuple(function for function in registry.functions if function in called)
         experiment = cls(config, grid, cells, plugins)
@@ -140,11 +148,6 @@ class Experiment:
         )
 
     @property
-    def tested_null(self) -> str | None:
-        """That of all the cells, if they have the same."""
-        return self.tested_nulls[0] if len(self.tested_nulls) == 1 else None
-
-    @property
     def columns(self) -> list[str]:
         """The output columns that tell the cells apart."""
         return list(self.cells[0].place)
@@ -190,6 +193,8 @@ def load_experiment(
     config: Path | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
     registry: Registry | None = None,
+    *,
+    quiet: bool = True,
 ) -> Experiment:
     """`overrides` that change the config also change the name of its results folder."""
     registry = registry or Registry()
@@ -210,7 +215,9 @@ def load_experiment(
         raise InputError(f"{by_caller('--', '')}{error}") from None
     is_as_written = (changed.tau, changed.T) == (written.tau, written.T)
     with locating():
-        experiment = Experiment.of(changed, registry, strict=is_as_written)
+        experiment = Experiment.of(
+            changed, registry, strict=is_as_written, here=Workers(show_progress=not quiet)
+        )
         if changed.published:
             with under("published"):
                 places = [cell.whole_place for cell in experiment.cells]

@@ -26,6 +26,7 @@ from caviar_mc.models.model import Model
 from caviar_mc.processes.parsing import check_defined, parse_dgp, series_names
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.settings import Number, Settings
+from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.config import NO_METHODS, Config, check_name, checked_matrices
 from caviar_mc.study.forecasters import Forecaster, parse_forecaster
@@ -66,10 +67,12 @@ def method_rows(config: Config) -> dict[str, tuple[str, Any]]:
     return rows
 
 
-def resolve_cells(config: Config, registry: Registry, grid: Grid) -> tuple[Cell, ...]:
+def resolve_cells(
+    config: Config, registry: Registry, grid: Grid, here: Workers
+) -> tuple[Cell, ...]:
     """Of the user's functions only a process is called, and only for what it states."""
     resolver, cells = _Resolver(config, registry, grid), {}
-    for place in grid.places(resolver.params_named):
+    for place in here.each(list(grid.places(resolver.params_named)), "Config", "cells"):
         # A design may name a param and yet not use it; its values then give one cell.
         if grid.keeps((cell := resolver.cell(place)).whole_place):
             cells[cell.coordinates] = cell

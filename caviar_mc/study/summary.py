@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from caviar_mc.arrays import Array
 from caviar_mc.inference.accuracy import FIT_COUNTS
-from caviar_mc.runtime.workers import Workers
+from caviar_mc.runtime.workers import ALONE, Workers
 from caviar_mc.study.batch import MISSING, OK, Batch
 from caviar_mc.study.checks import Finding, check
 from caviar_mc.study.experiment import Experiment
@@ -140,7 +140,7 @@ class Summary:
         ]
 
 
-def summarise(manifest: Manifest, store: Store, here: Workers = Workers()) -> Summary:  # noqa: B008  (it is frozen)
+def summarise(manifest: Manifest, store: Store, here: Workers = ALONE) -> Summary:
     measurer = Measurer(manifest, store)
     summary = Summary(manifest, [], [], {}, measurer)
     for place, cell in enumerate(here.each(manifest.experiment.cells, "Summary", "cells")):

@@ -159,7 +159,7 @@ def test_no_later_value_of_an_exogenous_series_enters_a_quantile():
         (lambda: cm.fit(Y).intervals(level=95), "level: must lie strictly between"),
         (lambda: cm.fit(Y).intervals(0.99, 50), "at least 99 draws"),
         (lambda: cm.fit(Y).test("b2 = 0", "score", bootstrap=5), "bootstrap: .*19"),
-        (lambda: cm.fit(Y).test("b2 = 0", bootstrap=99), "wald test has no such setting"),
+        (lambda: cm.fit(Y).test("b2 = 0", intervals=0.9), "a setting of the score and lr tests"),
         (lambda: cm.fit(Y).test("b2 = 0", "kupiec"), "is a backtest"),
     ],
 )

@@ -116,7 +116,7 @@ def test_gamma_is_each_cells_truth(restriction):
     for cell in Experiment.of(Config.parse(study.resolved())).cells:
         assert cell.restriction.values == (pytest.approx(stats.norm.ppf(cell.tau)), 0)
         assert all(map(cell.shows, cell.methods.values()))
-    assert study.tested_null == "b0 = its true value, b2 - b3 = its true value"
+    assert study.tested_nulls == ["b0 = its true value, b2 - b3 = its true value"]
 
 
 def test_a_coefficient_may_still_be_called_truth():
