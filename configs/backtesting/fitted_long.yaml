@@ -1,4 +1,5 @@
 # yaml-language-server: $schema=../schema.json
+# One part of fitted.yaml, with the same numbers.
 # With 19 draws a test rejects at 5% only if the data's statistic is the largest.
 title: Bootstrap backtests where the holdout is five times as long as the fitted sample
 replications: 2000
