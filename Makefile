@@ -11,7 +11,7 @@ SIZES := r1 r3 r4 returns stress independent no_dynamics
 INTERVALS := intervals intervals_score
 CHECKS := power confirm_tails confirm_memory confirm_gjr confirm_lags
 PUBLISHED := shortfall_sizes shortfall_power estimation_risk
-FITTED := once long rolling garch tail power
+FITTED := fitted fitted_rolling fitted_garch fitted_power
 PROCESSES := volatility break ticks
 UNITS := equations processes models inference data reports
 RUN := $(BIN)/caviar-mc run
@@ -19,14 +19,18 @@ PYTEST := pytest --numprocesses=2 --dist=loadfile
 LOWEST := $(VENV)/lowest/$(notdir $(BIN))/python
 STUDY := $(BIN)/python -m studies
 
-.PHONY: help tables $(TABLES) smoke figures empirical schema test test-fast test-lowest lint wheel bench
+.PHONY: help tables $(TABLES) tables8_10 section smoke figures empirical
+.PHONY: schema test test-fast test-lowest lint wheel bench
 .PHONY: studies $(STUDIES) $(DESIGNS) garch-spread bootstrap-sizes bootstrap-intervals
 .PHONY: bootstrap-checks own-processes backtests published-backtests backtest-sizes
-.PHONY: fitted-backtests look-ahead accuracy forecasting
+.PHONY: fitted-backtests look-ahead accuracy forecasting equivalent-forms spillover
+.PHONY: published-examples
 
 help:
 	@echo "make table3                one of the paper's size tables: $(TABLES)"
 	@echo "make tables                all six"
+	@echo "make tables8_10            Tables 8-10 from one config, laid out as in the paper"
+	@echo "make section               a whole Monte Carlo section, with its tables and its figure"
 	@echo "make figures               the paper's Figures 1 and 2"
 	@echo "make empirical DATA=dir    the paper's Tables 4-7, from your price files"
 	@echo "make smoke                 every method on a small sample"
@@ -46,7 +50,7 @@ $(VENV)/installed-dev: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@
 
-$(TABLES) smoke: $(VENV)/installed
+$(TABLES) tables8_10 section smoke: $(VENV)/installed
 	$(RUN) configs/$@.yaml
 
 tables: $(VENV)/installed
@@ -70,8 +74,20 @@ bootstrap-intervals: $(VENV)/installed
 bootstrap-checks: $(VENV)/installed
 	$(RUN) $(CHECKS:%=configs/bootstrap/boot_%.yaml) --out results/bootstrap
 
+equivalent-forms: $(VENV)/installed
+	$(RUN) configs/nonlinear/equivalent_forms.yaml --out results/nonlinear/equivalent_forms
+
+spillover: $(VENV)/installed
+	$(RUN) configs/spillover/score.yaml configs/spillover/wald.yaml --out results/spillover
+
 own-processes: $(VENV)/installed
 	$(RUN) $(PROCESSES:%=configs/plugins/%.yaml) --plugin examples/processes.py --out results/plugins
+
+published-examples: $(VENV)/installed
+	$(RUN) configs/plugins/threshold.yaml --plugin examples/threshold.py --out results/plugins/threshold
+	$(RUN) configs/plugins/spectral.yaml --plugin examples/spectral.py --out results/plugins/spectral
+	$(RUN) configs/plugins/joint.yaml --plugin examples/joint.py --out results/plugins/joint
+	$(STUDY).beside_published results/plugins
 
 backtests: $(VENV)/installed
 	$(RUN) configs/backtests.yaml --out results/backtesting/backtests
@@ -84,13 +100,14 @@ backtest-sizes: $(VENV)/installed
 		--out results/backtesting
 
 fitted-backtests: $(VENV)/installed
-	$(RUN) $(FITTED:%=configs/backtesting/fitted_%.yaml) --out results/backtesting
+	$(RUN) $(FITTED:%=configs/backtesting/%.yaml) --out results/backtesting
 
 look-ahead: $(VENV)/installed
 	$(STUDY).look_ahead "$(DATA)" results/backtesting/look_ahead.csv
 
 accuracy: $(VENV)/installed
-	$(RUN) $(wildcard configs/forecasting/*.yaml) --out results/forecasting
+	$(RUN) configs/forecasting/accuracy.yaml configs/forecasting/shortfall_means.yaml \
+		--out results/forecasting
 
 forecasting: $(VENV)/installed-dev
 	$(STUDY).real_forecasts "$(DATA)" results/forecasting/real_forecasts.csv
