@@ -87,7 +87,6 @@ CORRECTIONS = {
             "command_run_exact_dq_and_duration/replications.csv/p_value",
             "command_run_exact_dq_and_duration/*/rate",
             "command_run_exact_dq_and_duration/sizes.csv/mc_se",
-            "command_run_exact_dq_and_duration/power.csv/size_adjusted",
         ],
     },
 }
