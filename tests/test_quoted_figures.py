@@ -27,11 +27,6 @@ TABLES = [f"table{number}" for number in (1, 2, 3, 8, 9, 10)]
 PUBLISHED = [
     f"backtesting/{name}" for name in ("shortfall_sizes", "shortfall_power", "estimation_risk")
 ]
-WRONG_MODELS = {
-    "Stochastic volatility": ("plugins/volatility", "tau > 0"),
-    "A break in variance": ("plugins/break", "tau > 0"),
-    "Returns rounded to coarse ticks": ("plugins/ticks", "tau > 0"),
-}
 OTHER_BACKTESTS = "kupiec|independence|christoffersen|duration|shortfall|nolde_ziegel|mcneil_frey"
 
 
@@ -99,11 +94,16 @@ def test_the_table_of_sizes(first, stop):
     assert_quotes(EVIDENCE, row, *ours, *wald)
 
 
-@pytest.mark.parametrize("name", WRONG_MODELS)
-def test_the_table_of_wrong_models(name):
-    study, where = WRONG_MODELS[name]
-    ends = spans(("bootstrap", "lr", "score", "wald"), study, where=where, scale=1)
-    assert_quotes(EVIDENCE, f"[{name}](../results/{study}/table.md) |" + " #–# |" * 4, *ends)
+@pytest.mark.parametrize("study", ["plugins/volatility", "plugins/break", "plugins/ticks"])
+def test_the_table_of_wrong_models(study):
+    ends = spans(("bootstrap", "lr", "score", "wald"), study, scale=1)
+    assert_quotes(EVIDENCE, f"{study}/table.md) |" + " #–# |" * 4, *ends)
+
+
+def test_the_size_on_rounded_returns():
+    assert_quotes(
+        EVIDENCE, "rejects #% of the rest", 100 * rates("bootstrap", "plugins/ticks").max()
+    )
 
 
 def test_the_coverage_of_the_intervals():
