@@ -78,9 +78,6 @@ bootstrap-checks: $(VENV)/installed
 equivalent-forms: $(VENV)/installed
 	$(RUN) configs/nonlinear/equivalent_forms.yaml --out results/nonlinear/equivalent_forms
 
-spillover: $(VENV)/installed
-	$(RUN) configs/spillover/score.yaml configs/spillover/wald.yaml --out results/spillover
-
 own-processes: $(VENV)/installed
 	$(RUN) $(PROCESSES:%=configs/plugins/%.yaml) --plugin examples/processes.py --out results/plugins
 
