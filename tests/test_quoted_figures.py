@@ -192,3 +192,13 @@ def test_the_example_plug_ins():
     assert_quotes(
         EVIDENCE, "[# mean absolute errors of Liu * largest |z| is #.", z.count(), z.max()
     )
+
+
+def test_the_sizes_of_the_dq_test_in_sample():
+    study, cells = FITTED["`as`, once"]
+    values = [
+        100 * rates(method, study, where=f"{cells} and tau == {tau}").iloc[0]
+        for method in ("dq_in_sample_chi2", "dq_in_sample")
+        for tau in (0.01, 0.05)
+    ]
+    assert_quotes(EVIDENCE, "rejects #% at τ = 0.01 and #% at * and #% and #% by its", *values)
