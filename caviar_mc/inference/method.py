@@ -150,14 +150,12 @@ class Method(Settings):
         if not self.bootstrap:
             return self.apply(case, null, seed)
         observed, count = self.statistic(case, null, seed), self.bootstrap
-        measure, draws = self.measure(case, null), self.draws(case)
+        measures, draws = self.measures(case, null), self.draws(case)
         if self.intervals is None:
             # In a study only the decision matters, and that is often known early.
             stop_at = None if case.is_real else self.stop_after or enough_larger(count)
-            result = rank_test(*observed, draws.values(measure, count), stop_at)
+            result = rank_test(*observed, draws.values(measures[0], count), stop_at)
             return Outcome(result, failed_draws=result.failed_draws)
-        measures = [measure, *coefficient_measures(self, case)]
-        measures.append(ForecastError.of(case))
         of_null, *of_coefficients, of_forecast = table = draws.table(measures, count)
         intervals = [
             coefficient_interval(self, case, seed, j, values, self.intervals)
@@ -177,6 +175,13 @@ class Method(Settings):
     def measure(self, case: Case, null: Restriction | None) -> Measure:
         """Its statistic in those draws."""
         return DrawnStatistic.of(self, null, self.draws(case))
+
+    def measures(self, case: Case, null: Restriction | None) -> list[Measure]:
+        """That, and all that its `intervals` need of a draw."""
+        own = self.measure(case, null if self.takes_restriction else None)
+        if self.intervals is None:
+            return [own]
+        return [own, *coefficient_measures(self, case), ForecastError.of(case)]
 
     @property
     def forecasters(self) -> tuple[str, ...]:

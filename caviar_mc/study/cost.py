@@ -17,7 +17,7 @@ import numpy as np
 
 from caviar_mc.errors import NumericalError
 from caviar_mc.inference.bootstrap import enough_larger
-from caviar_mc.inference.case import FITTED, Case
+from caviar_mc.inference.case import FITTED
 from caviar_mc.inference.method import Method
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.estimators import Multistart
@@ -194,15 +194,20 @@ def _shortened(group: Group, replication: int) -> float:
             make = case.fit if name == FITTED else partial(case.forecasts, name)
             seconds += factors[name] * _seconds(make)
 
-    def with_draws(cell: Cell, method: Method, case: Case, draws: int) -> float:
-        if method.bootstrap:
-            method = method.having(bootstrap=draws, stop_after=draws)
-        return _seconds(partial(outcome_of, method, cell, case, replication))
+    def more_draws(cell: Cell, method: Method) -> None:
+        measures = method.at(cell.params).measures(case, cell.restriction)
+        method.draws(case).table(measures, _MORE_DRAWS)
 
-    seconds += sum(with_draws(*step, case, _FEW_DRAWS) for step in _steps(group))
+    for cell, method in _steps(group):
+        few = (
+            method.having(bootstrap=_FEW_DRAWS, stop_after=_FEW_DRAWS)
+            if method.bootstrap
+            else method
+        )
+        seconds += _seconds(partial(outcome_of, few, cell, case, replication))
     for cell, method in (step for step in _steps(group) if step[1].bootstrap):
         # The first few draws are kept, with their fits, and so cost little the second time.
-        each = with_draws(cell, method, case, _MORE_DRAWS) / (_MORE_DRAWS - _FEW_DRAWS)
+        each = _seconds(partial(more_draws, cell, method)) / (_MORE_DRAWS - _FEW_DRAWS)
         factor = max(factors.get(name, 1.0) for name in _fitted(method))
         seconds += each * (factor * _draws(cell, method) - _FEW_DRAWS)
     return seconds
