@@ -124,6 +124,7 @@ def test_an_output_never_replaces_the_input(cli, config):
 
 def test_init_writes_configs_that_run_and_keeps_edited_ones(cli):
     assert cli("init").status == 0
+    assert Path("configs/section.yaml").is_file()
     Path("configs/starter.yaml").write_text("mine")
     assert "Kept" in cli("init").out
     assert Path("configs/starter.yaml").read_text() == "mine"

@@ -1,11 +1,15 @@
-"""The committed tables agree with the paper as closely as docs/reproduction.md says."""
+"""The committed results are their configs', and agree with published ones as closely as is said."""
 
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+
+from caviar_mc.study.experiment import load_experiment
+from caviar_mc.study.manifest import Manifest
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "reproduction.md").read_text("utf-8")
@@ -55,6 +59,47 @@ def test_the_six_size_tables_together_agree_as_the_page_says():
     z = np.concatenate([z_statistics(number) for number in SIZE_TABLES])
     assert z.size == 228
     assert page_says(f"the configs' | {agreement(z)}")
+
+
+@pytest.mark.parametrize(("number", "dgp"), [(8, "R4"), (9, "R1"), (10, "R3")])
+def test_one_config_gives_exactly_the_rates_of_three_tables(number, dgp):
+    own = rows(f"results/table{number}/sizes.csv")
+    together = [row for row in rows("results/tables8_10/sizes.csv") if row["dgp"] == dgp]
+    assert len(own) == len(together) == 48
+    assert {tuple(row.values()) for row in own} == {
+        tuple(row[column] for column in own[0]) for row in together
+    }
+
+
+# Configs that have no folder, by the one that holds all their cells.
+PARTS = {
+    "backtesting/fitted": ["fitted_once", "fitted_long", "fitted_tail"],
+    "forecasting/accuracy": ["accuracy_garch", "accuracy_tail"],
+}
+
+
+@pytest.mark.parametrize("whole", PARTS)
+def test_a_folder_holds_every_result_of_the_configs_that_are_its_parts(whole):
+    written = json.loads((ROOT / "results" / whole / "manifest.json").read_bytes())
+    paths = [(ROOT / "configs" / whole).with_name(f"{part}.yaml") for part in PARTS[whole]]
+    parts = [Manifest.of(load_experiment(path)) for path in paths]
+    assert sorted(key for part in parts for key in part.cell_keys) == sorted(written["cell_keys"])
+    for part in parts:
+        assert set(part.method_keys) <= set(written["method_keys"])
+        assert part.accuracy_keys == written.get("accuracy_keys", [])
+        assert part.experiment.config.replications == written["config"]["replications"]
+
+
+def test_of_the_published_backtests_only_mcneil_and_freys_at_250_days_are_missed():
+    """There, about 4% of the samples have two exceedances, which are too few to resample."""
+    studies = "shortfall_sizes", "shortfall_power", "estimation_risk"
+    compared = [
+        row for name in studies for row in rows(f"results/backtesting/{name}/comparison.csv")
+    ]
+    missed = [row for row in compared if abs(float(row["z"])) > 3]
+    assert len(compared) == 86
+    assert [(row["method"], row["holdout"]) for row in missed] == [("mcneil_frey", "250")] * 4
+    assert all(0.025 < float(row["theirs"]) - float(row["ours"]) < 0.045 for row in missed)
 
 
 def empirical(quantity, reading="", models=("as", "sav", "igarch", "adaptive")):
