@@ -15,3 +15,10 @@ methods:
   christoffersen: {test: christoffersen, exact: true, forecasts: truth}
   duration: {test: duration, exact: true, forecasts: truth}
   shortfall: {test: shortfall, forecasts: truth}
+tables:
+  size:
+    title: Size of exact backtests on true forecasts
+    panels: [alpha, heavy]
+    rows: [tau, holdout]
+    columns: method
+    percent: true
