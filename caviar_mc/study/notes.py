@@ -30,13 +30,13 @@ def notes_under(summary: Summary, rows: Sequence[Row]) -> list[str]:
     cells, names = sorted({row.cell for row in rows}), {row.method for row in rows}
     tests = [row for row in rows if row.measure in OF_TESTS]
     methods = [one for name, one in summary.experiment.methods.items() if name in names]
-    of_accuracy = {row.method for row in rows if row.measure not in NOT_OF_ACCURACY}
-    forecasters = of_accuracy.union(*(one.forecasters for one in methods if tests))
+    of_accuracy = [row for row in rows if row.measure in summary.experiment.measures]
+    forecasters = {row.method for row in of_accuracy}
+    forecasters.update(*(one.forecasters for one in methods if tests))
     subjects = {row.method for row in rows if row.measure in NOT_OF_ACCURACY}
     subjects |= {
         f"the {'accuracy' if row.measure in MEASURES else row.measure} of {row.method}"
-        for row in rows
-        if row.measure not in NOT_OF_ACCURACY
+        for row in of_accuracy
     }
     is_fitted = FITTED in forecasters or "" in names or any(one.needs_fit for one in methods)
     return [

@@ -195,3 +195,10 @@ def test_check_names_the_rows_where_the_tests_of_one_forecaster_have_different_n
         "for nolde_ziegel, the quantiles are right, but the shortfalls are wrong, so the rates "
         "are power",
     ]
+
+
+def test_no_table_of_a_study_without_a_holdout_speaks_of_one():
+    run(SLOPES | {"replications": 3, "params": {"up": 0.4, "down": 0.4}})
+    text = Path("out/table.md").read_text("utf-8")
+    assert "Quality of the estimates" in text
+    assert "holdout" not in text
