@@ -1,11 +1,12 @@
 # yaml-language-server: $schema=../schema.json
-# Each pair has the same expected loss, so the rates are size.
 title: Size of the Diebold–Mariano test
 replications: 2000
 tau: [0.01, 0.025, 0.05]
 holdout: [250, 1000, 2500]
 alpha: [0.01, 0.05, 0.1]
 params: {heavy: [0, 1]}
+# Each pair has the same expected loss, so the rates are size.
+size_at: {heavy: [0, 1]}
 # Two independent series that wander about 1.
 exogenous:
   a: 0.9 * a[t-1] + 0.1 * u^10 * 11
@@ -39,3 +40,10 @@ methods:
   tick_biased: {test: diebold_mariano, forecasts: small, against: large_tick}
   fz0_noisy: {test: diebold_mariano, forecasts: noisy_a, against: noisy_b, loss: fz0}
   fz0_biased: {test: diebold_mariano, forecasts: small, against: large_fz0, loss: fz0}
+tables:
+  size:
+    title: Size of the Diebold–Mariano test
+    panels: [alpha, heavy]
+    rows: [tau, holdout]
+    columns: method
+    percent: true
