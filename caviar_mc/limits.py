@@ -18,4 +18,4 @@ STARTS = 1_000_000
 REPLICATIONS = 10_000_000
 CELLS = 10_000
 METHODS = 100
-RESULTS_AT_ONCE = 500_000  # of a method in a replication, read from a store: 30 to 150 MB
+RESULTS_AT_ONCE = 250_000  # of a method in a replication, read from a store: 15 to 75 MB

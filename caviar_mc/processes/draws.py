@@ -14,6 +14,9 @@ from caviar_mc.runtime.compilation import helper, kernel
 
 # Past about this many values of φ, the stored history is the quicker unless φ is very near 1.
 MOST_FILTERS = 64
+# After so many times its `memory`, the start's weight is below 1e-200, and the kernel makes it 0.
+# On a long path it pays to work out no starting quantile for the days after that.
+_MEMORIES, _LONG_PATH = 13, 2000
 # The columns of the table that describes each regressor to the kernels.
 _SOURCE, _LAG, _POWER, _UP, _DOWN = range(5)
 
@@ -33,7 +36,12 @@ def by_shared_filters(dgp: Recursion, u: Array, x: Mapping[str, Array]) -> Array
     if len(filters) > 2 * MOST_FILTERS:  # φ varies between the points of the grid
         return by_stored_history(dgp, u, x)
     table, series = layout(dgp.regressors, dgp.exogenous_names, u.size, x)
-    _shared_filters(filters, chosen, slopes, table, ndtri(u), series)
+    if u.size < _LONG_PATH:
+        start = ndtri(u)
+    else:
+        start, days = np.zeros(u.size), slice(_MEMORIES * memory(filters.T, u.size))
+        start[days] = ndtri(u[days])
+    _shared_filters(filters, chosen, slopes, table, start, series)
     return series[0]
 
 

@@ -205,7 +205,10 @@ def start_effect(dgp: Dgp, steps: int) -> float:
     if not is_built_in(dgp):
         return 0.0
     try:
-        effect = np.median([_effects(dgp, steps, pilot) for pilot in range(_PILOTS)], axis=0).max()
+        effects = [_effects(dgp, steps, pilot) for pilot in range(_PILOTS // 2 + 1)]
+        if (effect := np.max(effects)) > _NEGLIGIBLE:  # else so is the median, whatever the rest
+            effects += [_effects(dgp, steps, pilot) for pilot in range(len(effects), _PILOTS)]
+            effect = np.median(effects, axis=0).max()
     except NumericalError:
         return 0.0
     return float(effect) if effect <= _NEGLIGIBLE or _is_stable(dgp) else 0.0

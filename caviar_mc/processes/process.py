@@ -197,6 +197,9 @@ class Dgp(Process):
 
     exogenous: tuple[tuple[str, "Dgp"], ...] = field(default=(), kw_only=True)
 
+    # What was slow to work out, and is small: it travels with the process from worker to worker.
+    worked_out: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
     has_equations: ClassVar[bool] = False  # and so is no function of the user's
 
     def draw_after(self, lead_in: int, source: Stream, size: int, x: Exogenous) -> Series:

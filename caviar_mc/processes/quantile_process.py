@@ -44,17 +44,22 @@ class QuantileProcess(Recursion):
 
     def shortfalls(self, z: Array, tau: float) -> Array:
         """Levels that share a φ share a recursion, which is linear in c(u) and in its start."""
-        parts, _ = _tail_recursions(self, tau)
+        parts, _ = self._tail(tau)
         if not parts:
             return np.full(z.shape[1], np.nan)
         return reduce(np.add, (recursion(lags, slopes @ z, start) for lags, slopes, start in parts))
 
-    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
     def has_shortfalls(self, tau: float) -> bool:
-        return super().has_shortfalls(tau) and bool(_tail_recursions(self, tau)[0])
+        return bool(self._tail(tau)[0])
 
     def has_refined_shortfalls(self, tau: float) -> bool:
-        return self.has_shortfalls(tau) and _tail_recursions(self, tau)[1]
+        return self._tail(tau)[1]
+
+    def _tail(self, tau: float) -> tuple[list["_Part"], bool]:
+        if tau not in self.worked_out:
+            has_mean = super().has_shortfalls(tau)
+            self.worked_out[tau] = _tail_recursions(self, tau) if has_mean else ([], False)
+        return self.worked_out[tau]
 
     def sparsity(self, z: Array, tau: float) -> Array:
         """By differentiating the recursion."""
@@ -102,7 +107,7 @@ class QuantileProcess(Recursion):
         return np.sqrt(np.maximum(square - mean**2, 0))
 
     def functions_of_u(self, u: Array) -> Array:
-        return np.vstack(self.coefficients(u))
+        return self.scope.run(self._program, u)
 
     def linear_equation(self, tau: float) -> Coefficients:
         lags, slopes = self.coefficients_at(tau)
@@ -187,21 +192,37 @@ _FREQUENCIES = np.linspace(0, np.pi, 33)
 _LEAST_GAP = 1e-4  # from a unit root; a path is too short to tell a φ that is nearer still
 
 
-@lru_cache(maxsize=64)
 def _tail_recursions(dgp: Recursion, tau: float) -> tuple[list[_Part], bool]:
     """The parts, or none if the shortfall is unknown; and whether they are refined.
 
     Where the plain grid is right, its parts are kept, to the digit that stored results have.
     """
-    tail = Tail.of(lambda u: np.vstack([dgp.functions_of_u(u), ndtri(u)]), tau)
-    if tail is None:
+    grid, normal = _plain_grid(tau)
+    on_grid = dgp.functions_of_u(grid)
+
+    def with_start(u: Array) -> Array:
+        return np.vstack(
+            [on_grid, normal] if np.array_equal(u, grid) else [dgp.functions_of_u(u), ndtri(u)]
+        )
+
+    if (tail := Tail.of(with_start, tau)) is None:
         return [], False
     order = dgp.coefficients_at(tau)[0].size
-    plain, refined = _plain_parts(dgp, tau), _refined_parts(tail.values[:order], tail.terms[order:])
+    plain, refined = (
+        _plain_parts(dgp, tau, on_grid[:order], on_grid[order:]),
+        _refined_parts(tail.values[:order], tail.terms[order:]),
+    )
     with np.errstate(all="ignore"):
         right = _responses(refined)
         error, size = np.abs(_responses(plain) - right).sum(axis=1), np.abs(right).sum(axis=1)
     return (plain, False) if (error <= TOLERANCE * size + 1e-12).all() else (refined, True)
+
+
+@lru_cache(maxsize=8)
+def _plain_grid(tau: float) -> tuple[Array, Array]:
+    """Its levels, and their normal quantiles, which all the DGPs of a study share."""
+    levels, _ = tail_nodes(min(tau, 1 - tau), upper=tau > 0.5)
+    return levels, ndtri(levels)
 
 
 def _responses(parts: list[_Part]) -> Array:
@@ -221,6 +242,9 @@ def _refined_parts(lags: Array, terms: Array) -> list[_Part]:
     stand for all. With g the least of |1 − Σ_i φ_i e^{−iω}|, a level that lies a share λ along a
     chord of length d, and r away from it, has a relative error of about λ (1 − λ) (d/g)² + r/g.
     """
+    if (lags == lags[:, :1]).all():
+        sums = terms.sum(axis=-1)
+        return [_Part(lags[:, 0].copy(), sums[:-1], float(sums[-1]))]
     waves = np.exp(-1j * np.outer(_FREQUENCIES, np.arange(1, len(lags) + 1)))
     shared: dict[tuple[float, ...], Array] = {}
     stretches = [(lags, terms)]
@@ -240,18 +264,18 @@ def _refined_parts(lags: Array, terms: Array) -> list[_Part]:
     return [_Part(np.array(end), sums[:-1], float(sums[-1])) for end, sums in shared.items()]
 
 
-def _plain_parts(dgp: Recursion, tau: float) -> list[_Part]:
-    """One for each φ on the grid of levels, which is coarse if there would be many."""
+def _plain_parts(dgp: Recursion, tau: float, lags: Array, slopes: Array) -> list[_Part]:
+    """One for each φ on the plain grid, where φ and c are given; or on a coarse one, if many."""
     p, upper = min(tau, 1 - tau), tau > 0.5
-    levels, weights = tail_nodes(p, upper=upper)
-    lags, slopes = dgp.coefficients(levels)
-    if len(draws.distinct_columns(lags)[0]) > draws.MOST_FILTERS:
-        levels, weights = tail_nodes(p, upper=upper, step=COARSE)
-        lags, slopes = dgp.coefficients(levels)
+    (_, weights), (_, starts) = tail_nodes(p, upper=upper), _plain_grid(tau)
     filters, chosen = draws.distinct_columns(lags)
+    if len(filters) > draws.MOST_FILTERS:
+        levels, weights = tail_nodes(p, upper=upper, step=COARSE)
+        (lags, slopes), starts = dgp.coefficients(levels), ndtri(levels)
+        filters, chosen = draws.distinct_columns(lags)
     shares = [np.where(chosen == k, weights, 0.0) for k in range(len(filters))]
     return [
-        _Part(one, weighted_sum(slopes, share), float(weighted_sum(ndtri(levels), share)))
+        _Part(one, weighted_sum(slopes, share), float(weighted_sum(starts, share)))
         for one, share in zip(filters, shares, strict=True)
     ]
 

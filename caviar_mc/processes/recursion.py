@@ -226,9 +226,10 @@ class Recursion(Dgp):
     def param_names(self) -> set[str]:
         return {name for name, _ in self.scope.params}
 
-    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
     def has_shortfalls(self, tau: float) -> bool:
-        return tail_index(self.functions_of_u, upper=tau > 0.5) < 1
+        if (subject := ("has a mean", tau)) not in self.worked_out:
+            self.worked_out[subject] = tail_index(self.functions_of_u, upper=tau > 0.5) < 1
+        return bool(self.worked_out[subject])
 
     @cached_property
     def regressors(self) -> list[Regressor]:

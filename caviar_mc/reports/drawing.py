@@ -20,6 +20,7 @@ from caviar_mc.study.views import OF_TESTS
 _WIDTHS = {1: 4.6, 2: 6.0}  # in inches, by the number of columns
 _FULL_WIDTH = 6.5
 _MOST_COLUMNS, _MOST_ROWS = 4, 7
+_HOPELESS = 100  # of more panels, a page shows too few to be of use, and one row shows their form
 _LONGEST_STRIP = 3  # panels in one row or column; more are wrapped
 _INCHES_PER_CHARACTER, _INCHES_PER_LINE = 0.072, 0.17
 _Z = 1.96
@@ -93,7 +94,7 @@ class Drawing:
         width = min(_MOST_COLUMNS, math.ceil(math.sqrt(len(panels))))
         titled: list[_Panel | None] = [
             _Panel(one.entries, ", ".join(filter(None, [one.side, one.top])))
-            for one in panels[: _MOST_COLUMNS * _MOST_ROWS]
+            for one in panels[: _MOST_COLUMNS * (_MOST_ROWS if len(panels) <= _HOPELESS else 1)]
         ]
         titled += [None] * (-len(titled) % width)
         return [titled[i : i + width] for i in range(0, len(titled), width)], len(panels)

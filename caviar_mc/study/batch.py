@@ -94,7 +94,14 @@ class Batch:
             for name in _OF_EVERY_METHOD[1:]:
                 getattr(self, name)[mine, target] = getattr(other, name)[theirs, source]
             for name in _OF_SOME_METHODS:
-                if (values := getattr(other, name)) is not None:
+                if (values := getattr(other, name)) is None:
+                    continue
+                # An array is made only for a method that has such values: they can be large.
+                if (
+                    getattr(self, name) is not None
+                    or name == "warnings"
+                    or not np.isnan(values[theirs]).all()
+                ):
                     self.optional(name)[mine, target] = values[theirs, source]
 
     def without(self, methods: Sequence[str]) -> Self:

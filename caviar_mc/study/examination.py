@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from caviar_mc.processes.pilots import USUAL
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.workers import Workers
@@ -16,6 +18,8 @@ from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import pilot_findings
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.store import Store
+
+_LARGE_BLOCK = 16_000_000  # bytes
 
 Facts = dict[str, dict[str, Any]]  # by each cell's `subject`
 
@@ -31,8 +35,10 @@ def examine(experiment: Experiment, workers: Workers, store: Store) -> None:
     if groups := list(by_dgp.values()):  # the cells of a DGP share its pilot paths
         find = partial(_facts_of, fits_model=experiment.fits_model)
         for some, found in workers.share(find, groups, "Checks", "DGPs", when_slow=True):
-            for cell, facts in zip((cell for group in some for cell in group), found, strict=True):
+            cells = [cell for group in some for cell in group]
+            for cell, (facts, worked_out) in zip(cells, found, strict=True):
                 cell.facts.update(facts)
+                cell.dgp.worked_out.update(worked_out)
 
 
 def remember(experiment: Experiment, store: Store) -> None:
@@ -48,11 +54,16 @@ def _as_configured(cell: Cell, known: Facts) -> dict[str, Any]:
     return facts if facts.get("burn-in") == [USUAL, 0] else {}
 
 
-def _facts_of(groups: Sequence[Sequence[Cell]], *, fits_model: bool) -> list[dict[str, Any]]:
+def _facts_of(
+    groups: Sequence[Sequence[Cell]], *, fits_model: bool
+) -> list[tuple[dict[str, Any], dict[Any, Any]]]:
+    # Once it has freed a block this large, glibc keeps smaller ones for reuse. Else the system
+    # clears fresh pages for every long array, which takes two fifths of the time.
+    np.empty(_LARGE_BLOCK, np.uint8)
     cells = [cell for group in groups for cell in group]
     for cell in cells:
         cell.key()
         pilot_findings(cell, fits_model=fits_model)
         for method in cell.methods.values():
             cell.proved(method)
-    return [cell.facts for cell in cells]
+    return [(cell.facts, cell.dgp.worked_out) for cell in cells]

@@ -31,6 +31,7 @@ from caviar_mc.version import FORMAT_VERSION, __version__
 MANIFEST = "manifest.json"
 STORE = "store"
 _STALE = ".stale"
+_CACHED_BYTES = 30_000_000
 _MOST_KEPT_BYTES = 100_000_000
 
 
@@ -121,7 +122,7 @@ class Store:
         self._versions_read: list[Versions] = []
         # Of each file that has been read: its replications, and while there is room its content.
         self._seen: dict[tuple[Path, int], tuple[range, Piece | None]] = {}
-        self._room = limits.RESULTS_AT_ONCE
+        self._room = _CACHED_BYTES
 
     def describe(self, key: str, cell: Cell) -> None:
         """Leave beside a cell's pieces what they are, for whoever finds them later."""
@@ -142,7 +143,9 @@ class Store:
             **arrays,
         )
         content = buffer.getvalue()
-        files.write(self.folder / key / _name(content), content, follow=False)
+        files.write(path := self.folder / key / _name(content), content, follow=False)
+        with suppress(OSError):
+            self._see(path, Piece(Batch(**arrays), piece.versions))
 
     def read(self, key: str, wanted: range, methods: Sequence[str], k: int) -> Batch:
         """Those replications of a cell, with MISSING where nothing is stored."""
@@ -232,16 +235,16 @@ class Store:
 
     def _piece_within(self, wanted: range, path: Path, key: str) -> Piece | None:
         """None if it is known to hold none of those replications."""
-        version = path, path.stat().st_mtime_ns
-        span, piece = self._seen.get(version, (wanted, None))
+        span, piece = self._seen.get((path, path.stat().st_mtime_ns), (wanted, None))
         if span.start >= wanted.stop or span.stop <= wanted.start:
             return None
-        if piece is None:
-            piece = self._read_piece(path, key)
-            numbers, size = piece.batch.replications, piece.batch.status.size
-            span = range(numbers.min(), numbers.max() + 1)
-            self._room -= size
-            self._seen[version] = span, piece if self._room >= 0 else None
+        return piece or self._see(path, self._read_piece(path, key))
+
+    def _see(self, path: Path, piece: Piece) -> Piece:
+        numbers = piece.batch.replications
+        self._room -= sum(one.nbytes for one in vars(piece.batch).values() if one is not None)
+        span = range(numbers.min(), numbers.max() + 1)
+        self._seen[path, path.stat().st_mtime_ns] = span, piece if self._room >= 0 else None
         return piece
 
     def _read_piece(self, path: Path, key: str) -> Piece:
