@@ -281,7 +281,8 @@ def _agreement(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
     z = np.abs([one.z for one in summary.comparisons if one.ours[:5] in places])
     if z.size:
         yield (
-            f"Against {z.size} published rate{'s' * (z.size > 1)}: {np.sum(z <= 3)} have |z| ≤ 3, the largest |z| is "
+            f"Against {z.size} published rate{'s' * (z.size > 1)}: "
+            f"{np.sum(z <= 3)} have |z| ≤ 3, the largest |z| is "
             f"{z.max():.2f}, and the root mean square is {np.sqrt(np.mean(z**2)):.2f}."
         )
     matched = {id(one.published) for one in summary.comparisons}
