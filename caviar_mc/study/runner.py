@@ -167,5 +167,6 @@ def compute(
                 if time.monotonic() + done.seconds > saved_at + _SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.monotonic()
+            bar.total = bar.n  # so that it ends full
     finally:
         save()

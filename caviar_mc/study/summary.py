@@ -94,7 +94,9 @@ class Summary:
 
     def beside(self, row: Row, measure: str) -> Row:
         """Another measure of the same cell, method, term and α."""
-        return self._by_place[*row[:4], measure]
+        found = self.find(measure, *row[:4])
+        assert found is not None
+        return found
 
     def differences(self, pairs: Iterable[tuple[Row, Row]]) -> list[Row]:
         """Each first figure less the second, with an error that pairs the replications."""

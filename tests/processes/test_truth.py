@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import caviar_mc as cm
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.models.catalogue import parse_formula
-from caviar_mc.processes import garch, quantile_process
+from caviar_mc.processes import garch
 from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.pilots import needed_burn_in, stability
 from caviar_mc.processes.process import draw_path
@@ -159,7 +159,6 @@ def test_a_slow_exogenous_series_lengthens_the_burn_in_and_a_given_one_stands():
 def test_true_shortfalls_are_the_same_bytes_on_any_number_of_threads(written):
     found = []
     for threads in (1, 2):
-        quantile_process._tail_recursions.cache_clear()
         garch._innovation_beyond.cache_clear()
         with threadpool_limits(threads):
             found.append(draw_path(parse_dgp(written), 30, 0, 1).truth.shortfalls(0.1).tobytes())

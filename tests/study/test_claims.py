@@ -173,7 +173,7 @@ def test_published_rates_that_match_nothing_are_counted_and_named(cli):
     study = FORECASTS | {"methods": {"kupiec": {"test": "kupiec", "forecasts": "truth"}}}
     Path("s.yaml").write_text(json.dumps(study | {"published": "p.csv"}))
     text = words(run("s.yaml"))
-    assert "Against 1 published rates" in text
+    assert "Against 1 published rate:" in text
     assert "1 of the 2 published rates, namely line 3 (other, α = 0.05)" in text
     assert "Against" not in words(run("s.yaml", "other", T=200))
 

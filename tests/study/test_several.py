@@ -187,7 +187,7 @@ def test_the_commands_and_shards_take_several_of_anything(cli):
     assert "56 cell(s)" in cli("check", "s.yaml").out
     for shard in ("1/2", "2/2"):
         result = cli("run", "s.yaml", "--jobs=1", f"--shard={shard}")
-    assert "Against 1 published rates" in result.out
+    assert "Against 1 published rate:" in result.out
     chosen = "--param=dgp=heavy", "--param=df=5", "--param=c=2"
     replayed = cli("replay", "results/s", "--replication=3", "--T=100", *chosen).out
     assert replayed.count("the same as stored") == 2 * 2 * 2
