@@ -54,7 +54,7 @@ from caviar_mc.processes.tails import Hits
 from caviar_mc.reports.series_summary import fit_html, fit_summary
 from caviar_mc.runtime.settings import Integer, Probability, Seed
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.workers import Workers, worker_count
+from caviar_mc.runtime.workers import ALONE, Workers, worker_count
 
 Named = str | Callable[..., Any]  # a built-in name, or a function of the user's own
 
@@ -175,7 +175,7 @@ class FitResult(FitView):
         """
         case, asked = self._case, {"invert": invert, "bootstrap": bootstrap, "level": level}
         test, count, level = inverted_test(case, self._registry, settings, **asked)
-        table = case.draws().table(coefficient_measures(test, case), count, Workers())
+        table = case.draws().table(coefficient_measures(test, case), count, ALONE)
         found = {
             name: coefficient_interval(test, case, self._seed, j, table[j], level)
             for j, name in enumerate(self.names)
@@ -186,7 +186,7 @@ class FitResult(FitView):
         """A bootstrap interval for the true quantile of the day after the data ends."""
         case, asked = self._case, {"invert": "lr", "bootstrap": bootstrap, "level": level}
         _, count, level = inverted_test(case, self._registry, {}, **asked)
-        (errors,) = case.draws().table([ForecastError.of(case)], count, Workers())
+        (errors,) = case.draws().table([ForecastError.of(case)], count, ALONE)
         interval = forecast_interval(case, errors, level)
         return interval.low, interval.high
 

@@ -106,7 +106,6 @@ class Garch(Recursion):
     def shortfalls(self, z: Array, tau: float) -> Array:
         return z[0] + _innovation_beyond(self, tau)[0] * z[1]
 
-    @lru_cache(maxsize=64)  # noqa: B019  (the few that it keeps alive are small)
     def has_shortfalls(self, tau: float) -> bool:
         return super().has_shortfalls(tau) and not np.isnan(_innovation_beyond(self, tau)[0])
 

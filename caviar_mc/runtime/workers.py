@@ -235,24 +235,23 @@ class Workers:
         the other shows how long an item takes.
         """
 
-        def parts(places: Iterable[range]) -> list[tuple[range, Items]]:
-            return [(one, cast(Items, items[one.start : one.stop])) for one in places if one]
-
-        def finished(place: range, result: Result) -> tuple[Items, Result]:
-            return parts([place])[0][1], result
+        def part(first: int, size: int = 1) -> tuple[range, Items]:
+            some = slice(first, first + size)
+            return places[some], cast(Items, items[some])
 
         task, places = partial(_performed, perform, unit), range(len(items))
-        yield from (finished(*task(part)) for part in parts([places[:1]]))
-        began = time.perf_counter()
-        yield from (finished(*task(part)) for part in parts([places[1:2]]))
-        size = max(int(_SECONDS_PER_TASK / max(time.perf_counter() - began, 1e-6)), 1)
-        tasks = parts(places[first : first + size] for first in places[2::size])
+        for first in places[:2]:
+            began, own = time.perf_counter(), part(first)
+            yield own[1], task(own)[1]
+        seconds = time.perf_counter() - began if places else 0.0
+        size = max(int(_SECONDS_PER_TASK / max(seconds, 1e-6)), 1)
+        tasks = [part(first, size) for first in places[2::size]]
         results = run_locally(task, tasks, min(self.jobs, len(tasks)))
         shown = label if self.show_progress and len(items) > 1 else None
         with progress(shown, len(items), unit, when_slow=when_slow) as bar, closing(results):
             bar.update(len(places[:2]))
             for place, result in results:
-                yield finished(place, result)
+                yield part(place.start, size)[1], result
                 bar.update(len(place))
 
     def each(self, items: Sequence[Item], label: str, unit: str) -> Iterator[Item]:
