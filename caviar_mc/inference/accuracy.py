@@ -1,6 +1,5 @@
 """How near a forecaster comes to the returns and to the truth. It is stored as a method is."""
 
-import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -10,7 +9,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.inference.case import TRUTH, Case
 from caviar_mc.inference.method import Method, Outcome
-from caviar_mc.models.forecasts import average
+from caviar_mc.models.forecasts import ForecastSample, average
 from caviar_mc.runtime.streams import Stream
 
 # Each is a mean over the held-out days that have it. The last two are |forecast − truth|.
@@ -30,24 +29,38 @@ class Accuracy(Method):
     takes = ("forecasts",)
 
     def apply(self, case: Case, null: Restriction | None, seed: Stream) -> Outcome:
-        means, left_out = [math.nan] * len(MEASURES), [0] * len(MEASURES)
         is_known = case.series.truth.knows_quantiles
         if not case.holdout or (self.forecasts == TRUTH and not is_known):
-            return Outcome(measures=np.array(means))
+            return Outcome(measures=np.full(len(MEASURES), np.nan))
         sample = case.forecasts(self.forecasts)
-        days: list[Array] = [sample.hits.astype(float), sample.losses("tick"), sample.losses("fz0")]
-        if is_known:
-            truth = case.forecasts(TRUTH)
-            days.append(np.abs(sample.quantiles - truth.quantiles))
-            if sample.shortfalls is not None and truth.shortfalls is not None:
-                days.append(np.abs(sample.shortfalls - truth.shortfalls))
-        for j, total in enumerate(np.add.reduce(days, axis=1).tolist()):
-            means[j] = total / case.holdout
-            if math.isnan(total):
-                mean, left_out[j] = average(days[j]), int(np.isnan(days[j]).sum())
-                means[j] = math.nan if mean is None else mean
-        fits = [getattr(sample.made, name) for name in FIT_COUNTS]
-        return Outcome(measures=np.array(means), counts=np.array(fits + left_out, dtype=float))
+        return _measured(sample, case.forecasts(TRUTH) if is_known else None)[0]
+
+    @property
+    def takes_stacks(self) -> bool:
+        return self.forecasts == TRUTH
+
+    def apply_to_stack(self, true: ForecastSample) -> list[Outcome]:
+        return _measured(true, true)
 
     def explain(self, case: Case, null: Restriction | None, seed: Stream) -> Iterator[str]:
         yield from ()
+
+
+def _measured(sample: ForecastSample, truth: ForecastSample | None) -> list[Outcome]:
+    """One for the sample, or one for each sample of a stack."""
+    daily: list[Array] = [sample.hits.astype(float), sample.losses("tick"), sample.losses("fz0")]
+    if truth is not None:
+        daily.append(np.abs(sample.quantiles - truth.quantiles))
+        if sample.shortfalls is not None and truth.shortfalls is not None:
+            daily.append(np.abs(sample.shortfalls - truth.shortfalls))
+    holdout = sample.y.shape[-1]
+    days = np.array(daily).reshape(len(daily), -1, holdout)  # by measure, sample and day
+    totals = np.add.reduce(days, axis=-1).T
+    means = np.full((len(totals), len(MEASURES)), np.nan)
+    means[:, : len(days)] = totals / holdout
+    counts = np.zeros((len(totals), len(FIT_COUNTS) + len(MEASURES)))
+    counts[:, : len(FIT_COUNTS)] = [getattr(sample.made, name, 0) for name in FIT_COUNTS]
+    for i, j in zip(*np.isnan(totals).nonzero(), strict=True):
+        means[i, j] = np.nan if (mean := average(days[j, i])) is None else mean
+        counts[i, len(FIT_COUNTS) + j] = np.isnan(days[j, i]).sum()
+    return [Outcome(measures=one, counts=own) for one, own in zip(means, counts, strict=True)]

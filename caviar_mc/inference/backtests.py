@@ -15,7 +15,7 @@ from scipy.special import bdtrc, stdtr
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import Restriction
 from caviar_mc.errors import InputError, NumericalError
-from caviar_mc.inference.case import FITTED, Case
+from caviar_mc.inference.case import FITTED, TRUTH, Case
 from caviar_mc.inference.densities import Density, Need
 from caviar_mc.inference.dq import dq_in_sample, dq_out_of_sample
 from caviar_mc.inference.exceedances import (
@@ -35,7 +35,7 @@ from caviar_mc.inference.shortfall import (
     shortfall_test,
 )
 from caviar_mc.models.estimators import Fit
-from caviar_mc.models.forecasts import Loss, average
+from caviar_mc.models.forecasts import ForecastSample, Loss, average
 from caviar_mc.processes.tails import Hits, exceedances, tail_probability
 from caviar_mc.runtime.settings import Integer
 from caviar_mc.runtime.streams import Stream
@@ -113,6 +113,14 @@ class ExceedanceTest(Method):
         if self.test == "dq":
             return Outcome(dq_out_of_sample(hits, sample.quantiles, p, exact=exact, rng=rng))
         return Outcome(duration(hits, p, exact=exact, rng=rng))
+
+    @property
+    def takes_stacks(self) -> bool:
+        return self.forecasts == TRUTH and self.test in _OF_HITS and not self.bootstrap
+
+    def apply_to_stack(self, true: ForecastSample) -> list[Outcome]:
+        test, p = _OF_HITS[self.test], true.p
+        return [Outcome(test(hits, p, exact=self.exact)) for hits in true.hits]
 
 
 class ShortfallTest(Method):

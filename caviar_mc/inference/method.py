@@ -31,6 +31,7 @@ from caviar_mc.inference.intervals import (
     forecast_interval,
 )
 from caviar_mc.models.estimators import Fit
+from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.models.formula import Formula
 from caviar_mc.runtime.settings import Choice, Integer, Probability, Settings, choose, unknown
 from caviar_mc.runtime.streams import Stream
@@ -86,6 +87,15 @@ class Method(Settings):
         """What a bootstrap ranks, and its degrees of freedom. A test defines this or `apply`."""
         result = self.apply(case, null, seed).result
         return result.statistic, result.df
+
+    @property
+    def takes_stacks(self) -> bool:
+        """Whether it needs only the true forecasts, and defines `apply_to_stack`."""
+        return False
+
+    def apply_to_stack(self, true: ForecastSample) -> list[Outcome]:
+        """What `apply` gives for each of a stack of samples, to the last digit, and sooner."""
+        raise NotImplementedError
 
     @property
     def title(self) -> str:

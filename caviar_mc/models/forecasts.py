@@ -52,7 +52,10 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class ForecastSample:
-    """Each array has shape (n,). A day without a shortfall has NaN there."""
+    """Each array has shape (n,). A day without a shortfall has NaN there.
+
+    In a *stack* of samples each has a row. A stack has `hits` and `losses` too.
+    """
 
     y: Array
     quantiles: Array
@@ -69,7 +72,8 @@ class ForecastSample:
     def hits(self) -> Hits:
         """Which returns are exceedances."""
         beyond = excess(self.y, self.quantiles, self.tau)
-        return beyond > _ROUNDING * (average(np.abs(beyond)) or 0.0)
+        usual = [[average(row) or 0.0] for row in np.atleast_2d(np.abs(beyond))]
+        return (beyond > _ROUNDING * np.array(usual)).reshape(beyond.shape)
 
     @property
     def given_shortfalls(self) -> Array:
@@ -82,7 +86,7 @@ class ForecastSample:
         if loss == "tick":
             return tick_losses(self.y, self.quantiles, self.tau)
         if self.shortfalls is None:
-            return np.full(self.y.size, np.nan)
+            return np.full(self.y.shape, np.nan)
         return fz0_losses(self.y, self.quantiles, self.shortfalls, self.tau)
 
     def on(self, days: slice | Hits) -> Self:

@@ -97,14 +97,14 @@ class Garch(Recursion):
         """The conditional mean, here 0, and √h_t."""
         lags, slopes = self.coefficients_at(0.5)
         variances = recursion(lags, slopes @ super().inputs(y, x), self.variance.start)
-        return np.array([np.zeros(variances.size), np.sqrt(variances)])
+        return np.stack([np.zeros(variances.shape), np.sqrt(variances)], axis=-2)
 
     def quantiles(self, z: Array, tau: float) -> Array:
         """The mean, plus η(τ) √h_t."""
-        return z[0] + _innovation_at(self, tau) * z[1]
+        return z[..., 0, :] + _innovation_at(self, tau) * z[..., 1, :]
 
     def shortfalls(self, z: Array, tau: float) -> Array:
-        return z[0] + _innovation_beyond(self, tau)[0] * z[1]
+        return z[..., 0, :] + _innovation_beyond(self, tau)[0] * z[..., 1, :]
 
     def has_shortfalls(self, tau: float) -> bool:
         return super().has_shortfalls(tau) and not np.isnan(_innovation_beyond(self, tau)[0])
@@ -266,7 +266,9 @@ class GarchWithMean(Garch):
 
     def inputs(self, y: Array, x: Mapping[str, Array]) -> Array:
         """m_t and √h_t."""
-        return self._run(y, x, are_shocks=False)[1]
+        if y.ndim == 1:
+            return self._run(y, x, are_shocks=False)[1]
+        return np.array([self.inputs(y[i], {k: x[k][i] for k in x}) for i in range(len(y))])
 
     def _run(self, values: Array, x: Mapping[str, Array], are_shocks: bool) -> tuple[Array, Array]:
         """y, and the `inputs`, from `values` that are either η or y."""

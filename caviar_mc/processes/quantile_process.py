@@ -46,7 +46,7 @@ class QuantileProcess(Recursion):
         """Levels that share a φ share a recursion, which is linear in c(u) and in its start."""
         parts, _ = self._tail(tau)
         if not parts:
-            return np.full(z.shape[1], np.nan)
+            return np.full_like(z[..., 0, :], np.nan)
         return reduce(np.add, (recursion(lags, slopes @ z, start) for lags, slopes, start in parts))
 
     def has_shortfalls(self, tau: float) -> bool:

@@ -212,11 +212,15 @@ class Recursion(Dgp):
         return "the DGP is not monotone in u, and f(τ) is not its τ-quantile"
 
     def inputs(self, y: Array, x: Mapping[str, Array]) -> Array:
-        """Rows of length n + 1 from which the truth follows: here the regressors' values."""
-        rows = np.zeros((len(self.regressors), y.size + 1))
+        """Rows of length n + 1 from which the truth follows: here the regressors' values.
+
+        Series that are stacked on a first axis keep it: here, in `quantiles` and in `shortfalls`.
+        """
+        *stack, size = y.shape
+        rows = np.zeros((*stack, len(self.regressors), size + 1))
         for i, term in enumerate(self.regressors):
-            past = x.get(term.source, y)[: max(y.size + 1 - term.lag, 0)]
-            rows[i, term.lag :] = 1.0 if term.source == "1" else term.of(past)
+            past = x.get(term.source, y)[..., : max(size + 1 - term.lag, 0)]
+            rows[..., i, term.lag :] = 1.0 if term.source == "1" else term.of(past)
         return rows
 
     def describe(self) -> str:
@@ -236,7 +240,7 @@ class Recursion(Dgp):
         """z: the intercept and the regressors in y and in exogenous series."""
         return [regressor for regressor, _ in self.terms if regressor.source != "f"]
 
-    @property
+    @cached_property
     def exogenous_names(self) -> list[str]:
         return list(dict.fromkeys(term.source for term in self.regressors if term.is_exogenous))
 
@@ -350,15 +354,16 @@ def small_step(tau: float) -> float:
 
 
 def recursion(lags: Array, drive: Array, start: float) -> Array:
-    """s_t = drive_t + Σ_i lags[i−1] s_{t−i}, with s = `start` before the first t."""
-    states = drive[None].copy()
-    total = 0.0
+    """s_t = drive_t + Σ_i lags[i−1] s_{t−i} along the last axis; s = `start` before the first t."""
+    size = drive.shape[-1]
+    states, total = drive.reshape(-1, 1, size).copy(), 0.0
     for i, lag in reversed(list(enumerate(lags.tolist()))):  # too few for NumPy to be the quicker
         total += lag
-        if i < drive.size:
-            states[0, i] += start * total
-    filter_rows(lags, states, states)
-    return states[0]
+        if i < size:
+            states[:, 0, i] += start * total
+    for row in states:  # several rows at once would be rounded differently
+        filter_rows(lags, row, row)
+    return states.reshape(drive.shape)
 
 
 def signed_parts(equation: Coefficients) -> Coefficients:

@@ -26,7 +26,7 @@ from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.user_function import on_copies
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.replication import Part, Task, outcome_of
+from caviar_mc.study.replication import Part, Task, is_stacked, outcome_of
 
 Costs = dict[tuple[str, ...], float]  # a replication's seconds, by a part's key and its methods'
 Group = tuple[Part, ...]  # cells that share their fits and forecasts
@@ -109,7 +109,9 @@ def _kind(group: Group) -> tuple[Hashable, Hashable]:
 
 
 def _steps(group: Group) -> Iterator[tuple[Cell, Method]]:
-    return ((part.cell, method) for part in group for method in part.methods.values())
+    """Those that are stacked cost little beside their paths, and are left out."""
+    steps = ((part.cell, method) for part in group for method in part.methods.values())
+    return ((cell, method) for cell, method in steps if not is_stacked(method, cell))
 
 
 def _fitted(method: Method) -> list[str]:

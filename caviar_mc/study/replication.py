@@ -7,7 +7,8 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from caviar_mc.arrays import Array
 from caviar_mc.errors import CaviarError, NumericalError
 from caviar_mc.inference.case import Case
 from caviar_mc.inference.method import Method, Outcome
+from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.processes.process import Series
+from caviar_mc.processes.recursion import Filtered, Recursion
 from caviar_mc.runtime import watch
 from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
@@ -22,6 +26,10 @@ from caviar_mc.study.batch import OK, Batch, status_of
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.grid import shown
 from caviar_mc.version import NUMERICS_VERSION
+
+# On a short path, most time goes to Python and not to arithmetic. So the true forecasts of many
+# replications are worked out and tested at once, as a stack that is small enough for the cache.
+_SHORT_PATH, _STACKED = 1000, 100
 
 
 class Part(NamedTuple):
@@ -71,33 +79,46 @@ def perform(task: Task) -> Done:
             "install the same caviar-mc everywhere"
         )
     began = time.perf_counter()
-    groups = [
-        [
-            (part, Batch.empty(task.replications, list(part.methods), len(part.cell.names)))
-            for part in group
-        ]
-        for group in task.groups
-    ]
-    batches = [(part.key, batch) for group in groups for part, batch in group]
+    groups = [[_Sheet.of(part, task.replications) for part in group] for group in task.groups]
+    sheets, places = list(chain(*groups)), range(len(task.replications))
+    stacked = [sheet for sheet in sheets if sheet.stacked]
     with single_threaded(), np.errstate(all="ignore"):
-        for i, replication in enumerate(task.replications):
-            first = task.groups[0][0].cell
-            try:
-                with watch.step(partial(_whereabouts, first, replication)), Recording() as of_path:
-                    path = first.path(replication)
-            except NumericalError as error:
-                for _, batch in batches:
-                    batch.status[:, i] = status_of(error)
-                continue
-            for group in groups:
-                case = group[0][0].cell.case(replication, path)
-                for part, batch in group:
-                    with watch.step(partial(_whereabouts, part.cell, replication)):
-                        _record_all(
-                            batch, i, part.methods.values(), part.cell, case, of_path.warnings
-                        )
+        for first in places[::_STACKED]:
+            paths = {}
+            for i in places[first : first + _STACKED]:
+                if (path := _replicate(groups, i, task.replications[i])) and stacked:
+                    paths[i] = path
+            for sheet in stacked if paths else ():
+                sheet.record_stack(paths)
     observations = len(task.groups) * len(task.replications) * task.days
+    batches = [(sheet.key, sheet.batch) for sheet in sheets]
     return Done(batches, observations, time.perf_counter() - began)
+
+
+def _replicate(groups: Sequence[Sequence["_Sheet"]], i: int, replication: int) -> Series | None:
+    """Draw the path of the batches' replication i, and run all that is not stacked on it."""
+    first = groups[0][0].cell
+    try:
+        with watch.step(partial(_whereabouts, first, replication)), Recording() as of_path:
+            path = first.path(replication)
+    except NumericalError as error:
+        for sheet in chain(*groups):
+            sheet.batch.status[:, i] = status_of(error)
+        return None
+    for group in groups:
+        if sheets := [sheet for sheet in group if sheet.one_by_one]:
+            case = sheets[0].cell.case(replication, path)
+            for sheet in sheets:
+                with watch.step(partial(_whereabouts, sheet.cell, replication)):
+                    sheet.record_case(i, case, of_path.warnings)
+    return path
+
+
+def is_stacked(method: Method, cell: Cell) -> bool:
+    """Whether the method is run on many of the cell's replications at once."""
+    is_short = cell.holdout > 0 and cell.steps_before + cell.T + cell.holdout <= _SHORT_PATH
+    has_filter = isinstance(cell.dgp, Recursion) and not cell.process_calls
+    return method.takes_stacks and is_short and has_filter
 
 
 def _whereabouts(cell: Cell, replication: int) -> tuple[str, str]:
@@ -135,38 +156,75 @@ def covered(intervals: Array, cell: Cell, case: Case) -> Array:
     return np.where(np.isnan(truth), np.nan, (low <= truth) & (truth <= high))
 
 
-def _record_all(
-    batch: Batch, i: int, methods: Iterable[Method], cell: Cell, case: Case, of_path: Iterable[str]
-) -> None:
-    """Run every method on replication i of the batch. `of_path` holds its process's warnings."""
-    replication = batch.replications.item(i)
-    for m, method in enumerate(methods):
-        outcome: Outcome | NumericalError
-        with Recording() as incidents:
-            try:
-                outcome = outcome_of(method, cell, case, replication)
-            except NumericalError as error:
-                outcome = copy.copy(error)  # its traceback would keep the case alive
-        if incidents.machine_failure:  # even if in one draw of a bootstrap, which goes on without
-            batch.status[m, i] = status_of(incidents.machine_failure)
-            continue
-        if warnings := "\n".join([*of_path, *incidents.warnings]):
-            batch.optional("warnings")[m, i] = warnings.encode(errors="backslashreplace")
-        if isinstance(outcome, NumericalError):
-            batch.status[m, i] = status_of(outcome)
-            continue
-        result, batch.status[m, i] = outcome.result, OK
+@dataclass(frozen=True)
+class _Sheet:
+    """A part's batch while it is filled in. The methods are by their rows in the batch."""
+
+    key: str
+    cell: Cell
+    batch: Batch
+    one_by_one: dict[int, Method]
+    stacked: dict[int, Method]
+
+    @classmethod
+    def of(cls, part: Part, replications: Sequence[int]) -> Self:
+        batch = Batch.empty(replications, list(part.methods), len(part.cell.names))
+        sheet = cls(part.key, part.cell, batch, {}, {})
+        for m, method in enumerate(part.methods.values()):
+            (sheet.stacked if is_stacked(method, part.cell) else sheet.one_by_one)[m] = method
+        return sheet
+
+    def record_case(self, i: int, case: Case, of_path: Iterable[str]) -> None:
+        """Of the batch's replication i. `of_path` holds the warnings of its process."""
+        batch, replication = self.batch, self.batch.replications.item(i)
+        for m, method in self.one_by_one.items():
+            outcome: Outcome | NumericalError
+            with Recording() as incidents:
+                try:
+                    outcome = outcome_of(method, self.cell, case, replication)
+                except NumericalError as error:
+                    outcome = copy.copy(error)  # its traceback would keep the case alive
+            if incidents.machine_failure:  # even in one draw of a bootstrap, which goes on without
+                batch.status[m, i] = status_of(incidents.machine_failure)
+                continue
+            if warnings := "\n".join([*of_path, *incidents.warnings]):
+                batch.optional("warnings")[m, i] = warnings.encode(errors="backslashreplace")
+            if isinstance(outcome, NumericalError):
+                batch.status[m, i] = status_of(outcome)
+                continue
+            self._record(m, i, outcome)
+            if method.bootstrap:
+                batch.optional("failed_draws")[m, i] = outcome.failed_draws
+            if outcome.intervals is not None:
+                batch.optional("widths")[m, i] = np.diff(outcome.intervals).ravel()
+                batch.optional("covered")[m, i] = covered(outcome.intervals, self.cell, case)
+        if fit := case.fit_if_made:
+            batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
+
+    def record_stack(self, paths: Mapping[int, Series]) -> None:
+        """Of the `paths`, which are by their places in the batch."""
+        true = _true_forecasts(self.cell, [path.whole for path in paths.values()])
+        for m, method in self.stacked.items():
+            for i, outcome in zip(paths, method.apply_to_stack(true), strict=True):
+                self._record(m, i, outcome)
+
+    def _record(self, m: int, i: int, outcome: Outcome) -> None:
+        batch, result = self.batch, outcome.result
+        batch.status[m, i] = OK
         batch.statistic[m, i], batch.p_value[m, i] = result.statistic, result.p_value
-        if method.bootstrap:
-            batch.optional("failed_draws")[m, i] = outcome.failed_draws
         if outcome.std_errors is not None:
             batch.std_errors[m, i] = outcome.std_errors
         if outcome.measures is not None:
             batch.optional("measures")[m, i] = outcome.measures
         if outcome.counts is not None:
             batch.optional("counts")[m, i] = outcome.counts
-        if outcome.intervals is not None:
-            batch.optional("widths")[m, i] = np.diff(outcome.intervals).ravel()
-            batch.optional("covered")[m, i] = covered(outcome.intervals, cell, case)
-    if fit := case.fit_if_made:
-        batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
+
+
+def _true_forecasts(cell: Cell, paths: Sequence[Series]) -> ForecastSample:
+    """The held-out days of paths that have their burn-in, as a stack."""
+    assert isinstance(cell.dgp, Recursion)
+    y, tau = np.array([path.y for path in paths]), cell.tau
+    x = {name: np.array([path.x[name] for path in paths]) for name in paths[0].x}
+    truth, days = Filtered(cell.dgp, y, x), slice(-1 - cell.holdout, -1)
+    shortfalls = truth.shortfalls(tau)[:, days] if truth.knows_shortfalls(tau) else None
+    return ForecastSample(y[:, -cell.holdout :], truth.quantiles(tau)[:, days], shortfalls, tau)

@@ -21,7 +21,7 @@ from caviar_mc.study.manifest import Manifest
 from caviar_mc.study.replication import Done, Part, Task
 from caviar_mc.study.store import Piece, Store, Versions, running
 
-_SECONDS_PER_TASK = 0.15
+_SECONDS_PER_TASK, _MOST_PER_TASK = 0.15, 2000  # the second counts replications
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
@@ -133,7 +133,7 @@ def compute(
         for whole in work:
             first = 0
             while first < len(whole.replications):
-                fits = min(1 + int(_SECONDS_PER_TASK * speed / whole.days), 500)
+                fits = min(1 + int(_SECONDS_PER_TASK * speed / whole.days), _MOST_PER_TASK)
                 size = max(fits // len(whole.groups), 1)
                 replications = whole.replications[first : first + size]
                 groups = iter(whole.groups)
