@@ -57,13 +57,12 @@ Seed = Annotated[Integer, Field(ge=0)]
 
 
 class Settings(BaseModel):
-    """A frozen set of named settings."""
+    """A frozen set of named settings. The docstring under each goes into the JSON Schema."""
 
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

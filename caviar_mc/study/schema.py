@@ -1,7 +1,10 @@
 """The JSON Schema of a config, for editors: `python -m caviar_mc.study.schema` prints it."""
 
+import ast
+import inspect
 import json
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import Any
 
 from caviar_mc.inference.densities import DENSITIES
@@ -107,9 +110,26 @@ def _of_plugin(key: str, built_in: Iterable[str]) -> Schema:
 def _of(settings: type[Settings]) -> Any:
     schema, names = settings.model_json_schema(), settings.setting_names()
     schema["properties"] = {key: one for key, one in schema["properties"].items() if key in names}
+    for key, text in _docstrings(settings).items():
+        if text and key in names:
+            own = schema["properties"][key] | {"description": text}
+            schema["properties"][key] = dict(sorted(own.items()))
     if issubclass(settings, Method):
         del schema["$defs"]  # of its density, whose settings stand beside its own
     return _loosened(schema)
+
+
+def _docstrings(settings: type[Settings]) -> dict[str, str | None]:
+    """Under each setting. pydantic could read them too, but would at the start of every run."""
+    found: dict[str, str | None] = {}
+    for owner in (one for one in reversed(settings.__mro__) if issubclass(one, Settings)):
+        (definition,) = ast.parse(inspect.getsource(owner)).body
+        assert isinstance(definition, ast.ClassDef)
+        for line, after in zip_longest(definition.body, definition.body[1:]):
+            if isinstance(line, ast.AnnAssign):
+                text = ast.literal_eval(after.value) if isinstance(after, ast.Expr) else None
+                found[ast.unparse(line.target)] = text and inspect.cleandoc(text)
+    return found
 
 
 def _loosened(part: Any) -> Any:
