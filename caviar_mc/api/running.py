@@ -16,8 +16,8 @@ from caviar_mc.inference.needs import expect_kernels
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.folder import check_usable, claim, correct_versions, locked, write_outputs
-from caviar_mc.reports.layouts import main_tables
-from caviar_mc.reports.tables import as_html, as_text
+from caviar_mc.reports.layouts import StudyTables
+from caviar_mc.reports.tables import Table, as_html, as_text
 from caviar_mc.runtime.cluster import connect, run_on_dask
 from caviar_mc.runtime.interruptions import interruptible
 from caviar_mc.runtime.source_code import SourceCode
@@ -56,19 +56,19 @@ class RunResult:
     sizes: list[dict[str, Any]] = field(repr=False)
     table: str = field(repr=False)
     _text_columns: Sequence[str] = field(default=(), repr=False, compare=False)
-    _html: str = field(default="", repr=False, compare=False)
+    _tables: Sequence[Table] = field(default=(), repr=False, compare=False)
 
     @classmethod
-    def _of(cls, folder: Path, summary: Summary) -> Self:
+    def _of(cls, folder: Path, tables: StudyTables) -> Self:
+        summary = tables.summary
         header, *rows = datafiles.sizes(summary)
-        tables = main_tables(summary)
         return cls(
             folder,
             summary.is_complete,
             [dict(zip(header, row, strict=True)) for row in rows],
-            "\n".join(map(as_text, tables)),
+            "\n".join(map(as_text, tables.main)),
             summary.experiment.grid.texts,
-            "".join(map(as_html, tables)),
+            tables.main,
         )
 
     def to_frame(self, name: str = "sizes") -> Any:
@@ -82,7 +82,7 @@ class RunResult:
         return pandas().DataFrame(rows, columns=header)
 
     def _repr_html_(self) -> str:
-        return self._html
+        return "".join(map(as_html, self._tables))
 
 
 def run(
@@ -192,11 +192,12 @@ def execute(
             f"{sum(task.size for task in lost):,} replication(s) were removed from {store.folder} "
             f"or damaged there during the run\n{_RESUMES}"
         )
-    result = RunResult._of(folder, summary)
+    tables = StudyTables(summary)
+    result = RunResult._of(folder, tables)
     with locked(folder):
         if result.complete:
             claim(folder, summary.manifest)  # another run may have claimed the folder meanwhile
-            write_outputs(folder, summary, store, here)
+            write_outputs(folder, tables, store, here)
         else:
             correct_versions(folder, summary.manifest)
     return result
@@ -253,10 +254,11 @@ def rebuild(folder: Path) -> RunResult:
     summary = _summary(manifest, store, here)
     if summary.is_empty:
         raise InputError(f"{folder} holds no stored replications; run its config to compute them")
+    tables = StudyTables(summary)
     with locked(folder):
         correct_versions(folder, summary.manifest)
-        write_outputs(folder, summary, store, here)
-    return RunResult._of(folder, summary)
+        write_outputs(folder, tables, store, here)
+    return RunResult._of(folder, tables)
 
 
 def warn(message: str) -> None:

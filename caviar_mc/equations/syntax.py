@@ -11,6 +11,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from caviar_mc import limits
@@ -44,6 +45,7 @@ def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)).split())
 
 
+@lru_cache(maxsize=64)  # a DGP is parsed for every value of its params
 def parse(text: str) -> Expression:
     """The tree of `text`, or an InputError that says what is wrong with it."""
     if len(text) > limits.EQUATION_LENGTH:

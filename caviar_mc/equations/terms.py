@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def expand(expression: Expression, *, under_root: bool = False) -> Terms:
 
     The lags of f enter as they are, or `under_root` as their squares.
     """
-    terms = _expand(expression)
+    terms = dict(_expanded(expression))
     for regressor in terms:
         if regressor.source == "f" and regressor != lag_of_f(regressor.lag, squared=under_root):
             remedy = "inside sqrt(...) write f[t-1]^2" if under_root else _SHAPE
@@ -104,6 +105,11 @@ def expand(expression: Expression, *, under_root: bool = False) -> Terms:
 def lag_of_f(lag: int, *, squared: bool = False) -> Regressor:
     """f[t-lag], or its square."""
     return Regressor("f", lag, power=2.0, down=1.0) if squared else Regressor("f", lag)
+
+
+@lru_cache(maxsize=64)  # a DGP is expanded for every value of its params
+def _expanded(expression: Expression) -> tuple[tuple[Regressor, Expression], ...]:
+    return tuple(_expand(expression).items())
 
 
 def _expand(expression: Expression) -> Terms:

@@ -48,7 +48,7 @@ class Entry(NamedTuple):
     row: Row
 
     def at(self, columns: Iterable[str]) -> Position:
-        return tuple(self.place[name] for name in columns)
+        return tuple(map(self.place.__getitem__, columns))
 
 
 class Arrangement:
@@ -99,9 +99,14 @@ class Arrangement:
         A derived param comes last, so that it is needed only if its inputs are not.
         """
         derived, found = self.summary.experiment.grid.derived, list[str]()
+        apart = self.count(self.placed)
         for name in sorted(self.columns.names, key=derived.__contains__):
-            if self.count([*self.placed, *found, name]) > self.count([*self.placed, *found]):
+            if (
+                apart < len(self.entries)
+                and (n := self.count([*self.placed, *found, name])) > apart
+            ):
                 found.append(name)
+                apart = n
         return found
 
     def owner(self, name: str, axes: Iterable[str]) -> str | None:

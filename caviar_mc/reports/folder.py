@@ -12,10 +12,9 @@ from pathlib import Path
 from caviar_mc.errors import InputError, option
 from caviar_mc.reports import datafiles
 from caviar_mc.reports.latex import as_latex
-from caviar_mc.reports.layouts import asked_tables, estimates_tables, usual_tables
+from caviar_mc.reports.layouts import StudyTables
 from caviar_mc.reports.plots import Plot, kept_or_drawn
 from caviar_mc.reports.tables import as_markdown
-from caviar_mc.reports.tabulation import tabulate
 from caviar_mc.runtime import files
 from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.config import FILE_NAME
@@ -100,26 +99,27 @@ def correct_versions(folder: Path, manifest: Manifest) -> None:
         _write(path, as_json(content | {"versions": manifest.versions}))
 
 
-def write_outputs(folder: Path, summary: Summary, store: Store, here: Workers) -> None:
+def write_outputs(folder: Path, tables: StudyTables, store: Store, here: Workers) -> None:
+    summary = tables.summary
     with files.replacing(folder / "replications.csv", follow=False) as file:
         datafiles.write_replications(file, summary, store, here)
-    tables = {
+    csvs = {
         "summary.csv": datafiles.long_rows(summary, summary.rows),
         "sizes.csv": datafiles.sizes(summary),
     }
     if summary.comparisons:
-        tables["comparison.csv"] = datafiles.comparison(summary)
+        csvs["comparison.csv"] = datafiles.comparison(summary)
     if summary.of("size_adjusted"):
-        tables["power.csv"] = datafiles.power(summary)
+        csvs["power.csv"] = datafiles.power(summary)
     if summary.of("bias"):
-        tables["estimates.csv"] = datafiles.estimates(summary)
-        tables["coverage.csv"] = datafiles.coverage(summary)
+        csvs["estimates.csv"] = datafiles.estimates(summary)
+        csvs["coverage.csv"] = datafiles.coverage(summary)
     if summary.of(*summary.experiment.measures):
-        tables["accuracy.csv"] = datafiles.accuracy(summary)
-    for name, rows in tables.items():
+        csvs["accuracy.csv"] = datafiles.accuracy(summary)
+    for name, rows in csvs.items():
         with files.replacing(folder / name, follow=False) as file:
             datafiles.write_csv(file, rows)
-    _write_views(folder, summary, kept_or_drawn(summary, store, partial(_plots, summary)))
+    _write_views(folder, tables, kept_or_drawn(summary, store, partial(_plots, summary)))
 
 
 def _plots(summary: Summary) -> Iterable[Plot]:
@@ -128,21 +128,21 @@ def _plots(summary: Summary) -> Iterable[Plot]:
     return plots(summary)
 
 
-def _write_views(folder: Path, summary: Summary, drawn: Sequence[Plot]) -> None:
+def _write_views(folder: Path, tables: StudyTables, drawn: Sequence[Plot]) -> None:
     from caviar_mc.reports.page import page
 
+    summary = tables.summary
     config = summary.experiment.config
     for kind in (kind for kind in _VIEW_FILES if getattr(config, kind)):
         if (folder / kind).is_symlink():  # in a folder from someone else it could lead anywhere
             files.remove(folder / kind)
-    asked = []
-    for name, arranged in asked_tables(summary).items():
-        asked.append(table := tabulate(arranged, name))
-        _write(folder / "tables" / f"{name}.md", as_markdown(table))
-        _write(folder / "tables" / f"{name}.tex", as_latex(table))
-        with files.replacing(folder / "tables" / f"{name}.csv", follow=False) as file:
-            datafiles.write_csv(file, datafiles.long_rows(summary, arranged.rows))
-    usual, of_estimates = usual_tables(summary), estimates_tables(summary)
+    for table, rows in tables.asked:
+        _write(folder / "tables" / f"{table.name}.md", as_markdown(table))
+        _write(folder / "tables" / f"{table.name}.tex", as_latex(table))
+        with files.replacing(folder / "tables" / f"{table.name}.csv", follow=False) as file:
+            datafiles.write_csv(file, datafiles.long_rows(summary, rows))
+    asked = [table for table, _ in tables.asked]
+    usual, of_estimates = tables.usual, tables.of_estimates
     if usual[0].name == "estimates":
         of_estimates = of_estimates[1:]
     printed = asked or [*usual, *(one for one in of_estimates if one.name == "estimates")]

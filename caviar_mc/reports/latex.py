@@ -9,10 +9,11 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from caviar_mc.reports.latex_text import latex_text
-from caviar_mc.reports.tables import Table, at_point
+from caviar_mc.reports.tables import AS_ZEROS, Table, at_point
 
 _COMMENT = r"% Needs \usepackage{booktabs}."
 
@@ -96,6 +97,7 @@ def _narrowed(table: Table) -> list[Table]:
     return table.parts(_fits)
 
 
+@lru_cache(maxsize=1024)
 def _ems(text: str) -> float:
     def of(character: str) -> float:
         is_unknown = character not in _EMS and "U+" in latex_text(character)
@@ -107,9 +109,12 @@ def _ems(text: str) -> float:
 def _fits(table: Table) -> bool:
     widths = [
         _EMS_BETWEEN_COLUMNS
-        + max(_ems(cell) + _ems("".join(pads.get(cell.strip(), ""))) for cell in column)
+        + max(
+            _ems(cell.translate(AS_ZEROS)) + _ems("".join(pads.get(cell.strip(), "")))
+            for cell in column
+        )
         for column, pads in zip(
-            map(set, zip(table.header, *table.rows, strict=True)), table.paddings(), strict=True
+            map(set, zip(table.header, *table.rows, strict=True)), table.paddings, strict=True
         )
     ]
     for text, start, count in (span for line in reversed(table.spans) for span in line):
@@ -186,7 +191,7 @@ def _sides(table: Table) -> str:
 
 def _blocks(table: Table, room: int) -> Iterator[_Block]:
     """A group is broken only if it is longer than a page. A panel's heading is then repeated."""
-    paddings, labels = table.paddings(), table.labels
+    paddings, labels = table.paddings, table.labels
     of_head = sum(map(_height, [*table.above, table.header])) - 1
     body: list[str] = []
     height, heading = float(of_head), list[str]()

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from caviar_mc.runtime.files import one_line
 
@@ -48,6 +49,7 @@ _MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0307": 
 _SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 
 
+@lru_cache(maxsize=4096)  # a table repeats its entries
 def latex_text(text: str) -> str:
     clusters: list[str] = []
     for character in unicodedata.normalize("NFC", one_line(text)):

@@ -1,7 +1,8 @@
 """The tables of a study: those that its config asks for, and the views that serve without any."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,26 +17,36 @@ from caviar_mc.study.views import NOT_OF_ACCURACY
 _MOST_ACROSS = 6  # entries with their errors that a page has room for
 
 
-def main_tables(summary: Summary) -> list[Table]:
-    """Those that a run prints."""
-    own = [tabulate(arranged, name) for name, arranged in asked_tables(summary).items()]
-    return own or usual_tables(summary)
+@dataclass(frozen=True)
+class StudyTables:
+    """Each is laid out when it is first wanted, and once."""
 
+    summary: Summary
 
-def asked_tables(summary: Summary) -> dict[str, Arrangement]:
-    """Those of the config's `tables` that have an entry."""
-    views = summary.experiment.config.tables
-    every = {name: Arrangement(summary, view) for name, view in views.items()}
-    return {name: arranged for name, arranged in every.items() if arranged.entries}
+    @property
+    def main(self) -> list[Table]:
+        """Those that a run prints."""
+        return [table for table, _ in self.asked] or self.usual
 
+    @cached_property
+    def asked(self) -> list[tuple[Table, list[Row]]]:
+        """Those of the config's `tables` that have an entry, each with its figures."""
+        views = self.summary.experiment.config.tables
+        every = {name: Arrangement(self.summary, view) for name, view in views.items()}
+        return [(tabulate(one, name), one.rows) for name, one in every.items() if one.entries]
 
-def usual_tables(summary: Summary) -> list[Table]:
-    """The rates, and the accuracy of any forecasts. The first has the study's title."""
-    tables = [*_rates(summary), *_accuracy(summary)] or estimates_tables(summary)[:1]
-    experiment = summary.experiment
-    if not tables:
-        return [Table(experiment.title, [""], [], notes=["No replication has a result."])]
-    return [replace(tables[0], title=experiment.title), *tables[1:]]
+    @cached_property
+    def usual(self) -> list[Table]:
+        """The rates, and the accuracy of any forecasts. The first has the study's title."""
+        summary, title = self.summary, self.summary.experiment.title
+        if not (tables := [*_rates(summary), *_accuracy(summary)] or self.of_estimates[:1]):
+            return [Table(title, [""], [], notes=["No replication has a result."])]
+        return [replace(tables[0], title=title), *tables[1:]]
+
+    @cached_property
+    def of_estimates(self) -> list[Table]:
+        """For the cells whose true coefficients are known: bias and RMSE, and then coverage."""
+        return [*_estimates(self.summary), *_coverage(self.summary)]
 
 
 def size_adjusted_powers(summary: Summary) -> list[Row]:
@@ -92,8 +103,7 @@ def _accuracy(summary: Summary) -> list[Table]:
     return _table(summary, "accuracy", rows, view)
 
 
-def estimates_tables(summary: Summary) -> list[Table]:
-    """For the cells whose true coefficients are known: bias and RMSE, and then coverage."""
+def _estimates(summary: Summary) -> list[Table]:
     true = [
         row._replace(measure="true", value=summary.true_value(row), mc_se=np.nan, n_failed=0)
         for row in summary.of("bias")
@@ -103,7 +113,10 @@ def estimates_tables(summary: Summary) -> list[Table]:
         title="Quality of the estimates", show=show, rows=("term",), columns=("measure",)
     )
     plain = [row._replace(mc_se=np.nan) for row in summary.of("median", "sd")]  # to save room
-    tables = _table(summary, "estimates", [*true, *plain, *summary.of("bias", "rmse")], view)
+    return _table(summary, "estimates", [*true, *plain, *summary.of("bias", "rmse")], view)
+
+
+def _coverage(summary: Summary) -> list[Table]:
     methods = summary.experiment.methods
     covered = [
         row
@@ -116,4 +129,4 @@ def estimates_tables(summary: Summary) -> list[Table]:
         rows=("term",),
         columns=("alpha", "method"),
     )
-    return tables + _table(summary, "coverage", covered, view)
+    return _table(summary, "coverage", covered, view)

@@ -5,7 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, lru_cache, reduce
 from html import escape
 from itertools import groupby
 from operator import or_
@@ -15,6 +15,7 @@ from caviar_mc.runtime.files import one_line
 from caviar_mc.runtime.threads import showable
 
 _TERMINAL_WIDTH = 140  # the columns of a wider table go on below
+AS_ZEROS = str.maketrans("123456789", "0" * 9)  # all digits are as wide as 0
 _WHOLE_PART = re.compile(r"[-−+]?\d+(?=[.\s*]|$)")
 
 
@@ -80,26 +81,33 @@ class Table:
         above = list(map(cut, self.above))
         return replace(self, header=cut(self.header), groups=groups, above=above)
 
+    @cached_property
     def paddings(self) -> list[dict[str, tuple[str, str]]]:
         """By column and number: the characters whose room, before and after, aligns its point.
 
-        Words have none. All digits are as wide as 0.
+        Words have none.
         """
-        found: list[dict[str, tuple[str, str]]] = [{} for _ in self.header]
-        for i in range(self.labels, len(self.header)):
-            sides = {
-                cell: [Counter(re.sub(r"\d", "0", side)) for side in halves]
-                for cell in {row[i].strip() for row in self.rows}
-                if (halves := at_point(cell))
-            }
-            widest = [reduce(or_, side) for side in zip(*sides.values(), strict=True)]
-            for cell, own in sides.items():
-                before, after = (
-                    "".join(sorted((most - one).elements()))
-                    for most, one in zip(widest, own, strict=True)
-                )
-                found[i][cell] = before, after
-        return found
+        rows = self.rows
+        return [
+            _paddings(frozenset(row[i].strip() for row in rows if i >= self.labels))
+            for i in range(len(self.header))
+        ]
+
+
+@lru_cache(maxsize=64)  # a wide table is tried in many parts
+def _paddings(column: frozenset[str]) -> dict[str, tuple[str, str]]:
+    forms = {cell: cell.translate(AS_ZEROS) for cell in column}
+    sides = {
+        form: list(map(Counter, halves)) for form in {*forms.values()} if (halves := at_point(form))
+    }
+    widest = [reduce(or_, side) for side in zip(*sides.values(), strict=True)]
+    lacking = {}
+    for form, own in sides.items():
+        before, after = (
+            "".join(sorted((most - one).elements())) for most, one in zip(widest, own, strict=True)
+        )
+        lacking[form] = before, after
+    return {cell: lacking[form] for cell, form in forms.items() if form in lacking}
 
 
 def at_point(cell: str) -> tuple[str, str] | None:

@@ -189,4 +189,6 @@ def read_unicode(path: Path, limit: int) -> str:
 
 
 def one_line(text: str) -> str:
+    if text.isprintable():
+        return text
     return "".join(character if character.isprintable() else " " for character in text)

@@ -13,7 +13,7 @@ import caviar_mc as cm
 from caviar_mc.errors import InputError
 from caviar_mc.reports.arrangement import Arrangement
 from caviar_mc.reports.drawing import Drawing
-from caviar_mc.reports.layouts import usual_tables
+from caviar_mc.reports.layouts import StudyTables
 from caviar_mc.reports.tabulation import tabulate
 from caviar_mc.study.config import FigureView, TableView
 from caviar_mc.study.experiment import load_experiment
@@ -285,7 +285,7 @@ def test_with_one_alpha_the_cells_run_across_where_the_methods_are_many(no_plots
     methods = {f"dq{n}": {"test": "dq", "forecasts": "truth"} for n in range(1, 8)}
     study = BACKTESTS | {"tau": [0.05, 0.1], "holdout": [100, 200], "dgp": "norm(u)"}
     cm.run(study | {"methods": methods, "replications": 3}, "out", jobs=1, quiet=True)
-    table = usual_tables(summary_of("out"))[0]
+    table = StudyTables(summary_of("out")).usual[0]
     assert (len(table.rows), len(entries(table))) == (7, 28)
     assert [span.text for span in table.spans[0]] == ["", "τ = 0.05", "τ = 0.1"]
 
