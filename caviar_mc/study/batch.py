@@ -12,6 +12,8 @@ from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
 from caviar_mc.runtime.incidents import is_machine_failure
 
 OK, MISSING = b"ok", b""
+Indices = NDArray[np.intp]
+OF_ACCURACY = "measures", "counts"  # the largest arrays, which only the steps of accuracy fill
 _OF_EVERY_METHOD = "status", "statistic", "p_value", "std_errors"
 _OF_SOME_METHODS = "failed_draws", "covered", "widths", "measures", "counts", "warnings"
 
@@ -78,31 +80,34 @@ class Batch:
         A failure of the machine replaces nothing, for it may have been tried again since.
         """
         places = np.searchsorted(self.replications, other.replications)
-        shared = self.replications.take(places, mode="clip") == other.replications
+        shared = np.flatnonzero(self.replications.take(places, mode="clip") == other.replications)
         places = places[shared]
-        fitted = ~np.isnan(other.loss[shared])  # methods that need no fit make none
-        for name in ("loss", "params", "on_bound"):
-            getattr(self, name)[places[fitted]] = getattr(other, name)[shared][fitted]
-        for mine, theirs in np.argwhere(self.methods[:, None] == other.methods):
-            target, source = places, np.flatnonzero(shared)
-            if (yields := machine_failures(other.status[theirs, source])).any():
-                yields &= self.status[mine, target] != MISSING
-                target, source = target[~yields], source[~yields]
-            status = other.status[theirs, source]
-            self.status[mine, target] = OK  # one object serves them all
-            self.status[mine, target[status != OK]] = status[status != OK]
-            for name in _OF_EVERY_METHOD[1:]:
-                getattr(self, name)[mine, target] = getattr(other, name)[theirs, source]
-            for name in _OF_SOME_METHODS:
-                if (values := getattr(other, name)) is None:
-                    continue
-                # An array is made only for a method that has such values: they can be large.
-                if (
-                    getattr(self, name) is not None
-                    or name == "warnings"
-                    or not np.isnan(values[theirs]).all()
-                ):
-                    self.optional(name)[mine, target] = values[theirs, source]
+        if (fitted := ~np.isnan(other.loss[shared])).any():  # methods that need no fit make none
+            for name in ("loss", "params", "on_bound"):
+                getattr(self, name)[places[fitted]] = getattr(other, name)[shared[fitted]]
+        theirs = other.methods.tolist()
+        for m, method in enumerate(self.methods.tolist()):
+            if method in theirs and shared.size:
+                self._absorb_row(m, places, other, theirs.index(method), shared)
+
+    def _absorb_row(self, m: int, places: Indices, other: Self, row: int, shared: Indices) -> None:
+        """Into those `places` of method m, the `shared` ones of the other's `row`."""
+        status = other.status[row, shared]
+        if (failed := status != OK).any():
+            kept = ~(machine_failures(status) & (self.status[m, places] != MISSING))
+            places, shared, status, failed = places[kept], shared[kept], status[kept], failed[kept]
+        target, source = _as_slice(places), _as_slice(shared)
+        self.status[m, target] = OK  # one object serves them all
+        self.status[m, places[failed]] = status[failed]
+        for name in _OF_EVERY_METHOD[1:]:
+            getattr(self, name)[m, target] = getattr(other, name)[row, source]
+        for name in _OF_SOME_METHODS:
+            if (values := getattr(other, name)) is None:
+                continue
+            # An array is made only for a method that has such values: they can be large.
+            is_made = getattr(self, name) is not None
+            if is_made or name == "warnings" or not np.isnan(values[row]).all():
+                self.optional(name)[m, target] = values[row, source]
 
     def without(self, methods: Sequence[str]) -> Self:
         kept = ~np.isin(self.methods, methods)
@@ -121,3 +126,9 @@ class Batch:
             setattr(self, name, np.full((*self.status.shape, *last), np.nan))
         array: NDArray[Any] = getattr(self, name)
         return array
+
+
+def _as_slice(places: Indices) -> Indices | slice:
+    """Where these rising places have no gap, as most have not. A slice is copied far sooner."""
+    is_run = places.size and places[-1] - places[0] == places.size - 1
+    return slice(places[0], places[-1] + 1) if is_run else places

@@ -15,7 +15,7 @@ from caviar_mc.processes.pilots import USUAL
 from caviar_mc.runtime import files
 from caviar_mc.runtime.files import read_unicode
 from caviar_mc.runtime.user_function import PluginRecord
-from caviar_mc.study.batch import Batch
+from caviar_mc.study.batch import OF_ACCURACY, Batch
 from caviar_mc.study.config import Config
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.published import Published
@@ -121,12 +121,23 @@ class Manifest:
         return as_json(content | {key: value for key, value in optional.items() if value})
 
     def stored(
-        self, store: Store, cell: int, wanted: range | None = None, steps: slice = slice(None)
+        self,
+        store: Store,
+        cell: int,
+        wanted: range | None = None,
+        steps: slice = slice(None),
+        *,
+        accuracy: bool = True,
     ) -> Batch:
-        """What `store` holds of a cell: by default all replications, of all the `steps`."""
-        wanted = wanted or range(1, self.experiment.config.replications + 1)
-        k = len(self.experiment.cells[cell].names)
-        return store.read(self.cell_keys[cell], wanted, self.step_keys[cell][steps], k)
+        """What `store` holds of a cell: by default all replications, of all the `steps`.
+
+        Without `accuracy`, the numbers of those steps need not be read.
+        """
+        experiment, keys = self.experiment, self.step_keys[cell]
+        wanted = wanted or range(1, experiment.config.replications + 1)
+        accuracy &= steps.indices(len(keys))[1] > len(experiment.methods)
+        k, spared = len(experiment.cells[cell].names), () if accuracy else OF_ACCURACY
+        return store.read(self.cell_keys[cell], wanted, keys[steps], k, spared)
 
     @property
     def stretches(self) -> list[range]:

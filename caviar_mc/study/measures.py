@@ -86,10 +86,8 @@ class Measurer:
     """Makes the figures of a stored study. Few steps of few cells are in memory at a time."""
 
     def __init__(self, manifest: Manifest, store: Store) -> None:
-        self._experiment, self._alphas = (
-            manifest.experiment,
-            np.array(manifest.experiment.config.alpha),
-        )
+        self._manifest, self._store, self._experiment = manifest, store, manifest.experiment
+        self._alphas = np.array(manifest.experiment.config.alpha)
         self._at_once = max(limits.RESULTS_AT_ONCE // manifest.experiment.config.replications, 1)
 
         @lru_cache(maxsize=2)
@@ -104,6 +102,15 @@ class Measurer:
     def step(self, place: int, index: int) -> tuple[Batch, int]:
         """All replications of one of a cell's steps: a batch, and its row there."""
         return self._steps_from(place, index - index % self._at_once), index % self._at_once
+
+    def stretches(self, place: int) -> Iterator[Batch]:
+        """All of a cell's steps, for some replications at a time. They serve a tally."""
+        manifest, has_refits = self._manifest, bool(self._experiment.config.forecasters)
+        if len(manifest.stretches) == 1:
+            yield self.step(place, 0)[0]
+            return
+        for stretch in manifest.stretches:
+            yield manifest.stored(self._store, place, stretch, accuracy=has_refits)
 
     def figures(self, place: int) -> Figures:
         experiment = self._experiment
@@ -289,10 +296,10 @@ def _of_accuracy(blank: Row, batch: Batch, m: int, holdout: int) -> Figures:
     values, is_ok = batch.optional("measures")[m], batch.status[m] == OK
     if not (np.isfinite(values).any() or blank.n_failed):
         return
-    left_out = batch.optional("counts")[m, is_ok, len(FIT_COUNTS) :]
+    left_out = batch.optional("counts")[m, :, len(FIT_COUNTS) :]
     for j, measure in enumerate(MEASURES):
         valid = np.isfinite(values[:, j])
         own, row = values[valid, j], blank._replace(n_valid=int(valid.sum()))
         if own.size and measure in _MAY_LACK_DAYS:
-            row = row._replace(days_left_out=float(left_out[:, j].mean() / holdout))
+            row = row._replace(days_left_out=float(left_out[is_ok, j].mean() / holdout))
         yield _mean(row, measure, own, valid)

@@ -73,7 +73,7 @@ def missing_work(
         is_new = np.array([[one not in planned[key]] for one in step_keys])
         planned[key].update(step_keys)
         for stretch in manifest.stretches:
-            stored = manifest.stored(store, place, stretch)
+            stored = manifest.stored(store, place, stretch, accuracy=False)
             missing = (stored.status == MISSING) & is_new
             failed = machine_failures(stored.status) & is_new & retry
             is_due = missing[: experiment.required_steps].any(axis=0) | failed.any(axis=0)

@@ -7,18 +7,20 @@ a folder cannot overwrite one another's work, and folders can be copied together
 import hashlib
 import io
 import json
+import os
 import platform
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from caviar_mc import keys, limits
 from caviar_mc.errors import CaviarError, InputError
@@ -31,6 +33,7 @@ from caviar_mc.version import FORMAT_VERSION, __version__
 MANIFEST = "manifest.json"
 STORE = "store"
 _STALE = ".stale"
+_NPY_PREFIX = 10  # bytes, before the line of text that describes an array
 _CACHED_BYTES = 30_000_000
 _MOST_KEPT_BYTES = 100_000_000
 
@@ -147,12 +150,17 @@ class Store:
         with suppress(OSError):
             self._see(path, Piece(Batch(**arrays), piece.versions))
 
-    def read(self, key: str, wanted: range, methods: Sequence[str], k: int) -> Batch:
-        """Those replications of a cell, with MISSING where nothing is stored."""
+    def read(
+        self, key: str, wanted: range, methods: Sequence[str], k: int, spared: Collection[str] = ()
+    ) -> Batch:
+        """Those replications of a cell, with MISSING where nothing is stored.
+
+        The caller has no use for the optional arrays in `spared`, which may then be incomplete.
+        """
         whole = Batch.empty(np.arange(wanted.start, wanted.stop), methods, k)
         for path in self._paths(key):
             with self._passing_over_damage(path):
-                if (piece := self._piece_within(wanted, path, key)) is None:
+                if (piece := self._piece_within(wanted, path, key, spared)) is None:
                     continue
                 whole.absorb(piece.batch)
                 if piece.versions not in self._versions_read and piece.holds(methods, wanted):
@@ -218,7 +226,10 @@ class Store:
         self._damaged.clear()
 
     def _paths(self, key: str) -> list[Path]:
-        return sorted((self.folder / key).glob("[!.]*.npz"))
+        folder, names = self.folder / key, []
+        with suppress(OSError):
+            names = os.listdir(folder)  # noqa: PTH208  (three times as fast as a glob)
+        return [folder / name for name in sorted(names) if name[0] != "." and name.endswith(".npz")]
 
     @contextmanager
     def _passing_over_damage(self, path: Path) -> Iterator[None]:
@@ -233,12 +244,17 @@ class Store:
                 self._damaged.add(path)
                 self._warn(f"{path} is damaged; its replications count as not yet computed")
 
-    def _piece_within(self, wanted: range, path: Path, key: str) -> Piece | None:
+    def _piece_within(
+        self, wanted: range, path: Path, key: str, spared: Collection[str]
+    ) -> Piece | None:
         """None if it is known to hold none of those replications."""
         span, piece = self._seen.get((path, path.stat().st_mtime_ns), (wanted, None))
         if span.start >= wanted.stop or span.stop <= wanted.start:
             return None
-        return piece or self._see(path, self._read_piece(path, key))
+        # Only a piece that will not be kept in memory may lack an array.
+        return piece or self._see(
+            path, self._read_piece(path, key, spared if self._room < 0 else ())
+        )
 
     def _see(self, path: Path, piece: Piece) -> Piece:
         numbers = piece.batch.replications
@@ -247,24 +263,41 @@ class Store:
         self._seen[path, path.stat().st_mtime_ns] = span, piece if self._room >= 0 else None
         return piece
 
-    def _read_piece(self, path: Path, key: str) -> Piece:
+    def _read_piece(self, path: Path, key: str, spared: Collection[str] = ()) -> Piece:
         """A piece may lack the optional arrays of a Batch, and may hold some of a later release."""
         content = path.read_bytes()
         if path.name != _name(content):
             raise ValueError("the content does not match the name")
-        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            check_format(arrays["format_version"].item(), path)
-            if arrays["key"].item() != key:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_format(_array(archive, "format_version").item(), path)
+            if _array(archive, "key").item() != key:
                 raise ValueError("the piece belongs to another cell")
-            names = [field.name for field in fields(Batch) if field.name in arrays]
-            batch = Batch(**{name: arrays[name] for name in names})
-            if "versions" not in arrays:
+            held = {name.removesuffix(".npy") for name in archive.namelist()} - {*spared}
+            names = [field.name for field in fields(Batch) if field.name in held]
+            batch = Batch(**{name: _array(archive, name) for name in names})
+            if "versions" not in held:
                 return Piece(batch, self._unmarked_versions)
-            return Piece(batch, parse_versions(json.loads(arrays["versions"].item())))
+            return Piece(batch, parse_versions(json.loads(_array(archive, "versions").item())))
 
     @cached_property
     def _unmarked_versions(self) -> Versions:
         return of_unmarked(self.folder.parent)
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    """As `np.load` gives it, but read-only. Nothing is unpickled: objects raise ValueError."""
+    data = archive.read(f"{name}.npy")
+    start = data.index(b"\n", _NPY_PREFIX) + 1
+    shape, is_by_column, dtype = _npy_header(data[:start])
+    return np.frombuffer(data, dtype, offset=start).reshape(
+        shape, order="F" if is_by_column else "C"
+    )
+
+
+@lru_cache(maxsize=256)  # pieces share their headers, whose parsing is half the time of np.load
+def _npy_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    np.lib.format.read_magic(file := io.BytesIO(header))
+    return np.lib.format.read_array_header_1_0(file)
 
 
 def _name(content: bytes) -> str:

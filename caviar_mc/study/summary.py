@@ -154,8 +154,7 @@ def summarise(manifest: Manifest, store: Store, here: Workers = ALONE) -> Summar
                 p_values, NOMINAL_LEVELS, "right" if method.includes_alpha else "left"
             )
             summary.curves[place, name] = below / (p_values.size or np.nan)
-        batches = (manifest.stored(store, place, stretch) for stretch in manifest.stretches)
-        summary.tallies.append(_tally(manifest.experiment, batches))
+        summary.tallies.append(_tally(manifest.experiment, measurer.stretches(place)))
     return summary
 
 
@@ -214,7 +213,7 @@ def _counted(replications: Mapping[tuple[bytes, ...], int]) -> dict[str, int]:
 
 def _in_words(numbers: NDArray[np.int64]) -> str:
     """`5 to 9`, or `2, 5, 8, ..., 29 (shard 2/3)`, or the first few."""
-    steps = set(np.unique(np.diff(numbers)).tolist())
+    steps = set(np.diff(numbers).tolist())
     if steps == {1}:
         return f"{numbers[0]} to {numbers[-1]}"
     words = ", ".join(
