@@ -165,4 +165,5 @@ $(VENV)/release/$(RELEASE): | $(VENV)/installed
 	@touch $@
 
 bench: $(VENV)/installed-dev $(VENV)/release/$(RELEASE)
+	$(BIN)/python -m compileall -q caviar_mc  # as installing has done for the release
 	DATA="$(DATA)" $(BIN)/python -m benchmarks $(ONLY)

@@ -38,6 +38,7 @@ _UNEVEN = {
     "refits, the dearest last": _ROLLING | {"params": {"days": [250, 125, 50, 100, 2]}},
     "T from 100 to 20,000": _BOOTSTRAP | {"replications": 40, "T": [100, 20_000, 200, 300, 400]},
 }
+_ROUNDS = 3
 _SHIPPED = "table1", "table3", "tables8_10"
 
 
@@ -46,9 +47,11 @@ def _written(folder: Path, name: str, config: dict[str, Any]) -> str:
     return str(path)
 
 
-def _turns(label: str, one: Callable[[Path], Cost], rounds: int) -> list[str]:
-    """Medians over the `rounds`, in each of which both versions run once."""
-    turns = np.array([[one(version) for version in (RELEASE, WORKING_TREE)] for _ in range(rounds)])
+def _turns(label: str, one: Callable[[Path], Cost]) -> list[str]:
+    """Medians over the rounds, in each of which both versions run once."""
+    turns = np.array(
+        [[one(version) for version in (RELEASE, WORKING_TREE)] for _ in range(_ROUNDS)]
+    )
     (old, new), ratio = np.median(turns[..., 0], axis=0), np.median(turns[:, 0, 0] / turns[:, 1, 0])
     return [label, f"{old:.1f}", f"{new:.1f}", f"{ratio:.1f}", f"{turns[:, 1, 1].max():.0f}"]
 
@@ -87,24 +90,22 @@ def measure() -> Table:
         table3 = kept(
             "table3", table3 | {"published": str(Path("configs", table3["published"]).resolve())}
         )
-        for version in (RELEASE, WORKING_TREE):  # to compile, and to fill Table 3's store
-            for one in (table3, fresh(_BOOTSTRAP | {"replications": 2}), fresh(_ONE_DGP)):
-                one(version)
         many, million = kept("many", _MANY_DGPS), folder / "million"
+        for version in (RELEASE, WORKING_TREE):  # to compile, and to fill the stores
+            for one in (table3, fresh(_BOOTSTRAP | {"replications": 2}), many):
+                one(version)
         path = _written(folder, "million", _ONE_DGP | {"replications": 1_000_000})
         command("run", path, "--out", str(million))
         rows = [
-            _turns("500 DGPs, with 3 replications of a backtest", many, 1),
-            _turns("The same again, with nothing to compute", many, 1),
+            _turns("500 DGPs, with 3 replications of a backtest", fresh(_MANY_DGPS)),
+            _turns("The same again, with nothing to compute", many),
             _turns(
-                "50,000 replications of Kupiec's test",
-                fresh(_ONE_DGP | {"replications": 50_000}),
-                3,
+                "50,000 replications of Kupiec's test", fresh(_ONE_DGP | {"replications": 50_000})
             ),
-            _turns("report, on a million replications", report, 1),
-            _turns("Table 3 under a new title", table3, 3),
-            _turns("A bootstrap study", fresh(_BOOTSTRAP), 3),
-            _turns("Three restrictions in one config, against three", three_nulls, 3),
+            _turns("report, on a million replications", report),
+            _turns("Table 3 under a new title", table3),
+            _turns("A bootstrap study", fresh(_BOOTSTRAP)),
+            _turns("Three restrictions in one config, against three", three_nulls),
         ]
     return Table("Studies", header, [rows])
 
