@@ -15,7 +15,14 @@ from caviar_mc.errors import CaviarError, InputError, suggest
 from caviar_mc.inference.needs import expect_kernels
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.reports import datafiles
-from caviar_mc.reports.folder import check_usable, claim, correct_versions, locked, write_outputs
+from caviar_mc.reports.folder import (
+    check_usable,
+    claim,
+    correct_versions,
+    load_plots,
+    locked,
+    write_outputs,
+)
 from caviar_mc.reports.layouts import StudyTables
 from caviar_mc.reports.tables import Table, as_html, as_text
 from caviar_mc.runtime.cluster import connect, run_on_dask
@@ -178,7 +185,8 @@ def execute(
                 remember(experiment, store)
             try:
                 if work:
-                    compute(work, store, executor, None if quiet else experiment.name, costs)
+                    label = None if quiet else experiment.name
+                    compute(work, store, executor, label, costs, None if shard else load_plots)
             except InputError:
                 raise
             except CaviarError as error:

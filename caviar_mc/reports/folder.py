@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
@@ -119,13 +119,14 @@ def write_outputs(folder: Path, tables: StudyTables, store: Store, here: Workers
     for name, rows in csvs.items():
         with files.replacing(folder / name, follow=False) as file:
             datafiles.write_csv(file, rows)
-    _write_views(folder, tables, kept_or_drawn(summary, store, partial(_plots, summary)))
+    _write_views(folder, tables, kept_or_drawn(summary, store, lambda: load_plots()(summary)))
 
 
-def _plots(summary: Summary) -> Iterable[Plot]:
-    from caviar_mc.reports.figures import plots  # matplotlib is slow to import
+def load_plots() -> Callable[[Summary], Iterable[Plot]]:
+    """What draws a study's plots. It needs matplotlib, which is slow to import."""
+    from caviar_mc.reports.figures import plots
 
-    return plots(summary)
+    return plots
 
 
 def _write_views(folder: Path, tables: StudyTables, drawn: Sequence[Plot]) -> None:

@@ -124,9 +124,17 @@ def reuse(main: Store, manifest: Manifest, store: Store) -> None:
 
 
 def compute(
-    work: list[Task], store: Store, executor: Executor, label: str | None, costs: Costs
+    work: list[Task],
+    store: Store,
+    executor: Executor,
+    label: str | None,
+    costs: Costs,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
-    """Do the `work`, with a progress bar if it has a `label`. What is finished is always saved."""
+    """Do the `work`, with a progress bar if it has a `label`. What is finished is always saved.
+
+    `meanwhile` is called once, when the workers have begun and this process would only wait.
+    """
     speed = 0.0  # observations a second on one worker; results do not depend on the tasks' sizes
 
     def tasks() -> Iterator[Task]:
@@ -167,6 +175,9 @@ def compute(
                 if time.monotonic() + done.seconds > saved_at + _SECONDS_BETWEEN_SAVES:
                     save()
                     saved_at = time.monotonic()
+                if meanwhile:
+                    meanwhile()
+                    meanwhile = None
             bar.total = bar.n  # so that it ends full
     finally:
         save()
