@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, InstanceOf, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from caviar_mc import limits
-from caviar_mc.arrays import Array
+from caviar_mc.arrays import Array, median
 from caviar_mc.errors import InputError, NumericalError
 from caviar_mc.inference import arb
 from caviar_mc.inference.systems import sandwich_of
@@ -89,17 +89,8 @@ def _deviation(fit: Fit) -> float | Array:
     In a system, each residual has that of its own series.
     """
     rows = fit.residuals.reshape(fit.sample.series_count, -1)
-    each = [_positive(_median(np.abs(row - _median(row))), fit) for row in rows]
+    each = [_positive(median(np.abs(row - median(row))), fit) for row in rows]
     return each[0] if len(each) == 1 else np.repeat(each, rows.shape[1])
-
-
-def _median(values: Array) -> float:
-    """np.median, which takes five times as long."""
-    middle = values.size // 2
-    parted = np.partition(values, middle)
-    return float(
-        parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2
-    )
 
 
 def _positive(bandwidth: float, fit: Fit) -> float:

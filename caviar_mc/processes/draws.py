@@ -32,7 +32,10 @@ def by_stored_history(dgp: Recursion, u: Array, x: Mapping[str, Array]) -> Array
 def by_shared_filters(dgp: Recursion, u: Array, x: Mapping[str, Array]) -> Array:
     """f_t(u) = Σ_j c_j(u) w_jt, with w the regressors filtered by φ(u): one filter for each φ."""
     lags, slopes = dgp.coefficients(u)
-    filters, chosen = distinct_columns(lags)
+    if dgp.has_fixed_lags:
+        filters, chosen = lags[:, :1].T.copy(), np.zeros(u.size, dtype=np.int64)
+    else:
+        filters, chosen = distinct_columns(lags)
     if len(filters) > 2 * MOST_FILTERS:  # φ varies between the points of the grid
         return by_stored_history(dgp, u, x)
     table, series = layout(dgp.regressors, dgp.exogenous_names, u.size, x)

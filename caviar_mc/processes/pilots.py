@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from caviar_mc.arrays import Array
+from caviar_mc.arrays import Array, median
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes import quadrature
 from caviar_mc.processes.process import EXPLODING, Dgp, Series, Stability, draw_path
@@ -219,9 +219,9 @@ def _effects(dgp: Dgp, steps: int, pilot: int) -> list[float]:
     cold, warm = (draw_path(dgp, _DAYS, 0, 0, pilot, lead_in=lead) for lead in (steps, longer))
     effects = []
     for name, settled in {"": warm.whole.y, **warm.whole.x}.items():
-        gap = np.median(np.abs(cold.x.get(name, cold.y) - settled[-_DAYS:]))
+        gap = median(np.abs(cold.x.get(name, cold.y) - settled[-_DAYS:]))
         late = settled[longer // 2 :]
-        spread = np.median(np.abs(late - np.median(late))) or late.std()
+        spread = median(np.abs(late - median(late))) or late.std()
         effects.append(float(gap / spread) if spread else 0.0)
     return effects
 

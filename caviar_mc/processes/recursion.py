@@ -12,7 +12,7 @@ import numpy as np
 from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.equations.coefficients import FUNCTIONS, Functions, Program
-from caviar_mc.equations.syntax import Expression, walk
+from caviar_mc.equations.syntax import Expression, names, walk
 from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.filters import filter_rows
@@ -243,6 +243,11 @@ class Recursion(Dgp):
     @cached_property
     def exogenous_names(self) -> list[str]:
         return list(dict.fromkeys(term.source for term in self.regressors if term.is_exogenous))
+
+    @cached_property
+    def has_fixed_lags(self) -> bool:
+        """Whether φ is written without u."""
+        return not any("u" in names(value) for term, value in self.terms if term.source == "f")
 
     def coefficients(self, u: Array) -> tuple[Array, Array]:
         """φ(u), shape (lags of the state, len(u)), and c(u), shape (regressors, len(u))."""

@@ -19,14 +19,17 @@ _TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "replace", "newline": ""
 
 
 @contextmanager
-def replacing(path: Path, *, binary: bool = False, follow: bool = True) -> Iterator[IO[Any]]:
+def replacing(
+    path: Path, *, binary: bool = False, follow: bool = True, synced: bool = True
+) -> Iterator[IO[Any]]:
     """Open a temporary file that takes the place and the mode of `path` once it is complete.
 
     A link is followed, and a pipe or device is written to directly. Pass `follow=False` where the
     user did not name the file: a link in a folder from someone else could lead anywhere.
+    Unless it is `synced`, which is slow, a loss of power may leave the file empty.
     """
     try:
-        with _destination(path, follow) as descriptor:
+        with _destination(path, follow, synced) as descriptor:
             text = {} if binary else _TEXT
             with open(descriptor, "wb" if binary else "w", closefd=False, **text) as file:
                 yield file
@@ -34,8 +37,8 @@ def replacing(path: Path, *, binary: bool = False, follow: bool = True) -> Itera
         raise CaviarError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def write(path: Path, content: str | bytes, *, follow: bool = True) -> None:
-    with replacing(path, binary=isinstance(content, bytes), follow=follow) as file:
+def write(path: Path, content: str | bytes, *, follow: bool = True, synced: bool = True) -> None:
+    with replacing(path, binary=isinstance(content, bytes), follow=follow, synced=synced) as file:
         file.write(content)
 
 
@@ -44,14 +47,14 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _destination(path: Path, follow: bool) -> AbstractContextManager[int]:
+def _destination(path: Path, follow: bool, synced: bool) -> AbstractContextManager[int]:
     if not follow:
-        return _temporary_for(path)
+        return _temporary_for(path, synced)
     if (descriptor := _descriptor_behind(path)) is not None:
         return _closing(os.dup(descriptor))
     if path.exists() and not path.is_file():
         return _closing(_open_stream(path))
-    return _temporary_for(Path(os.path.realpath(path)))
+    return _temporary_for(Path(os.path.realpath(path)), synced)
 
 
 def _descriptor_behind(path: Path) -> int | None:
@@ -84,14 +87,15 @@ def _closing(descriptor: int) -> Iterator[int]:
 
 
 @contextmanager
-def _temporary_for(path: Path) -> Iterator[int]:
+def _temporary_for(path: Path, synced: bool) -> Iterator[int]:
     temporary = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("xb") as file:
             _copy_access(path, temporary)
             yield file.fileno()
-            os.fsync(file.fileno())
+            if synced:
+                os.fsync(file.fileno())
         with _unless_in_use("replace", path):
             temporary.replace(path)
     finally:

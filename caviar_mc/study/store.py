@@ -130,8 +130,8 @@ class Store:
     def describe(self, key: str, cell: Cell) -> None:
         """Leave beside a cell's pieces what they are, for whoever finds them later."""
         path = self.folder / key / "design.json"
-        if not path.exists():
-            files.write(path, json.dumps(cell.identity()) + "\n", follow=False)
+        if not (path.exists() and path.stat().st_size):
+            files.write(path, json.dumps(cell.identity()) + "\n", follow=False, synced=False)
 
     def write(self, key: str, piece: Piece) -> None:
         arrays = {name: array for name, array in vars(piece.batch).items() if array is not None}

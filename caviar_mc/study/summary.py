@@ -213,7 +213,7 @@ def _counted(replications: Mapping[tuple[bytes, ...], int]) -> dict[str, int]:
 
 def _in_words(numbers: NDArray[np.int64]) -> str:
     """`5 to 9`, or `2, 5, 8, ..., 29 (shard 2/3)`, or the first few."""
-    steps = set(np.diff(numbers).tolist())
+    steps = set(np.unique(np.diff(numbers)).tolist()) if numbers.size else set()
     if steps == {1}:
         return f"{numbers[0]} to {numbers[-1]}"
     words = ", ".join(
