@@ -28,9 +28,10 @@ from caviar_mc.data.record import GivenForecast, Record
 from caviar_mc.data.request import Align, Conventions, Reading, Units, Wanted
 from caviar_mc.data.returns import number_warnings
 from caviar_mc.data.rows import Column, DataTable
-from caviar_mc.data.words import ANY_PRICE, count, some_of
+from caviar_mc.data.words import ANY_PRICE
 from caviar_mc.errors import InputError, under
 from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.phrases import count, some_of
 from caviar_mc.processes.tails import FAR_TAIL, exceedances, tail_probability
 
 _MEASURES = {

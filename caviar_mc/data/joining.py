@@ -29,8 +29,8 @@ from caviar_mc.data.returns import (
 )
 from caviar_mc.data.rows import Column, DataTable, Row
 from caviar_mc.data.timeline import Timeline, ValueColumn, dating_column, find_timeline
-from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
+from caviar_mc.phrases import count
 
 Finder = Callable[[DataTable, str, str], Column]  # as `find_values`
 

@@ -8,9 +8,9 @@ from scipy.special import bdtr, bdtrc, ndtri
 
 from caviar_mc.arrays import Array
 from caviar_mc.data.request import Align, Conventions, Units
-from caviar_mc.data.words import some_of
 from caviar_mc.errors import InputError, by_caller, option
 from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.phrases import some_of
 from caviar_mc.processes.tails import FAR_TAIL, exceedances, excess, tail_sign, wrong_sign
 
 BEYOND_CHANCE = 1e-6  # a p-value below which the user's word is overruled

@@ -23,8 +23,8 @@ from caviar_mc.data.returns import (
 )
 from caviar_mc.data.rows import Column, DataTable
 from caviar_mc.data.timeline import ValueColumn, find_timeline
-from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
+from caviar_mc.phrases import count
 
 
 @dataclass(frozen=True)

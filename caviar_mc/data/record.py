@@ -16,9 +16,9 @@ from caviar_mc.data.plausibility import (
     timing_warnings,
 )
 from caviar_mc.data.request import Conventions, Units
-from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
 from caviar_mc.models.forecasts import ForecastSample
+from caviar_mc.phrases import count
 
 Days = NDArray[np.intp]  # places in a record
 

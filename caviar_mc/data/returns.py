@@ -14,8 +14,8 @@ from caviar_mc.data.index import LONG_ENOUGH, is_persistent
 from caviar_mc.data.request import Kind, Reading
 from caviar_mc.data.rows import Column, DataTable, Row
 from caviar_mc.data.timeline import Timeline, ValueColumn, too_few_values
-from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
+from caviar_mc.phrases import count, some_of
 
 _RETURN_AUTOCORRELATION = 0.75  # far above that of any asset's returns
 _NEGATIVE_SHARE = 0.2  # more than codes for a missing value would make among prices
@@ -145,7 +145,7 @@ def value_warnings(returns: Returns, ordinary: float = 0) -> list[str]:
         found = f"Line {returns.rows[largest].line} gives a return of {values[largest]:.4g}"
         more = [f"line {returns.rows[i].line} gives {values[i]:.4g}" for i in others]
         warnings.append(
-            f"{words.some_of([found, *more])}; check for a split, a typing error or a code for a "
+            f"{some_of([found, *more])}; check for a split, a typing error or a code for a "
             "missing value (--missing)."
         )
     elif returns.kind == "returns" and np.std(values) < _LEAST_DEVIATION:

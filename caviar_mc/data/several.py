@@ -19,8 +19,8 @@ from caviar_mc.data.request import Reading
 from caviar_mc.data.returns import spacing_warnings, to_returns
 from caviar_mc.data.rows import DataTable
 from caviar_mc.data.timeline import Timeline, ValueColumn, dating_column, find_timeline
-from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
+from caviar_mc.phrases import count
 
 Times = NDArray[Any]  # dates, or places in a file
 # Two countries' holidays cost each about 3% of its days. Far more means other periods or a mistake.

@@ -23,8 +23,8 @@ from caviar_mc.data.dating import (
 from caviar_mc.data.numerals import evident_mark, is_ambiguous, is_missing, to_number
 from caviar_mc.data.request import DecimalMark, Reading, Repeated
 from caviar_mc.data.rows import Column, DataTable, Row
-from caviar_mc.data.words import count
 from caviar_mc.errors import InputError
+from caviar_mc.phrases import count
 
 _NINES = re.compile(r"-?99+(\.9+)?")
 _CRSP_CODES = (-44, -55, -66, -77, -88)  # CRSP's codes for a missing return, beside −99

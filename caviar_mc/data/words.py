@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 
 def fold(text: str) -> str:
@@ -94,14 +93,3 @@ def bare_name(label: str) -> str:
     """A header without its decoration: 'Close (USD)', '4. close' and 'GSPC.Close' are 'close'."""
     label = re.sub(rf"(?<=.)[(\[][^%()\[\]]*[)\]]|\b(in )?({_CURRENCY_CODES})\b", "", label)
     return fold(re.sub(r"^\d\. |^(?!ADJ)[A-Z0-9^]+\.(?=[A-Z][a-z])", "", label))
-
-
-def count(number: int, noun: str) -> str:
-    """For messages: '1 row' or '1,200 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def some_of(items: Sequence[str], most: int = 5) -> str:
-    """For messages: 'a', 'a, b and c', or 'a, b, c, d, e and 7 more'."""
-    *first, last = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else items
-    return f"{', '.join(first)} and {last}" if first else last

@@ -15,6 +15,7 @@ from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.formula import Formula, check_loss
 from caviar_mc.models.model import Model, Schedule
 from caviar_mc.models.solver import quasi_likelihood, vectors
+from caviar_mc.phrases import count
 from caviar_mc.processes import calibrated
 from caviar_mc.processes.process import Dgp
 from caviar_mc.processes.recursion import Recursion
@@ -115,8 +116,7 @@ def check_density(density: Density, tau: float, T: int, dgp: Dgp | None, where: 
 def check_holdout(holdout: int, least: int) -> None:
     if holdout < least:
         raise InputError(
-            f"it needs a holdout of at least {least} observation{'s' * (least > 1)}, as in "
-            "holdout: 500"
+            f"it needs a holdout of at least {count(least, 'observation')}, as in holdout: 500"
         )
 
 

@@ -17,6 +17,7 @@ from caviar_mc.models.formula import Formula, LagRange, Sample
 from caviar_mc.models.model import Model
 from caviar_mc.models.solver.black_box import PathOf, numerical_gradient, search_box, spread_of
 from caviar_mc.models.solver.subspace import allowed
+from caviar_mc.phrases import capitalised
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import NO_SEED, Stream
 from caviar_mc.runtime.user_function import Call
@@ -155,7 +156,7 @@ class PluginFormula(Formula):
         return (self.call,)
 
     def warnings(self, sample: Sample) -> Iterator[str]:
-        yield f"{NO_ASSURANCE[0].upper()}{NO_ASSURANCE[1:]}."
+        yield f"{capitalised(NO_ASSURANCE)}."
 
     def equation(self, tau: float | None = None) -> str:
         return f"your model {self.call.describe()}"

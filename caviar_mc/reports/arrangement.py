@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from caviar_mc.phrases import capitalised, listed
 from caviar_mc.study.config import View
 from caviar_mc.study.grid import shown
 from caviar_mc.study.measures import Row
@@ -244,12 +245,3 @@ def _as_weak_as(difference: Row, pair: tuple[Row, Row]) -> Row:
     return difference._replace(
         n_valid=weaker.n_valid, n_failed=weaker.n_failed, days_left_out=left_out
     )
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def capitalised(text: str) -> str:
-    """A Greek letter stays as it is."""
-    return text[0].upper() + text[1:] if text[:1].isascii() and text else text

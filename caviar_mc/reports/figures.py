@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caviar_mc.reports.arrangement import Arrangement, capitalised
+from caviar_mc.phrases import capitalised
+from caviar_mc.reports.arrangement import Arrangement
 from caviar_mc.reports.canvas import canvas, render, style
 from caviar_mc.reports.drawing import Drawing, legend
 from caviar_mc.reports.layouts import size_adjusted_powers

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from caviar_mc.runtime.files import one_line
+from caviar_mc.phrases import one_line
 
 
 def _pairs(text: str) -> dict[str, str]:

@@ -13,10 +13,10 @@ from caviar_mc.inference.battery import BASEL_DAYS, Backtest, PValues
 from caviar_mc.inference.evaluation import Evaluation, finite_or_none
 from caviar_mc.inference.fit_report import FitReport
 from caviar_mc.inference.intervals import Interval
+from caviar_mc.phrases import one_line
 from caviar_mc.processes.tails import FAR_TAIL, tail_probability
 from caviar_mc.reports.tables import Table, as_html, as_text
 from caviar_mc.runtime import files
-from caviar_mc.runtime.files import one_line
 from caviar_mc.version import __version__
 
 Value = float | str | None

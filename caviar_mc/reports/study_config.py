@@ -9,8 +9,8 @@ from caviar_mc.equations.terms import INTERCEPT, Regressor
 from caviar_mc.inference.registry import Registry
 from caviar_mc.models.catalogue import SYSTEM
 from caviar_mc.models.equation import Equation
+from caviar_mc.phrases import one_line
 from caviar_mc.processes.copula import Copula
-from caviar_mc.runtime.files import one_line
 from caviar_mc.study.calibrate import Autoregression, Dynamics, Study, Term
 
 _WIDTH = 100  # of a line of the file

@@ -11,7 +11,7 @@ from itertools import groupby
 from operator import or_
 from typing import NamedTuple, Self
 
-from caviar_mc.runtime.files import one_line
+from caviar_mc.phrases import one_line
 from caviar_mc.runtime.threads import showable
 
 _TERMINAL_WIDTH = 140  # the columns of a wider table go on below

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from caviar_mc.reports.arrangement import Arrangement, Entry, Position, capitalised
+from caviar_mc.phrases import capitalised
+from caviar_mc.reports.arrangement import Arrangement, Entry, Position
 from caviar_mc.reports.tables import Table, at_point
 from caviar_mc.study.config import TableView
 from caviar_mc.study.measures import Row

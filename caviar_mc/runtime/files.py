@@ -190,9 +190,3 @@ def read_unicode(path: Path, limit: int) -> str:
         raise InputError(
             f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
         ) from None
-
-
-def one_line(text: str) -> str:
-    if text.isprintable():
-        return text
-    return "".join(character if character.isprintable() else " " for character in text)

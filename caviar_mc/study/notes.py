@@ -13,6 +13,7 @@ import numpy as np
 from caviar_mc.arrays import Array
 from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
 from caviar_mc.inference.case import FITTED
+from caviar_mc.phrases import capitalised, count
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.checks import where
 from caviar_mc.study.grid import shown
@@ -65,10 +66,6 @@ def details(summary: Summary) -> list[str]:
     return lines
 
 
-def _sentence(text: str) -> str:
-    return text if text.startswith("size_at") else text[0].upper() + text[1:]
-
-
 def _meanings(summary: Summary, rows: Sequence[Row]) -> list[str]:
     """Whether the rates are size or power: one note for each kind of null that is tested."""
     cells_of: dict[str, dict[int, None]] = defaultdict(dict)
@@ -80,7 +77,7 @@ def _meanings(summary: Summary, rows: Sequence[Row]) -> list[str]:
         meanings = [cell.meaning(cell.methods[name]) for cell in cells]
         names_of[_in_cells(meanings, cells)].append(name)
     if len(names_of) == 1:
-        return list(map(_sentence, names_of))
+        return list(map(capitalised, names_of))
     return [f"For {', '.join(names)}: {text}" for text, names in names_of.items()]
 
 
@@ -92,16 +89,15 @@ def _in_cells(meanings: list[str], cells: Sequence[Cell]) -> str:
         for text, _ in rarer
     ]
     parts.append(f"elsewhere {usual}" if rarer else usual)
-    return ". ".join([parts[0], *map(_sentence, parts[1:])]) + "."
+    return ". ".join([parts[0], *map(capitalised, parts[1:])]) + "."
 
 
 def _holdout(summary: Summary) -> list[str]:
     config = summary.experiment.config
-    count = "" if config.lists_holdouts else f"{config.holdout:,} "
-    days = "1 observation" if count == "1 " else f"{count}observations"
+    days = "observations" if config.lists_holdouts else count(config.holdout, "observation")
     if config.T:
         return [f"The holdout is the {days} after the T that are fitted."]
-    return [f"The holdout has {days}."] if count else []
+    return [] if config.lists_holdouts else [f"The holdout has {days}."]
 
 
 def _critical_values(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
@@ -187,7 +183,7 @@ def _failed(
     summary: Summary, cells: Sequence[int], subjects: Collection[str], most: float
 ) -> list[str]:
     lines, of_draws, causes, by_subject = [], [], Counter[str](), Counter[str]()
-    draws, count = Counter[str](), summary.experiment.config.replications
+    draws, total = Counter[str](), summary.experiment.config.replications
     for place in cells:
         label, tally = summary.experiment.cells[place].label, summary.tallies[place]
         names_of: dict[str, list[str]] = defaultdict(list)
@@ -211,7 +207,7 @@ def _failed(
         worst = _counted(dict(by_subject.most_common(_MOST_NAMED)))
         others = ", and no more for any other" if len(by_subject) > _MOST_NAMED else ""
         lines = [
-            f"Failed and left out, of a cell's {count:,} replications: at most "
+            f"Failed and left out, of a cell's {total:,} replications: at most "
             f"{worst}{others} ({named}). {_SEE_PAGE}"
         ]
     if len(of_draws) > most:
@@ -248,10 +244,10 @@ def _on_bound(summary: Summary, cells: Sequence[int], most: float) -> list[str]:
         return []
     text = "; ".join(f"{n:,} at {label}" for label, n in counts.items()) + "."
     if len(counts) > most:
-        label, count = max(counts, key=counts.__getitem__), summary.experiment.config.replications
+        label, total = max(counts, key=counts.__getitem__), summary.experiment.config.replications
         text = (
-            f"{sum(counts.values()) / count / len(cells):.1%} of all, and at most "
-            f"{counts[label] / count:.1%} (at {label}). {_SEE_PAGE}"
+            f"{sum(counts.values()) / total / len(cells):.1%} of all, and at most "
+            f"{counts[label] / total:.1%} (at {label}). {_SEE_PAGE}"
         )
     return [f"Fits on or past the bound of the search, which are kept: {text}"]
 
@@ -281,7 +277,7 @@ def _agreement(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
     z = np.abs([one.z for one in summary.comparisons if one.ours[:5] in places])
     if z.size:
         yield (
-            f"Against {z.size} published rate{'s' * (z.size > 1)}: "
+            f"Against {count(z.size, 'published rate')}: "
             f"{np.sum(z <= 3)} have |z| ≤ 3, the largest |z| is "
             f"{z.max():.2f}, and the root mean square is {np.sqrt(np.mean(z**2)):.2f}."
         )

@@ -11,7 +11,7 @@ from caviar_mc.errors import NumericalError, PluginError
 from caviar_mc.inference.accuracy import MEASURES
 from caviar_mc.inference.case import Case
 from caviar_mc.inference.method import describe_fit, describe_params
-from caviar_mc.runtime.files import one_line
+from caviar_mc.phrases import one_line
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.study.batch import MISSING, OK, Batch, status_of
 from caviar_mc.study.cell import Cell
