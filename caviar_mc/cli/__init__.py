@@ -7,8 +7,8 @@ import sys
 
 from caviar_mc.cli.commands import app
 from caviar_mc.errors import Interrupted, exiting
+from caviar_mc.runtime.console import SPELL_OUT, ensure_standard_streams
 from caviar_mc.runtime.interruptions import EXIT_STATUS, interruptible
-from caviar_mc.runtime.threads import SPELL_OUT, ensure_standard_streams
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from caviar_mc.cli import backtest, calibrate, fit, forecast, init, paths, run
-from caviar_mc.cli.options import RepeatsCommand
+from caviar_mc.cli.options import GroupedCommand
 from caviar_mc.errors import on_command_line
 from caviar_mc.version import __version__
 
@@ -27,7 +27,7 @@ for command in (
     backtest.backtest,
     init.init,
 ):
-    app.command(cls=RepeatsCommand)(command)
+    app.command(cls=GroupedCommand)(command)
 
 
 def _show_version(wanted: bool) -> None:

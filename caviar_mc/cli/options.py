@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter
 
 
+# The key in a context's `meta` of the parameters' names, once for each use, in the order typed.
+TYPED_ORDER = "caviar_mc.typed_order"
+
+
 class Group:
     """A heading in --help, and the maker of the flags under it."""
 
@@ -52,24 +56,8 @@ class GroupedCommand(TyperCommand):
                 with formatter.section(heading):
                     formatter.write_dl(records)
 
-
-def _spell(argument: TyperArgument) -> str:
-    name = argument.metavar or str(argument.name).upper()
-    name += "..." if argument.nargs != 1 else ""
-    return name if argument.required else f"[{name}]"
-
-
-if TYPE_CHECKING:
-    from typer._click import Context
-
-# The key in a context's `meta` of the parameters' names, once for each use, in the order typed.
-TYPED_ORDER = "caviar_mc.typed_order"
-
-
-class RepeatsCommand(GroupedCommand):
-    """Says which value it kept where a flag that takes one is given several."""
-
     def parse_args(self, ctx: "Context", args: list[str]) -> list[str]:
+        """Say which value is kept where a flag that takes one is given several."""
         values, _, typed = self.make_parser(ctx).parse_args(list(args))
         ctx.meta[TYPED_ORDER] = [flag.name for flag in typed]
         for flag, times in Counter(typed).items():
@@ -80,6 +68,12 @@ class RepeatsCommand(GroupedCommand):
                     file=sys.stderr,
                 )
         return super().parse_args(ctx, args)
+
+
+def _spell(argument: TyperArgument) -> str:
+    name = argument.metavar or str(argument.name).upper()
+    name += "..." if argument.nargs != 1 else ""
+    return name if argument.required else f"[{name}]"
 
 
 Config = Annotated[Path, Argument(metavar="CONFIG", help="An experiment's YAML file.")]

@@ -2,11 +2,11 @@
 
 import re
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from caviar_mc.arrays import Dates
+from caviar_mc.arrays import Array, Dates
 from caviar_mc.errors import InputError
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ].+)?)?|(1[6-9]|2[01])\d\d[01]\d[0-3]\d")
@@ -80,20 +80,17 @@ def _check_order(instants: Dates, labels: Any, name: str) -> None:
         )
 
 
-if TYPE_CHECKING:
-    from caviar_mc.arrays import Array
-
 LONG_ENOUGH = 30  # in fewer values, the ratios of prices and of returns overlap
 _PRICE_AUTOCORRELATION = 0.95  # a random walk of 250 steps exceeds it nine times in ten
 
 
-def is_persistent(values: "Array", autocorrelation: float) -> bool:
+def is_persistent(values: Array, autocorrelation: float) -> bool:
     """Whether the first autocorrelation, by von Neumann's ratio, exceeds `autocorrelation`."""
     scaled = values / (abs(values).max() or 1)  # so that squares neither overflow nor vanish
     return bool((scaled[1:] - scaled[:-1]).var() < 2 * (1 - autocorrelation) * scaled.var())
 
 
-def looks_like_prices(values: "Array") -> bool:
+def looks_like_prices(values: Array) -> bool:
     """Whether finite values are all positive and nearly as persistent as a random walk."""
     if len(values) < LONG_ENOUGH or values.min() <= 0:
         return False

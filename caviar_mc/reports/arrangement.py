@@ -11,10 +11,9 @@ import numpy as np
 
 from caviar_mc.phrases import capitalised, listed
 from caviar_mc.study.config import View
-from caviar_mc.study.grid import shown
+from caviar_mc.study.grid import Place, Value, shown
 from caviar_mc.study.measures import Row
 from caviar_mc.study.notes import notes_under
-from caviar_mc.study.published import Place, Value
 from caviar_mc.study.summary import Summary
 from caviar_mc.study.views import NOT_OF_ACCURACY, OF_TESTS, OWN_COLUMNS, column_name
 

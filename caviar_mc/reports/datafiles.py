@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from caviar_mc.arrays import Array
 from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.batch import MISSING, OK
+from caviar_mc.study.grid import Value
 from caviar_mc.study.measures import Row
-from caviar_mc.study.published import Value
 from caviar_mc.study.store import Store
 from caviar_mc.study.summary import Summary
 

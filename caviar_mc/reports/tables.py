@@ -12,7 +12,7 @@ from operator import or_
 from typing import NamedTuple, Self
 
 from caviar_mc.phrases import one_line
-from caviar_mc.runtime.threads import showable
+from caviar_mc.runtime.console import showable
 
 _TERMINAL_WIDTH = 140  # the columns of a wider table go on below
 AS_ZEROS = str.maketrans("123456789", "0" * 9)  # all digits are as wide as 0

@@ -24,8 +24,9 @@ from tqdm import tqdm
 from caviar_mc.errors import CaviarError, InputError, option
 from caviar_mc.runtime.compilation import ahead
 from caviar_mc.runtime.compilation.cache import Cache
+from caviar_mc.runtime.console import ensure_standard_streams
 from caviar_mc.runtime.interruptions import stop_if_interrupted
-from caviar_mc.runtime.threads import ensure_standard_streams, single_threaded, usable_cores
+from caviar_mc.runtime.threads import single_threaded, usable_cores
 from caviar_mc.runtime.watch import Watch, current_watch, step
 
 

@@ -25,8 +25,7 @@ from caviar_mc.processes.users import PluginProcess
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, digest_of
 from caviar_mc.study.forecasters import Forecaster
-from caviar_mc.study.grid import shown
-from caviar_mc.study.published import Place, Value
+from caviar_mc.study.grid import Place, Value, shown
 from caviar_mc.version import (
     COARSE_SHORTFALL_NUMERICS_VERSION,
     NUMERICS_VERSION,

@@ -35,9 +35,8 @@ from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.runtime.live_code import LiveCode
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.experiment import Experiment
-from caviar_mc.study.grid import shown, words_in
+from caviar_mc.study.grid import Value, shown, words_in
 from caviar_mc.study.measures import can_reject
-from caviar_mc.study.published import Value
 
 BURN_IN = "Burn-in"  # the topic that a run mentions even where it is no warning
 _FEW_EXCEEDANCES = 10

@@ -19,8 +19,9 @@ from caviar_mc.equations.syntax import Expression, names, parse, plain
 from caviar_mc.errors import InputError, suggest, under
 from caviar_mc.runtime.settings import as_list, read_number
 from caviar_mc.study.config import GREEK, Config
-from caviar_mc.study.published import Place, Value
 
+Value = float | str | None  # None is a param that a cell does not use
+Place = Mapping[str, Value]
 # For each column, the values of which a place must have one.
 Selection = Mapping[str, tuple[Value, ...]]
 

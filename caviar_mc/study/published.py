@@ -8,9 +8,7 @@ from pydantic import Field
 
 from caviar_mc.errors import InputError
 from caviar_mc.runtime.settings import Integer, Number, Probability, Settings, as_list
-
-Value = float | str | None  # None is a param that a cell does not use
-Place = Mapping[str, Value]
+from caviar_mc.study.grid import Place, Value
 
 _FIGURES = ("alpha", "rate")
 _COLUMNS = ("method", *_FIGURES)

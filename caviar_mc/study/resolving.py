@@ -30,8 +30,7 @@ from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.config import NO_METHODS, Config, check_name, checked_matrices
 from caviar_mc.study.forecasters import Forecaster, parse_forecaster
-from caviar_mc.study.grid import Grid, check_count, matches, words_in
-from caviar_mc.study.published import Place
+from caviar_mc.study.grid import Grid, Place, check_count, matches, words_in
 from caviar_mc.study.views import NOT_OF_ACCURACY
 
 Parsed = TypeVar("Parsed")

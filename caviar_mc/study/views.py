@@ -14,8 +14,15 @@ from caviar_mc.errors import InputError, suggest, under
 from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.study.cell import Cell
 from caviar_mc.study.config import GREEK, Config, FigureView, View
-from caviar_mc.study.grid import Grid, Selection, matches, parse_selection, why_no_match
-from caviar_mc.study.published import Place, Value
+from caviar_mc.study.grid import (
+    Grid,
+    Place,
+    Selection,
+    Value,
+    matches,
+    parse_selection,
+    why_no_match,
+)
 
 Key = tuple[int, str, str, float | None, str]  # the cell's place, method, term, α and measure
 OWN_COLUMNS = ("method", "term", "alpha", "measure")  # which tell a cell's figures apart
