@@ -12,7 +12,7 @@ from caviar_mc.models.estimators import Fit, ProfileEstimator
 from caviar_mc.models.formula import Sample, check_loss
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.system_search import RACE, Heat, Race, search_system
-from caviar_mc.models.system import ALONE, Stacked
+from caviar_mc.models.system import ALONE, SystemSample
 from caviar_mc.processes.process import Series
 from caviar_mc.reports.tables import Table
 from caviar_mc.study.experiment import load_experiment
@@ -50,7 +50,7 @@ def _times(series: Series, tau: float) -> tuple[float, float]:
 
 def _least_loss(fit: Fit, separate: Fit) -> float:
     sample = fit.sample
-    assert isinstance(sample, Stacked)
+    assert isinstance(sample, SystemSample)
     with np.errstate(all="ignore"):
         params = search_system(sample.data, separate.params, allowed(None, fit.params.size), DENSE)
     return min(fit.loss, check_loss(sample.y - fit.formula.quantiles(params, sample), sample.tau))

@@ -19,7 +19,7 @@ from caviar_mc.processes.process import Series
 from caviar_mc.processes.system import checked_names
 from caviar_mc.reports.study_config import study_config
 from caviar_mc.runtime.settings import Probability, Settings
-from caviar_mc.study.calibrate import Study, plan_study, plan_system_study
+from caviar_mc.study.calibrate import StudyPlan, plan_study, plan_system_study
 from caviar_mc.study.checks import check
 from caviar_mc.study.config import Config
 from caviar_mc.study.experiment import Experiment
@@ -105,7 +105,7 @@ def calibrated_system_config(
     return _written(plan_system_study(formula, sample, restriction, estimator), " and ".join(names))
 
 
-def _written(study: Study, source: str, registry: Registry | None = None) -> WrittenStudy:
+def _written(study: StudyPlan, source: str, registry: Registry | None = None) -> WrittenStudy:
     # Read back as a run reads it, for the very numbers that a run takes as true.
     experiment = _read(study_config(study, source))
     null = experiment.cells[0].restriction

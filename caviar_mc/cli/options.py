@@ -84,7 +84,7 @@ PluginFiles = Annotated[
 ]
 
 
-def listed(values: list[str] | None) -> list[str] | None:
+def split_at_commas(values: list[str] | None) -> list[str] | None:
     """--T 500,1000 is --T 500 --T 1000."""
     return [part for value in values for part in value.split(",")] if values else None
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, check_outputs, listed
+from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, check_outputs, split_at_commas
 from caviar_mc.errors import InputError
 
 _WHICH = Group("Which path")
@@ -61,7 +61,7 @@ def simulate(
     from caviar_mc.api.inspecting import simulate_path
 
     check_outputs(out=out, plot=plot, source=config)
-    overrides = {"T": listed(T), "tau": listed(tau), "seed": seed}
+    overrides = {"T": split_at_commas(T), "tau": split_at_commas(tau), "seed": seed}
     simulate_path(config, overrides, plugin, _wanted(param), replication, out, plot)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument
 
-from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, listed
+from caviar_mc.cli.options import Config, Folder, Group, PluginFiles, split_at_commas
 from caviar_mc.errors import Interrupted
 
 if TYPE_CHECKING:
@@ -46,7 +46,12 @@ def run(
     """
     from caviar_mc.api.running import default_folder, execute, load_studies
 
-    overrides = {"replications": replications, "T": listed(T), "tau": listed(tau), "seed": seed}
+    overrides = {
+        "replications": replications,
+        "T": split_at_commas(T),
+        "tau": split_at_commas(tau),
+        "seed": seed,
+    }
     experiments = load_studies(configs, overrides, plugin, quiet=quiet)
     sound = True
     for experiment in experiments:

@@ -15,7 +15,7 @@ from caviar_mc.models.estimators import Estimator, Fit, ProfileEstimator
 from caviar_mc.models.formula import WHOLE_RANGE, Formula, LagRange, Sample
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.user_function import Call, UserFunction, shown
+from caviar_mc.runtime.user_function import Call, UserFunction, kind_of
 
 
 class ModelView:
@@ -84,7 +84,7 @@ class PluginEstimator(Estimator):
             matrix: Array = np.array(given, dtype=float).reshape(k, k)
         except (TypeError, ValueError):
             raise self.call.misuse(
-                f"must return a covariance of shape ({k}, {k}), but returned {shown(given)}"
+                f"must return a covariance of shape ({k}, {k}), but returned {kind_of(given)}"
             ) from None
         return (matrix + matrix.T) / 2
 

@@ -15,7 +15,7 @@ from caviar_mc.inference.users import PluginTest
 from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.processes.process import Aspect
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.user_function import Call, number_in, shown
+from caviar_mc.runtime.user_function import Call, kind_of, number_in
 
 
 class ForecastView:
@@ -150,7 +150,7 @@ class PluginMeasure(Method):
         except NotForecast as error:  # it is asked of every forecaster, and may suit only some
             raise NumericalError(str(error)) from None
         if (value := number_in(returned)) is None:
-            raise call.misuse(f"must return one number, but returned {shown(returned)}")
+            raise call.misuse(f"must return one number, but returned {kind_of(returned)}")
         call.finite(value)
         return Outcome(TestResult(value, 0, float("nan")))
 

@@ -20,7 +20,7 @@ from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.models.estimators import Fit
 from caviar_mc.processes.process import Series
 from caviar_mc.runtime.streams import Stream
-from caviar_mc.runtime.user_function import Call, UserFunction, number_in, shown
+from caviar_mc.runtime.user_function import Call, UserFunction, kind_of, number_in
 
 _MOVES = 5  # of the null, under all of which a statistic that ignores it stays the same
 
@@ -275,7 +275,7 @@ class PluginTest(Method):
         numbers = [value for value in values if value is not None]
         if len(numbers) < len(values):
             expected = "(statistic, p_value) or a statistic, as single numbers"
-            raise self.call.misuse(f"must return {expected}, but returned {shown(returned)}")
+            raise self.call.misuse(f"must return {expected}, but returned {kind_of(returned)}")
         if is_pair and np.asarray(returned[1]).dtype == bool:
             raise self.call.misuse(
                 "returned True or False as its p-value; return the p-value itself, which the "

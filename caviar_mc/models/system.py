@@ -33,7 +33,7 @@ from caviar_mc.models.linear import EQUATIONS, parse_equation
 from caviar_mc.models.solver import system_loss, system_search
 from caviar_mc.models.solver.subspace import allowed
 from caviar_mc.models.solver.system_loss import SystemData, system_gradient, system_path
-from caviar_mc.models.solver.system_search import search_system, spectral_radius
+from caviar_mc.models.solver.system_search import largest_root, search_system
 from caviar_mc.models.solver.vectors import nearest_zero
 from caviar_mc.processes.calibrated_system import CalibratedSystem
 from caviar_mc.processes.filters import filter_rows
@@ -52,7 +52,7 @@ _UNLIKE_SIZES = 20  # no two assets' returns differ so; percent and fractions di
 
 
 @dataclass(frozen=True, eq=False)
-class Stacked(Sample):
+class SystemSample(Sample):
     """y is the `parts` end to end. Each part starts as it would alone."""
 
     parts: tuple[Sample, ...]
@@ -89,8 +89,8 @@ class Stacked(Sample):
         return SystemData(y, self.tau, inputs, initial, zeros)
 
 
-def _stacked(sample: Sample) -> Stacked:
-    assert isinstance(sample, Stacked)
+def _of_system(sample: Sample) -> SystemSample:
+    assert isinstance(sample, SystemSample)
     return sample
 
 
@@ -120,41 +120,41 @@ class SystemFormula(Formula):
         n = self.n
         return np.array([(i, n + n * n + i * (n + 1), n + i * (n + 1)) for i in range(n)])
 
-    def sample(self, y: Array, x: Mapping[str, Array], tau: float, init: Init) -> Stacked:
+    def sample(self, y: Array, x: Mapping[str, Array], tau: float, init: Init) -> SystemSample:
         returns = (y, *(x[name] for name in self.series[1:]))
-        return Stacked.of_parts(tuple(Sample.of(one, tau, init) for one in returns))
+        return SystemSample.of_parts(tuple(Sample.of(one, tau, init) for one in returns))
 
     def quantiles(self, params: Array, sample: Sample) -> Array:
-        return system_path(params, _stacked(sample).data)
+        return system_path(params, _of_system(sample).data)
 
     def gradient(self, params: Array, sample: Sample, path: Array | None = None) -> Array:
         path = self.quantiles(params, sample) if path is None else path
-        return system_gradient(params, _stacked(sample).data, path.reshape(self.n, -1)).T
+        return system_gradient(params, _of_system(sample).data, path.reshape(self.n, -1)).T
 
     def separates(self, restriction: Restriction | None) -> bool:
         """Whether it says that nothing spills over, and no more: each is then fitted alone."""
         return restriction is not None and _separates(self, restriction)
 
     def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
-        stacked, separate = _stacked(sample), np.zeros(len(self.names))
-        separate[self.own_places] = [ALONE.search(part, None, lag_range) for part in stacked.parts]
+        whole, separate = _of_system(sample), np.zeros(len(self.names))
+        separate[self.own_places] = [ALONE.search(part, None, lag_range) for part in whole.parts]
         if self.separates(restriction):
             return separate
-        return search_system(stacked.data, separate, allowed(restriction, separate.size))
+        return search_system(whole.data, separate, allowed(restriction, separate.size))
 
     @property
     def kernels(self) -> tuple[object, ...]:
         return (*ALONE.kernels, system_loss, system_search)
 
     def slack(self, params: Array) -> float:
-        return LAG_BOUND - spectral_radius(params, self.n)
+        return LAG_BOUND - largest_root(params, self.n)
 
     def unidentified(self, sample: Sample) -> str | None:
-        row = first_dependent_row(_stacked(sample).data.inputs, np.arange(self.n + 1), 1)
+        row = first_dependent_row(_of_system(sample).data.inputs, np.arange(self.n + 1), 1)
         return None if row < 0 else f"a1{row}"
 
     def check_regressors(self, sample: Sample) -> None:
-        for name, part in zip(self.series, _stacked(sample).parts, strict=True):
+        for name, part in zip(self.series, _of_system(sample).parts, strict=True):
             try:
                 check_regressors(ALONE, part)
             except InputError as error:
@@ -256,7 +256,7 @@ class SeparateFit(Fit):
 
     def gradient_of_equation(self, i: int) -> Array:
         """∂f_it in the coefficients of equation i, shape (2n + 1, T). Its own three come first."""
-        data, n = _stacked(self.sample).data, self.formula.n
+        data, n = _of_system(self.sample).data, self.formula.n
         order = [i, *(j for j in range(n) if j != i)]
         rows = np.empty((2 * n + 1, data.y.shape[1]))
         rows[0], rows[1::2] = data.inputs[0], data.inputs[1:][order]

@@ -11,7 +11,7 @@ from caviar_mc.models.catalogue import SYSTEM
 from caviar_mc.models.equation import Equation
 from caviar_mc.phrases import one_line
 from caviar_mc.processes.copula import Copula
-from caviar_mc.study.calibrate import Autoregression, Dynamics, Study, Term
+from caviar_mc.study.calibrate import Autoregression, Dynamics, StudyPlan, Term
 
 _WIDTH = 100  # of a line of the file
 # The null, and two alternatives short of δ = 1, at which a coefficient is gone altogether.
@@ -54,7 +54,7 @@ _ABOUT_SEVERAL = """\
 
 
 def study_config(
-    study: Study, source: str, gamma: Iterable[float] = (), registry: Registry | None = None
+    study: StudyPlan, source: str, gamma: Iterable[float] = (), registry: Registry | None = None
 ) -> str:
     """`source` names the series. `gamma` is the true R β, for the comment on power."""
     forms = {"test": "{{test: {}, bootstrap: 99}}", "density": "{{test: wald, density: {}}}"}
@@ -88,7 +88,7 @@ def study_config(
     )
 
 
-def _hypothesis(study: Study, sides: str, gamma: Iterable[float]) -> tuple[str, str, str]:
+def _hypothesis(study: StudyPlan, sides: str, gamma: Iterable[float]) -> tuple[str, str, str]:
     """The restriction, and the comments on size and on power."""
     if study.formula.separates(study.restriction):
         first, second, *_ = study.series
@@ -110,7 +110,7 @@ def _hypothesis(study: Study, sides: str, gamma: Iterable[float]) -> tuple[str, 
     return restriction, _comment(null), f"{_comment(power)}\n{how}"
 
 
-def _dgp(study: Study) -> Iterator[str]:
+def _dgp(study: StudyPlan) -> Iterator[str]:
     if study.copula:
         yield from ("dgp:", "  series:")
         for name, dynamics in study.series.items():

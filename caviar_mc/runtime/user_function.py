@@ -305,7 +305,7 @@ class Call:
                 raise TypeError
             values: Array = np.array(value, dtype=float)
         except (TypeError, ValueError):
-            raise self.misuse(f"must return {what}, but returned {shown(value)}") from None
+            raise self.misuse(f"must return {what}, but returned {kind_of(value)}") from None
         if values.shape != (size,):
             raise self.misuse(
                 f"must return {what}, of shape ({size},), not of shape {values.shape}"
@@ -340,7 +340,8 @@ def number_in(value: Any) -> float | None:
     return float(value) if isinstance(value, Real) else None
 
 
-def shown(value: Any) -> str:
+def kind_of(value: Any) -> str:
+    """For an error: `a tuple of 3`, or `an array of shape (2,)`."""
     if isinstance(value, tuple | list):
         return f"a {type(value).__name__} of {len(value)}"
     if isinstance(value, np.ndarray):
@@ -418,7 +419,7 @@ def _typed(value: Any, kind: str) -> Any:
         return float(value) if kind == "float" else int(value) if value == int(value) else value
     if value is None or isinstance(value, str | bool):
         return value
-    raise InputError(f"must be a number, a word or a list of them, not {shown(value)}")
+    raise InputError(f"must be a number, a word or a list of them, not {kind_of(value)}")
 
 
 def _version(library: str) -> str | None:

@@ -13,7 +13,7 @@ from caviar_mc.models.calibration import calibrate, free_intercept, is_centred
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Sample
-from caviar_mc.models.system import ALONE, Stacked, SystemFormula
+from caviar_mc.models.system import ALONE, SystemFormula, SystemSample
 from caviar_mc.processes.calibrated import Calibrated
 from caviar_mc.processes.calibrated_system import residual_ranks
 from caviar_mc.processes.copula import Copula
@@ -77,7 +77,7 @@ class Dynamics:
 
 
 @dataclass(frozen=True)
-class Study:
+class StudyPlan:
     """`series` holds y, or else a system's series by name, which the `copula` ties."""
 
     formula: Equation | SystemFormula
@@ -94,12 +94,12 @@ class Study:
 
 def plan_study(
     formula: Equation, sample: Sample, restriction: Restriction, estimator: ProfileEstimator
-) -> Study:
+) -> StudyPlan:
     process = _calibrated(formula, sample, estimator)
     moved, *changes = _departure(formula, sample, process, restriction)
     departure = _terms(formula, sample, process, *changes)
     is_slow = process.squared or len(formula.lag_matrix) > 1
-    return Study(
+    return StudyPlan(
         formula=formula,
         tau=sample.tau,
         T=sample.y.size,
@@ -116,8 +116,11 @@ def plan_study(
 
 
 def plan_system_study(
-    formula: SystemFormula, sample: Stacked, restriction: Restriction, estimator: ProfileEstimator
-) -> Study:
+    formula: SystemFormula,
+    sample: SystemSample,
+    restriction: Restriction,
+    estimator: ProfileEstimator,
+) -> StudyPlan:
     """Each series is calibrated alone. δ lets the first one's returns raise the second's scale."""
     series, ranks, T = {}, [], sample.parts[0].y.size
     for name, part in zip(formula.series, sample.parts, strict=True):
@@ -131,7 +134,7 @@ def plan_system_study(
         series[name] = _dynamics(ALONE, part, process, departure)
         ranks.append(residual_ranks(process, part.y))
     cost = formula.n if formula.separates(restriction) else _JOINT_DRAWS_COST
-    return Study(
+    return StudyPlan(
         formula=formula,
         tau=sample.tau,
         T=T,

@@ -101,7 +101,7 @@ def search_system(data: SystemData, separate: Array, space: Subspace, race: Race
     return _finished(data, space.point(winner.position), space.directions @ track.inner)
 
 
-def spectral_radius(params: Array, n: int) -> float:
+def largest_root(params: Array, n: int) -> float:
     """The largest modulus among the roots of B."""
     B = params[-n * n :].reshape(n, n)
     return float(np.abs(np.linalg.eigvals(B)).max()) if np.isfinite(B).all() else np.inf
