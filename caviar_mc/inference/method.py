@@ -205,6 +205,11 @@ class Method(Settings):
         return not self.forecasters or FITTED in self.forecasters
 
     @property
+    def models(self) -> list[str]:
+        """The names of all the forecasters that it needs, the fitted model among them."""
+        return list(dict.fromkeys([*self.forecasters, *[FITTED] * self.needs_fit]))
+
+    @property
     def calls(self) -> tuple[Call, ...]:
         """The user's functions that it calls."""
         return tuple(one.call for one in (self, self.density) if one and one.call)

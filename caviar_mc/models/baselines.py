@@ -15,7 +15,7 @@ from caviar_mc.models.forecasts import Forecasts
 from caviar_mc.models.model import Model
 from caviar_mc.models.truth import constant_quantile, quantile_moves
 from caviar_mc.processes.process import Aspect, Dgp, Exogenous, Process, Series
-from caviar_mc.processes.recursion import Filtered, Recursion, recursion
+from caviar_mc.processes.recursion import Recursion, recursion
 from caviar_mc.processes.tails import tail_probability, tail_sign
 from caviar_mc.runtime.streams import NO_SEED, Stream
 
@@ -59,6 +59,10 @@ class HistoricalSimulation(Model):
 
     def identity(self) -> keys.Identity:
         return keys.historical_simulation(self.days)
+
+    @property
+    def idle_settings(self) -> dict[str, str]:
+        return {"window": f"it takes the last {self.days} days"} | super().idle_settings
 
     def check(self, window: int, tau: float) -> None:
         if self.days > window:
@@ -128,12 +132,12 @@ class AsIf(Model):
     sees_burn_in = True
 
     def forecast(self, series: Series, window: int, tau: float, seed: Stream) -> Forecasts:
-        truth = Filtered(self.process, series.y, series.x)
+        truth = self.process.truth_of(series.y, series.x)
         shortfalls = truth.shortfalls(tau)[window:] if self.gives_shortfalls(tau) else None
         return Forecasts(truth.quantiles(tau)[window:], shortfalls)
 
     def distribution(self, aspect: Aspect, series: Series, window: int) -> Array:
-        return Filtered(self.process, series.y, series.x).distribution(aspect, series.y[window:])
+        return self.process.truth_of(series.y, series.x).distribution(aspect, series.y[window:])
 
     @property
     def why_no_null_process(self) -> None:
@@ -151,6 +155,9 @@ class AsIf(Model):
 
     def gives_shortfalls(self, tau: float) -> bool:
         return self.process.has_shortfalls(tau)
+
+    def has_refined_shortfalls(self, tau: float) -> bool:
+        return self.process.has_refined_shortfalls(tau)
 
     def identity(self) -> keys.Identity:
         return keys.as_if(self.process.identity())

@@ -5,8 +5,8 @@ beyond it, so such a day has no shortfall: NaN.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -148,6 +148,17 @@ class Caviar(Model):
     @property
     def calls(self) -> tuple[Call, ...]:
         return *self.formula.calls, *self.estimator.calls
+
+    @property
+    def idle_settings(self) -> dict[str, str]:
+        return {}
+
+    @property
+    def searches(self) -> int:
+        return self.estimator.searches
+
+    def shortened(self, searches: int) -> Self:
+        return replace(self, estimator=self.estimator.shortened(searches))
 
     def identity(self) -> keys.Identity:
         return keys.caviar(

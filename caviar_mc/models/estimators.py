@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
@@ -82,6 +82,20 @@ class Estimator(Settings):
 
     def check(self, formula: Formula) -> None:
         """Raise an InputError if the settings do not suit `formula`."""
+
+    @property
+    def idle_settings(self) -> dict[str, str]:
+        """Settings that were given and have no effect, each with the cause."""
+        return {}
+
+    @property
+    def searches(self) -> int:
+        """The local searches in one fit, by which its time is foreseen."""
+        return 1
+
+    def shortened(self, searches: int) -> Self:
+        """The estimator with at most so many searches, for timing."""
+        return self
 
     def on_bound(self, formula: Formula, params: Array) -> bool:
         """Whether `params` lies on the edge of the region searched, or beyond it."""
@@ -184,6 +198,19 @@ class Multistart(Estimator):
 
     def kernels(self, formula: Formula) -> tuple[object, ...]:
         return nelder_mead, type(formula).path
+
+    @property
+    def idle_settings(self) -> dict[str, str]:
+        is_idle = not self.rounds and self.keep != Multistart().keep
+        return {"keep": "with no rounds, nothing is polished"} if is_idle else {}
+
+    @property
+    def searches(self) -> int:
+        return 1 if self.screen else self.starts + min(self.keep, self.starts) * self.rounds
+
+    def shortened(self, searches: int) -> Self:
+        few = {"starts": searches, "rounds": 0}
+        return self.model_copy(update=few) if self.searches > searches else self
 
     def check(self, formula: Formula) -> None:
         if not hasattr(formula, "path"):

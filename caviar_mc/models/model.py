@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -79,8 +79,26 @@ class Model(ABC):
         """The user's functions that it calls."""
         return ()
 
+    @property
+    def idle_settings(self) -> dict[str, str]:
+        """The settings of a config's forecaster that would have no effect, each with the cause."""
+        return {"init": "only a CAViaR model has such a start"}
+
+    @property
+    def searches(self) -> int:
+        """The local searches in one fit, by which its time is foreseen."""
+        return 1
+
+    def shortened(self, searches: int) -> Self:
+        """The model with at most so many searches, for timing."""
+        return self
+
     def gives_shortfalls(self, tau: float) -> bool:
         return True
+
+    def has_refined_shortfalls(self, tau: float) -> bool:
+        """As `Dgp.has_refined_shortfalls`, for a model that takes its shortfalls from a process."""
+        return False
 
     def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
         """Those that it would make without estimation error, if they are known.

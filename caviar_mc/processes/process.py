@@ -16,6 +16,7 @@ from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes import quadrature
 from caviar_mc.runtime.streams import Stream
+from caviar_mc.runtime.user_function import Call
 
 Coefficients = dict[Regressor, float]
 Exogenous = Mapping[str, Array]
@@ -228,6 +229,15 @@ class Dgp(Process):
     def series_names(self) -> tuple[str, ...]:
         """Of a system: y's, and then those of the series that it draws beside y, in x."""
         return ()
+
+    @property
+    def calls(self) -> tuple[Call, ...]:
+        """The user's function that draws y, if one does."""
+        return ()
+
+    def truth_of(self, y: Array, x: Exogenous) -> Truth:
+        """What its equations say of a series, or of several that are stacked on a first axis."""
+        return _UNKNOWN
 
     @property
     def own_series(self) -> list[str]:

@@ -223,6 +223,9 @@ class Recursion(Dgp):
             rows[..., i, term.lag :] = 1.0 if term.source == "1" else term.of(past)
         return rows
 
+    def truth_of(self, y: Array, x: Exogenous) -> Truth:
+        return Filtered(self, y, x)
+
     def describe(self) -> str:
         return self.text
 

@@ -68,6 +68,10 @@ class PluginProcess(Dgp):
         return own
 
     @property
+    def calls(self) -> tuple[Call, ...]:
+        return (self.call,)
+
+    @property
     def own_series(self) -> list[str]:
         def find() -> list[str]:
             return sorted({name for path in self._pilots for name in path.x})

@@ -12,7 +12,6 @@ from caviar_mc.inference.case import FITTED, Case
 from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_method
 from caviar_mc.inference.verdicts import Verdict, verdict
-from caviar_mc.models.baselines import AsIf
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
@@ -21,7 +20,6 @@ from caviar_mc.models.truth import unidentified
 from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
 from caviar_mc.processes.recursion import is_built_in
-from caviar_mc.processes.users import PluginProcess
 from caviar_mc.runtime.streams import Stream
 from caviar_mc.runtime.user_function import Call, digest_of
 from caviar_mc.study.forecasters import Forecaster
@@ -145,7 +143,7 @@ class Cell:
     def process_calls(self) -> tuple[Call, ...]:
         """The user's functions that draw its paths."""
         processes = self.dgp, *dict(self.dgp.exogenous).values()
-        return tuple(one.call for one in processes if isinstance(one, PluginProcess))
+        return tuple(call for process in processes for call in process.calls)
 
     @property
     def shared_calls(self) -> tuple[Call, ...]:
@@ -159,9 +157,14 @@ class Cell:
         users: list[Model | Method] = [*models, *self.methods.values(), *self.measures.values()]
         return (*self.shared_calls, *(call for one in users for call in one.calls))
 
+    def _forecasters_of(self, method: Method) -> dict[str, Forecaster]:
+        """Those of the config's `forecasters` that the method tests."""
+        known = self.forecasters
+        return {name: known[name] for name in method.forecasters if name in known}
+
     def calls_of(self, method: Method) -> tuple[Call, ...]:
         """Every function of the user's behind a method's results, with the cell's settings."""
-        used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
+        used = self._forecasters_of(method).values()
         own = [*method.at(self.params).calls, *(call for one in used for call in one.model.calls)]
         return (*(self.shared_calls if method.needs_fit else self.process_calls), *own)
 
@@ -208,10 +211,8 @@ class Cell:
         return int(self.remembered(" ".join(["numerics", *forecasters]), self._numerics_version))
 
     def _numerics_version(self) -> int:
-        as_if = [
-            one.model.process for one in self.forecasters.values() if isinstance(one.model, AsIf)
-        ]
-        if self.holdout and any(one.has_refined_shortfalls(self.tau) for one in (self.dgp, *as_if)):
+        sources: list[Dgp | Model] = [self.dgp, *(one.model for one in self.forecasters.values())]
+        if self.holdout and any(one.has_refined_shortfalls(self.tau) for one in sources):
             return NUMERICS_VERSION
         formula = self.model and self.model.formula
         if (
@@ -274,12 +275,12 @@ class Cell:
 
     def method_stream(self, method: Method) -> str:
         """The key to the method's random numbers. It depends on settings, and on no code."""
-        names = [name for name in method.forecasters if name in self.forecasters]
-        return _settings_key(method, tuple((name, self.forecasters[name].key) for name in names))
+        used = self._forecasters_of(method).items()
+        return _settings_key(method, tuple((name, one.key) for name, one in used))
 
     def method_key(self, method: Method) -> str:
         """The key to the method's results in the cell."""
-        used = [self.forecasters[name] for name in method.forecasters if name in self.forecasters]
+        used = self._forecasters_of(method).values()
         revisions = [method.revision, *(digest_of(one.model.calls) for one in used)]
         return keys.method(self.method_stream(method), revisions)
 

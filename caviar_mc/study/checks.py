@@ -13,10 +13,9 @@ from caviar_mc.inference.case import FITTED, TRUTH
 from caviar_mc.inference.needs import why_no_truth
 from caviar_mc.inference.restriction_tests import Wald
 from caviar_mc.inference.verdicts import nesting, reach_warning
-from caviar_mc.models.baselines import HistoricalSimulation
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.estimators import Multistart, ProfileEstimator
+from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.formula import Formula
 from caviar_mc.models.model import Model
 from caviar_mc.models.truth import unidentified
@@ -307,13 +306,10 @@ def _forecaster_findings(cell: Cell, experiment: Experiment) -> Iterator[Finding
                 ["refit", "expanding"], "the holdout ends before the first refit"
             )
         causes = {key: cause for key, cause in causes.items() if getattr(schedule, key)}
-        if isinstance(model, HistoricalSimulation):
-            causes["window"] = f"it takes the last {model.days} days"
-        if not isinstance(model, Caviar):
-            causes["init"] = "only a CAViaR model has such a start"
+        causes |= model.idle_settings
         for key in (key for key in causes if isinstance(given, Mapping) and key in given):
             yield _idle(f"{key} of the forecaster {name}", causes[key], *rows)
-        if isinstance(model, Caviar) and (warning := reach_warning(model, cell.dgp, cell.tau)):
+        if warning := reach_warning(model, cell.dgp, cell.tau):
             yield Finding("Model", f"for the forecaster {name}, {warning}", True, methods=rows)
         if isinstance(model, Caviar) and cell.model and experiment.fits_model:
             ranges = cell.model.lag_range, model.lag_range
@@ -335,13 +331,9 @@ def _idle_keys(experiment: Experiment) -> Iterator[Finding]:
             yield _idle("estimator", "the model is not fitted")
         if config.init != "paper":
             yield _idle("init", "the model is not fitted")
-    for model in experiment.models:
-        if (
-            isinstance(one := model.estimator, Multistart)
-            and not one.rounds
-            and one.keep != Multistart().keep
-        ):
-            yield _idle("keep of multistart", "with no rounds, nothing is polished")
+    for estimator in (model.estimator for model in experiment.models):
+        for key, cause in estimator.idle_settings.items():
+            yield _idle(f"{key} of {estimator.name}", cause)
     named = words_in([config.dgp, config.dgps, config.exogenous, config.forecasters])
     for name in (name for name in config.distributions if name not in named):
         yield _idle(f"the distribution {name}", "no equation uses it")

@@ -19,8 +19,6 @@ from caviar_mc.errors import NumericalError
 from caviar_mc.inference.bootstrap import enough_larger
 from caviar_mc.inference.case import FITTED
 from caviar_mc.inference.method import Method
-from caviar_mc.models.caviar import Caviar
-from caviar_mc.models.estimators import Multistart
 from caviar_mc.models.model import Schedule
 from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
@@ -114,21 +112,10 @@ def _steps(group: Group) -> Iterator[tuple[Cell, Method]]:
     return ((cell, method) for cell, method in steps if not is_stacked(method, cell))
 
 
-def _fitted(method: Method) -> list[str]:
-    """The names of the models that it needs."""
-    return list(dict.fromkeys([*method.forecasters, *[FITTED] * method.needs_fit]))
-
-
-def _fits(schedule: Schedule, holdout: int) -> int:
-    return -(-holdout // schedule.refit) if schedule.refit and schedule.model.is_fitted else 1
-
-
-def _searches(schedule: Schedule) -> int:
-    """In one fit."""
-    estimator = schedule.model.estimator if isinstance(schedule.model, Caviar) else None
-    if not isinstance(estimator, Multistart) or estimator.screen:
-        return 1
-    return estimator.starts + min(estimator.keep, estimator.starts) * estimator.rounds
+def _searches(schedule: Schedule, holdout: int) -> int:
+    """In all the fits of one replication."""
+    is_refitted = schedule.refit and schedule.model.is_fitted
+    return (-(-holdout // schedule.refit) if is_refitted else 1) * schedule.model.searches
 
 
 def _draws(cell: Cell, method: Method) -> float:
@@ -152,13 +139,13 @@ def _guess(group: Group) -> float:
     def of_model(name: str) -> float:
         if (schedule := first.schedules.get(name)) is None or not schedule.model.is_fitted:
             return path
-        fits = _fits(schedule, first.holdout) * _searches(schedule)
+        fits = _searches(schedule, first.holdout)
         return fits * (_STEP + _FIT_DAY * schedule.window) * (_USERS if schedule.model.calls else 1)
 
-    seconds = path + sum(map(of_model, {name for _, one in _steps(group) for name in _fitted(one)}))
+    seconds = path + sum(map(of_model, {name for _, one in _steps(group) for name in one.models}))
     for cell, method in _steps(group):
         once = path * (_USERS if method.calls else 1)
-        seconds += once + _draws(cell, method) * (once + sum(map(of_model, _fitted(method))))
+        seconds += once + _draws(cell, method) * (once + sum(map(of_model, method.models)))
     return seconds
 
 
@@ -185,13 +172,11 @@ def _shortened(group: Group, replication: int) -> float:
     seconds = time.perf_counter() - began
     short = {name: _shorter(one, first.holdout) for name, one in case.schedules.items()}
     factors = {
-        name: _fits(one, first.holdout)
-        * _searches(one)
-        / (_fits(short[name], first.holdout) * _searches(short[name]))
+        name: _searches(one, first.holdout) / _searches(short[name], first.holdout)
         for name, one in case.schedules.items()
     }
     case = replace(case, schedules=short)
-    for name in dict.fromkeys(name for _, one in _steps(group) for name in _fitted(one)):
+    for name in dict.fromkeys(name for _, one in _steps(group) for name in one.models):
         if name in short and not (name == FITTED and case.model.fits_on_demand):
             make = case.fit if name == FITTED else partial(case.forecasts, name)
             seconds += factors[name] * _seconds(make)
@@ -210,16 +195,14 @@ def _shortened(group: Group, replication: int) -> float:
     for cell, method in (step for step in _steps(group) if step[1].bootstrap):
         # The first few draws are kept, with their fits, and so cost little the second time.
         each = _seconds(partial(more_draws, cell, method)) / (_MORE_DRAWS - _FEW_DRAWS)
-        factor = max(factors.get(name, 1.0) for name in _fitted(method))
+        factor = max(factors.get(name, 1.0) for name in method.models)
         seconds += each * (factor * _draws(cell, method) - _FEW_DRAWS)
     return seconds
 
 
 def _shorter(schedule: Schedule, holdout: int) -> Schedule:
-    if isinstance(model := schedule.model, Caviar) and _searches(schedule) > _FEW_STARTS:
-        few = model.estimator.model_copy(update={"starts": _FEW_STARTS, "rounds": 0})
-        schedule = replace(schedule, model=replace(model, estimator=few))
-    return replace(schedule, refit=schedule.refit and max(schedule.refit, -(-holdout // _FEW_FITS)))
+    refit = schedule.refit and max(schedule.refit, -(-holdout // _FEW_FITS))
+    return replace(schedule, model=schedule.model.shortened(_FEW_STARTS), refit=refit)
 
 
 def _seconds(action: Callable[[], object]) -> float:

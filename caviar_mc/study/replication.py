@@ -18,7 +18,6 @@ from caviar_mc.inference.case import Case
 from caviar_mc.inference.method import Method, Outcome
 from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.processes.process import Series
-from caviar_mc.processes.recursion import Filtered, Recursion
 from caviar_mc.runtime import watch
 from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
@@ -117,8 +116,7 @@ def _replicate(groups: Sequence[Sequence["_Sheet"]], i: int, replication: int) -
 def is_stacked(method: Method, cell: Cell) -> bool:
     """Whether the method is run on many of the cell's replications at once."""
     is_short = cell.holdout > 0 and cell.steps_before + cell.T + cell.holdout <= _SHORT_PATH
-    has_filter = isinstance(cell.dgp, Recursion) and not cell.process_calls
-    return method.takes_stacks and is_short and has_filter
+    return method.takes_stacks and is_short and not cell.process_calls
 
 
 def _whereabouts(cell: Cell, replication: int) -> tuple[str, str]:
@@ -222,9 +220,8 @@ class _Sheet:
 
 def _true_forecasts(cell: Cell, paths: Sequence[Series]) -> ForecastSample:
     """The held-out days of paths that have their burn-in, as a stack."""
-    assert isinstance(cell.dgp, Recursion)
     y, tau = np.array([path.y for path in paths]), cell.tau
     x = {name: np.array([path.x[name] for path in paths]) for name in paths[0].x}
-    truth, days = Filtered(cell.dgp, y, x), slice(-1 - cell.holdout, -1)
+    truth, days = cell.dgp.truth_of(y, x), slice(-1 - cell.holdout, -1)
     shortfalls = truth.shortfalls(tau)[:, days] if truth.knows_shortfalls(tau) else None
     return ForecastSample(y[:, -cell.holdout :], truth.quantiles(tau)[:, days], shortfalls, tau)

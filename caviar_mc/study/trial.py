@@ -13,11 +13,10 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from caviar_mc.errors import InputError, NumericalError, PluginError, PluginMisuse
-from caviar_mc.inference.case import FITTED, TRUTH
+from caviar_mc.inference.case import TRUTH
 from caviar_mc.inference.densities import Need
 from caviar_mc.inference.method import Method
 from caviar_mc.processes.tails import excess, tail_probability
-from caviar_mc.processes.users import PluginProcess
 from caviar_mc.runtime import watch
 from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
@@ -76,7 +75,7 @@ def _trials(cell: Cell, methods: Sequence[Method]) -> Iterator[tuple[Hashable, _
     if cell.process_calls:
         yield cell.process_calls, _try_process
     for method in methods:
-        for name in [*method.forecasters, *[FITTED] * method.needs_fit]:
+        for name in method.models:
             if name != TRUTH and (calls := cell.schedules[name].model.calls):
                 yield (name, calls), partial(_try_model, name)
         yield (method, cell.calls_of(method)), partial(_try_method, method)
@@ -114,13 +113,13 @@ def _try_process(cell: Cell, index: int) -> None:
         is_same = np.array_equal(path.x.get(name, path.y), again.x.get(name, again.y))
         if not name:  # with the series that it returns beside y
             is_same &= all(np.array_equal(one, again.x[key]) for key, one in path.x.items())
-        if isinstance(process, PluginProcess) and not is_same:
-            raise process.call.misuse("gives another series each time; draw only from its rng")
+        if process.calls and not is_same:
+            raise process.calls[0].misuse("gives another series each time; draw only from its rng")
     # An exogenous series may well be fixed, as a trend is.
-    if isinstance(cell.dgp, PluginProcess) and all(
+    if cell.dgp.calls and all(
         np.array_equal(path.y, cell.path(index + later).whole.y) for later in (1, 2)
     ):
-        raise cell.dgp.call.misuse(
+        raise cell.dgp.calls[0].misuse(
             "gives the same series whatever its rng; draw from that, and set no seed of your own"
         )
 
@@ -188,9 +187,9 @@ def _doubt_quantiles(cell: Cell) -> None:
 
     A return that equals it, as a discrete one may, counts in whichever way favours the process.
     """
-    process, tau, p = cell.dgp, cell.tau, tail_probability(cell.tau)
-    if not isinstance(process, PluginProcess):
+    if not cell.dgp.calls:
         return
+    (call,), tau, p = cell.dgp.calls, cell.tau, tail_probability(cell.tau)
     beyond = []  # for each path, how far each return lies beyond its quantile
     for index in range(1, min(-(-_DAYS // (cell.T + cell.holdout)), _MOST_PATHS) + 1):
         with suppress(NumericalError), watch.step(partial(_whereabouts, cell, index)):
@@ -203,7 +202,7 @@ def _doubt_quantiles(cell: Cell) -> None:
         least, most = int((days > 0).sum()), int((days >= 0).sum())
         too_many = least and bdtrc(least - 1, days.size, p) < _DOUBT_LEVEL
         if too_many or bdtr(most, days.size, p) < _DOUBT_LEVEL:
-            name, function = process.call.describe(), process.call.function
+            name, function = call.describe(), call.function
             text = (
                 f"the {tau:g}-quantile that {name} states is exceeded on {least / days.size:.1%} "
                 f"of {days.size:,} {which}, not on {100 * p:.3g}%"
