@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
 Dates = NDArray[np.datetime64]
+Places = NDArray[np.intp]  # in another array
 
 
 def median(values: Array) -> float:

@@ -1,6 +1,7 @@
 """Limits on input, far above real use, past which a request is refused at once."""
 
 CONFIG_BYTES = 250_000
+RECORD_BYTES = 100_000_000  # of a manifest, or of another JSON file of a results folder
 CONFIG_VALUES = 100_000  # after aliases are expanded
 CONFIG_DEPTH = 20
 EQUATION_LENGTH = 10_000

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from caviar_mc.api.inputs import as_series, price_warnings
+from caviar_mc.api.inputs import as_level, as_series, price_warnings
 from caviar_mc.arrays import Array
 from caviar_mc.data.index import dates_of, times_of
 from caviar_mc.data.record import GivenForecast, Record
@@ -23,15 +23,10 @@ from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.processes.process import Series
 from caviar_mc.reports.series_summary import forecast_page, forecast_summary, plot_forecasts
 from caviar_mc.runtime import files
-from caviar_mc.runtime.settings import Probability, Settings
 from caviar_mc.runtime.streams import Stream
 
 # `forecast`'s default, so that a plug-in that draws gives the same p-value in both.
 _SEED = Stream(2021)
-
-
-class Level(Settings):
-    tau: Probability
 
 
 def backtest(
@@ -64,7 +59,7 @@ def backtest(
     >>> result.n_obs, result.hits, round(result.exact_p_values["kupiec"], 3)
     (8, 2, 0.057)
     """
-    tau = Level.parse({"tau": tau}).tau
+    tau = as_level(tau)
     dates, returns = dates_of(y), as_series(y, gaps=True)
     forecasts, is_given = _matched(quantiles, "quantiles", y, returns.size)
     means = None if shortfalls is None else _matched(shortfalls, "shortfalls", y, returns.size)[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import yaml
 
-from caviar_mc.api.inputs import as_series
+from caviar_mc.api.inputs import as_level, as_series
 from caviar_mc.arrays import Array
 from caviar_mc.equations.restriction import parse_restriction
 from caviar_mc.errors import InputError, under
@@ -18,15 +18,10 @@ from caviar_mc.models.system import SystemFormula
 from caviar_mc.processes.process import Series
 from caviar_mc.processes.system import checked_names
 from caviar_mc.reports.study_config import study_config
-from caviar_mc.runtime.settings import Probability, Settings
 from caviar_mc.study.calibrate import StudyPlan, plan_study, plan_system_study
 from caviar_mc.study.checks import check
 from caviar_mc.study.config import Config
 from caviar_mc.study.experiment import Experiment
-
-
-class _Arguments(Settings):
-    tau: Probability
 
 
 @dataclass(frozen=True)
@@ -63,7 +58,7 @@ def calibrated_config(
     'Tests of b2 - b3 on a series like mine'
     """
     registry = Registry.load(plugins)
-    level = _Arguments.parse({"tau": tau}).tau
+    level = as_level(tau)
     with under("model"):
         parsed = parse_formula(model)
         if not isinstance(parsed, Equation):
@@ -89,7 +84,7 @@ def calibrated_system_config(
     lag_range: str | None,
 ) -> WrittenStudy:
     """`calibrated_config` for the series with these `names`. The usual test is no_spillover."""
-    level = _Arguments.parse({"tau": tau}).tau
+    level = as_level(tau)
     with under("--series"):
         names = checked_names(names, ["delta", *(f"{name}_shock" for name in names)])
     estimator = ProfileEstimator.parse({} if lag_range is None else {"lag_range": lag_range})

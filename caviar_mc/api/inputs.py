@@ -12,6 +12,16 @@ from caviar_mc.arrays import Array, Dates
 from caviar_mc.data.index import dates_of, looks_like_prices, times_of
 from caviar_mc.errors import InputError
 from caviar_mc.processes.process import Series
+from caviar_mc.runtime.settings import Probability, Settings
+
+
+class _Level(Settings):
+    tau: Probability
+
+
+def as_level(tau: object) -> float:
+    """The quantile level of a call, which a command gives as text."""
+    return _Level.parse({"tau": tau}).tau
 
 
 def as_real_series(y: object, x: Any = None) -> Series:

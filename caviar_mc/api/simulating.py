@@ -10,7 +10,7 @@ from caviar_mc import limits
 from caviar_mc.arrays import Array
 from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.processes.parsing import Distributions, ExogenousEquations, Written, parse_dgp
-from caviar_mc.processes.pilots import USUAL, burn_in_parts
+from caviar_mc.processes.pilots import USUAL, burn_in_parts, needed_burn_in
 from caviar_mc.processes.process import Series, draw_path
 from caviar_mc.runtime.settings import Integer, Number, Probability, Seed, Settings
 
@@ -121,7 +121,7 @@ def simulate(
     process = parse_dgp(
         given.dgp, given.params, given.distributions, given.exogenous, registry.processes
     )
-    steps, lead_in = burn_in_parts(process, given.burn_in)
+    steps, lead_in = burn_in_parts(given.burn_in, lambda: needed_burn_in(process))
     path = draw_path(process, given.T, steps, given.seed, lead_in=lead_in)
     if given.tau is not None:
         return path_columns(path, [given.tau])

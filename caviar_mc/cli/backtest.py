@@ -65,11 +65,12 @@ def backtest(
     Prints exceedances, exact p-values, Basel's traffic light and average losses, and compares the
     forecasts of each level.
     """
-    from caviar_mc.api.backtesting import Level, backtest_file
+    from caviar_mc.api.backtesting import backtest_file
+    from caviar_mc.api.inputs import as_level
 
     unused = {"quantile": iter(quantile or ()), "var": iter(var or ())}
     typed = [(f"--{n}", next(unused[n])) for n in context.meta[TYPED_ORDER] if n in unused]
-    levels = [Level.parse({"tau": level}).tau for level in tau]
+    levels = [as_level(level) for level in tau]
     wanted = pair_flags(typed, levels, shortfall or [])
     check_outputs(source=reading.file, out=None, plot=plot, report=report)
     sources = [*typed, *(("--shortfall", source) for source in shortfall or ())]

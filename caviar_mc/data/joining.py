@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from caviar_mc.arrays import Array, Dates
+from caviar_mc.arrays import Array, Dates, Places
 from caviar_mc.data.columns import choose_column, columns_called, find_values
 from caviar_mc.data.recognition import open_table
 from caviar_mc.data.request import Reading, file_and_column
 from caviar_mc.data.returns import (
-    Positions,
     Returns,
+    holes_warning,
     number_warnings,
     steps_in_days,
     table_warnings,
@@ -50,7 +50,7 @@ class Aligned:
     table: DataTable  # that it was read from
     unpaired: frozenset[int]  # the lines of the main file with a value of it, and none of their own
 
-    def holes(self) -> Positions:
+    def holes(self) -> Places:
         """The returns without a value, between the first that has one and the last."""
         present = ~np.isnan(self.values)
         within = np.logical_or.accumulate(present) & np.logical_or.accumulate(present[::-1])[::-1]
@@ -60,11 +60,7 @@ class Aligned:
         """A warning if returns are dropped within the series, which changes the lags."""
         if (holes := self.holes()).size == 0:
             return []
-        return [
-            f"{flag} has no value for {count(holes.size, 'return')} within the series (first on "
-            f"{returns.when(holes[0])}); these were dropped, and their neighbours taken as "
-            "consecutive."
-        ]
+        return [holes_warning(flag, holes.size, returns.when(holes[0]))]
 
     def end_warnings(self, name: str, returns: Returns) -> list[str]:
         """A warning for each end at which this exogenous series cuts the returns short."""

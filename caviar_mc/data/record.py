@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from caviar_mc.arrays import Array, Dates
+from caviar_mc.arrays import Array, Dates, Places
 from caviar_mc.data.plausibility import (
     check_sides,
     forecast_warnings,
@@ -19,8 +18,6 @@ from caviar_mc.data.request import Conventions, Units
 from caviar_mc.errors import InputError
 from caviar_mc.models.forecasts import ForecastSample
 from caviar_mc.phrases import count
-
-Days = NDArray[np.intp]  # places in a record
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +31,7 @@ class GivenForecast:
     description: str = ""
     is_side_known: bool = False  # its sign and its tail are right, however often it is exceeded
 
-    def on(self, days: Days) -> Self:
+    def on(self, days: Places) -> Self:
         shortfalls = None if self.shortfalls is None else self.shortfalls[days]
         return replace(self, quantiles=self.quantiles[days], shortfalls=shortfalls)
 
@@ -52,7 +49,7 @@ class Record:
     source: Sequence[str] = ()  # lines on the files that were read
     dropped: int = 0
 
-    def on(self, days: Days) -> Self:
+    def on(self, days: Places) -> Self:
         """The record of those days alone. The others count as dropped."""
         return replace(
             self,
@@ -107,7 +104,7 @@ class Record:
             f"day {day + 1}" if self.dates is None else str(self.dates[day]).split("T00:00:00")[0]
         )
 
-    def _gap_warnings(self, own: Mapping[str, Days], shared: int) -> Iterator[str]:
+    def _gap_warnings(self, own: Mapping[str, Places], shared: int) -> Iterator[str]:
         """`own` has the days of each forecast, and `shared` counts those that all have."""
         for name, days in own.items():
             if (holes := np.setdiff1d(np.arange(days[0], days[-1]), days)).size:

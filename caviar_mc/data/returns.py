@@ -5,9 +5,8 @@ from itertools import groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from caviar_mc.arrays import Array, Dates
+from caviar_mc.arrays import Array, Dates, Places
 from caviar_mc.data import words
 from caviar_mc.data.columns import headed_by_number
 from caviar_mc.data.index import LONG_ENOUGH, is_persistent
@@ -83,8 +82,6 @@ def _infer_kind(values: Array, column: Column, percent: bool) -> Kind | None:
     is_steady = np.median(np.abs(np.diff(values))) < 0.1 * np.median(values)
     return "prices" if is_steady and values.min() > 2 else None
 
-
-Positions = NDArray[np.intp]
 
 _MINUTE = 1 / 1440
 # The longest step, in days, of each frequency. A daily series skips long weekends.
@@ -203,7 +200,7 @@ def _gap_warnings(days: Dates, steps: Array, usual: Array, kind: Kind) -> list[s
     ]
 
 
-def _stretches(stops: Positions, starts: Positions, total: int) -> list[range]:
+def _stretches(stops: Places, starts: Places, total: int) -> list[range]:
     """range(total), cut so that piece i ends at stops[i] and piece i + 1 begins at starts[i]."""
     return list(map(range, [0, *starts], [*stops, total]))
 
@@ -217,3 +214,11 @@ def _remedy(days: Dates, stretches: list[range]) -> str:
     if longest is not latest and len(latest) > _WINDOW:
         remedy += f" for the longest stretch, or --start {days[latest.start]} for the latest"
     return f"{remedy}."
+
+
+def holes_warning(name: str, holes: int, first: str) -> str:
+    """Of returns that are dropped within the series, because another series lacks a value."""
+    return (
+        f"{name} has no value for {count(holes, 'return')} within the series (first on {first}); "
+        "these were dropped, and their neighbours taken as consecutive."
+    )

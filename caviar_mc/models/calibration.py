@@ -21,7 +21,7 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.terms import INTERCEPT, Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.models.equation import Equation
-from caviar_mc.models.formula import LAG_BOUND, Sample
+from caviar_mc.models.formula import WHOLE_RANGE, LagRange, Sample
 from caviar_mc.models.solver.quasi_likelihood import fit_location_scale
 from caviar_mc.models.solver.subspace import solutions
 from caviar_mc.processes.calibrated import Calibrated, filtered, regressor_rows
@@ -41,9 +41,7 @@ _HALVINGS = 3
 _PENALTY = 0.25
 
 
-def calibrate(
-    formula: Equation, sample: Sample, lag_range: tuple[float, float] = (-LAG_BOUND, LAG_BOUND)
-) -> Calibrated:
+def calibrate(formula: Equation, sample: Sample, lag_range: LagRange = WHOLE_RANGE) -> Calibrated:
     """Choose φ, and whether location and scale move, by penalised quasi-likelihood.
 
     Σφ lies in `lag_range`, so that a search of that range can find the true β.

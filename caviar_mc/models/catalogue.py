@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from caviar_mc.errors import InputError, by_caller, suggest, under
+from caviar_mc.errors import InputError, under
 from caviar_mc.models.adaptive import Adaptive
 from caviar_mc.models.baselines import HistoricalSimulation, RiskMetrics
 from caviar_mc.models.caviar import Caviar
-from caviar_mc.models.estimators import ESTIMATORS, parse_estimator
+from caviar_mc.models.estimators import ESTIMATORS, Estimator, parse_estimator
 from caviar_mc.models.formula import Formula, Init
 from caviar_mc.models.garch import FAMILIES, GarchModel
 from caviar_mc.models.linear import EQUATIONS, parse_equation
 from caviar_mc.models.model import Model
-from caviar_mc.runtime.settings import Choice, Number, Settings, unknown
+from caviar_mc.runtime.settings import Choice, Number, Settings, known_or_own, unknown
 
 # A lone word would be read as a constant quantile, but is nearly always a name that is misspelt or
 # belongs elsewhere. Only these pass: c, b0, b10, beta0, beta_0.
@@ -34,6 +34,7 @@ MODELS: dict[str, Model] = {
 }
 Estimators = Mapping[str, Choice]
 SYSTEM = "mvcaviar"  # the model of several series
+G_IS_ADAPTIVE = "G is a setting of the adaptive model only"
 _HISTORICAL = re.compile(r"hs([0-9]{1,9})")
 
 # The default for forecasts. It won the trials of studies/lag_ranges.py, which used series other
@@ -54,14 +55,14 @@ def parse_formula(text: str | Formula, G: float | None = None) -> Formula:
     """The model that `text` names, spells out or is. `G` is the adaptive model's setting."""
     if isinstance(text, Formula):
         if G is not None:
-            raise InputError("G is a setting of the adaptive model only")
+            raise InputError(G_IS_ADAPTIVE)
         return text
     if not isinstance(text, str):
         raise InputError(f"a model is an equation or one of {', '.join(FORMULAS)}")
     name = text.strip().lower()
     if G is not None:
         if name != "adaptive":
-            raise InputError("G is a setting of the adaptive model only")
+            raise InputError(G_IS_ADAPTIVE)
         if not 0 < G < math.inf:
             raise InputError(f"G must be a positive number, not {G}")
         return Adaptive(float(G))
@@ -78,9 +79,7 @@ def parse_formula(text: str | Formula, G: float | None = None) -> Formula:
             f"it in a config, as in forecasters: {{mine: {name}}}"
         )
     if is_lone_name(name):
-        plug_in = by_caller("--plugin FILE", "plugins=[...]")
-        remedy = f"{suggest(name, FORMULAS)} (one of your own needs {plug_in})"
-        raise InputError(f"unknown model '{text.strip()}'; {remedy}")
+        raise InputError(f"unknown model '{text.strip()}'; {known_or_own(name, FORMULAS)}")
     return parse_equation(text)
 
 
@@ -114,13 +113,14 @@ class ModelSettings(Settings):
             else:
                 kind, formula = Caviar, parse_formula(model, self.G)
         with under("estimator"):
-            chosen = parse_estimator(
-                "profile" if self.estimator is None else self.estimator, estimators
-            )
+            chosen = self._estimator(estimators)
             if series and chosen.calls:
                 raise InputError("an estimator of your own is for one series only")
             chosen.check(formula)
         return kind(formula, chosen, self.init)
+
+    def _estimator(self, estimators: Estimators) -> Estimator:
+        return parse_estimator("profile" if self.estimator is None else self.estimator, estimators)
 
     def _system(self, text: str, series: tuple[str, ...]) -> tuple[type[Caviar], Formula]:
         from caviar_mc.models import system  # which a study of one series need not load
@@ -128,7 +128,7 @@ class ModelSettings(Settings):
         if text.strip().lower() != SYSTEM:
             raise InputError(f"there are several series, and their model is {SYSTEM}")
         if self.G is not None:
-            raise InputError("G is a setting of the adaptive model only")
+            raise InputError(G_IS_ADAPTIVE)
         return system.SystemModel, system.SystemFormula(series)
 
     def forecaster(
@@ -153,9 +153,7 @@ class ModelSettings(Settings):
 
     def _for_forecasts(self, formula: Formula, estimators: Estimators) -> Caviar:
         with under("estimator"):
-            estimator = parse_estimator(
-                "profile" if self.estimator is None else self.estimator, estimators
-            )
+            estimator = self._estimator(estimators)
         if "lag_range" in estimator.model_fields_set and self.lag_range is not None:
             raise InputError("the estimator has one too; keep one of them", ("lag_range",))
         is_open = "lag_range" in type(estimator).model_fields.keys() - estimator.model_fields_set
@@ -170,7 +168,7 @@ class ModelSettings(Settings):
         """Refuse a setting that none of them has a use for."""
         formulas = [model.formula for model in models if isinstance(model, Caviar)]
         if self.G is not None and not any(isinstance(one, Adaptive) for one in formulas):
-            raise InputError("G is a setting of the adaptive model only")
+            raise InputError(G_IS_ADAPTIVE)
         if self.lag_range is not None and not any(one.has_one_lag for one in formulas):
             raise InputError("no model has f[t-1] as its only lag of f", ("lag_range",))
         if self.estimator is not None and not formulas:

@@ -11,9 +11,9 @@ from caviar_mc.arrays import Array
 from caviar_mc.equations.coefficients import evaluate
 from caviar_mc.equations.syntax import names, parse
 from caviar_mc.errors import InputError, under
+from caviar_mc.processes.process import GREATEST_DRAW, LEAST_DRAW
 from caviar_mc.runtime.settings import Settings, read_number
 
-_LEAST_DRAW, _GREATEST_DRAW = 2.0**-54, 1 - 2.0**-53  # at 0 and 1 a quantile is infinite
 _SINGULAR = 1e-10  # a smaller eigenvalue makes one series' draws a function of the others'
 _FEWEST_DF = 0.1  # with fewer, a χ² draw can round to 0
 _TRIED_DF = (2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100)  # the last is as good as normal
@@ -88,7 +88,7 @@ class Copula:
             u = special.ndtr(z)
         else:
             u = special.stdtr(self.df, z / np.sqrt(mixing.chisquare(self.df, size) / self.df))
-        return np.clip(u, _LEAST_DRAW, _GREATEST_DRAW)
+        return np.clip(u, LEAST_DRAW, GREATEST_DRAW)
 
     def describe(self) -> str:
         pairs = np.array(self.correlation)[np.triu_indices(self._n, 1)]

@@ -17,7 +17,7 @@ from caviar_mc.equations.syntax import Expression, lag_source, names, parse, pla
 from caviar_mc.equations.terms import Regressor, Terms, expand
 from caviar_mc.errors import InputError, suggest, under
 from caviar_mc.processes.garch import ERROR, Garch, GarchWithMean
-from caviar_mc.processes.process import Dgp
+from caviar_mc.processes.process import OWN_NAMES, Dgp
 from caviar_mc.processes.quantile_process import QuantileProcess
 from caviar_mc.processes.recursion import LEVELS, Recursion, Scope
 from caviar_mc.runtime.settings import Number, Settings, unknown
@@ -25,7 +25,6 @@ from caviar_mc.runtime.settings import Number, Settings, unknown
 Written = str | Mapping[str, Any]
 # The user's own processes by name. Each is made from its settings and the values of the params.
 Processes = Mapping[str, Callable[[Mapping[str, Any], Mapping[str, float]], Dgp]]
-_OWN_NAMES = ("y", "f", "u", "t")
 
 
 class GarchEquations(Settings):
@@ -55,12 +54,12 @@ def _usable_names(given: dict[str, Any], taken: Collection[str], example: str) -
 
 Distributions = Annotated[
     dict[str, Annotated[tuple[Number, ...], Field(min_length=2)]],
-    AfterValidator(lambda given: _usable_names(given, [*_OWN_NAMES, *FUNCTIONS], "shock")),
+    AfterValidator(lambda given: _usable_names(given, [*OWN_NAMES, *FUNCTIONS], "shock")),
 ]
 ExogenousEquations = Annotated[
     dict[str, Any],
     Field(max_length=limits.COEFFICIENTS),
-    AfterValidator(lambda given: _usable_names(given, _OWN_NAMES, "x")),
+    AfterValidator(lambda given: _usable_names(given, OWN_NAMES, "x")),
 ]
 
 

@@ -180,9 +180,9 @@ HARMLESS, _NEGLIGIBLE = 0.1, 0.01
 _PILOTS, _DAYS = 9, 20
 
 
-def burn_in_parts(dgp: Dgp, given: int | None) -> tuple[int, int]:
+def burn_in_parts(given: int | None, needed: Callable[[], int]) -> tuple[int, int]:
     """A path's `burn_in` and `lead_in`. What a DGP adds to the usual 200 moves no later draw."""
-    return (USUAL, needed_burn_in(dgp) - USUAL) if given is None else (given, 0)
+    return (USUAL, needed() - USUAL) if given is None else (given, 0)
 
 
 @lru_cache(maxsize=256)

@@ -26,6 +26,8 @@ Aspect = Literal["pit", "sd"]
 # No stationary series comes near this, and the squares and sums of a fit stay finite below it.
 EXPLODED = 1e30
 EXPLODING = "exploding path"
+LEAST_DRAW, GREATEST_DRAW = 2.0**-54, 1 - 2.0**-53  # at u = 0 and 1 a quantile is infinite
+OWN_NAMES = ("y", "f", "u", "t")  # which equations have, and so no other series may
 _EXOGENOUS_STREAM = 0
 # Liquid markets have a few percent of zero returns. From here on they shape the quantiles.
 _MANY_ZEROS = 0.2

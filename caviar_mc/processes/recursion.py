@@ -17,6 +17,7 @@ from caviar_mc.equations.terms import Regressor
 from caviar_mc.errors import NumericalError
 from caviar_mc.processes.filters import filter_rows
 from caviar_mc.processes.process import (
+    LEAST_DRAW,
     Aspect,
     Coefficients,
     Dgp,
@@ -97,7 +98,6 @@ LEVELS = np.concatenate([_TAIL, np.linspace(0.001, 0.999, 999), 1 - _TAIL[::-1]]
 
 LEAD_IN_STREAM = 4
 _BISECTIONS = 48  # which find a level to 1e-14
-_LEAST_DRAW = 2.0**-54  # in place of u = 0, where a quantile is infinite
 
 # The days on which exceedances are compared with draws, and the pieces of a path that explodes.
 EXAMINED_DAYS, _PIECE = 10_000, 200
@@ -183,7 +183,7 @@ class Recursion(Dgp):
         for term in self.regressors:
             if term.has_domain and not np.isfinite(term.of(x[term.source])).all():
                 raise NumericalError(f"{term} is undefined")
-        y = self.series(np.maximum(u, _LEAST_DRAW), x)
+        y = self.series(np.maximum(u, LEAST_DRAW), x)
         return Series(y, x, _Drawn(self, y, x, u))
 
     @lru_cache(maxsize=4096)  # noqa: B019  (a study keeps its DGPs alive anyway)

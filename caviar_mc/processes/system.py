@@ -31,6 +31,7 @@ from caviar_mc.processes.draws import layout
 from caviar_mc.processes.process import (
     EXPLODED,
     EXPLODING,
+    OWN_NAMES,
     Dgp,
     Exogenous,
     Series,
@@ -51,7 +52,7 @@ from caviar_mc.runtime.settings import Settings
 from caviar_mc.runtime.streams import Stream
 
 QUANTILE_OF = "f_"  # before the name of a series
-_RESERVED = ("y", "f", "u", "t", "tau", "T")
+_RESERVED = (*OWN_NAMES, "tau", "T")
 _ROUNDING = 1e-9  # by which a unit root may seem smaller
 
 

@@ -13,7 +13,7 @@ from caviar_mc import keys
 from caviar_mc.arrays import Array
 from caviar_mc.errors import NumericalError
 from caviar_mc.plugin import Simulation
-from caviar_mc.processes.process import Dgp, Exogenous, Series, Stated, Truth, draw_path
+from caviar_mc.processes.process import OWN_NAMES, Dgp, Exogenous, Series, Stated, Truth, draw_path
 from caviar_mc.processes.tails import exceedances, tail_probability
 from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.streams import Stream
@@ -25,7 +25,6 @@ _PILOT_DAYS, _PILOT_BURN_IN, _PILOT_TRIES = 2000, 200, 5
 # share of the mean distance between those and the returns.
 _NEAR = 0.01
 _DOUBT_LEVEL = 1e-4  # without stated quantiles, of a test of that path's rate of exceedances
-_OUR_NAMES = ("y", "f", "u", "t")
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class PluginProcess(Dgp):
             raise self.call.misuse('must give its further series by name, as in x={"z": z}')
         own = {}
         for name, values in given.items():
-            if not str(name).isidentifier() or name in (*_OUR_NAMES, *taken):
+            if not str(name).isidentifier() or name in (*OWN_NAMES, *taken):
                 raise self.call.misuse(f"cannot call a series '{name}'; choose another name")
             own[name] = self.call.series(values, size, f"n values of the series {name}")
             self.call.finite(own[name])

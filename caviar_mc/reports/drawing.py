@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 
 from caviar_mc.reports.arrangement import SHARES, Arrangement, Entry, Position
 from caviar_mc.reports.canvas import COLOURS, canvas, style
+from caviar_mc.study.measures import ROUNDING_OF_ALPHA, Z_95
 from caviar_mc.study.summary import NOMINAL_LEVELS
 from caviar_mc.study.views import OF_TESTS
 
@@ -23,7 +24,6 @@ _MOST_COLUMNS, _MOST_ROWS = 4, 7
 _HOPELESS = 100  # of more panels, a page shows too few to be of use, and one row shows their form
 _LONGEST_STRIP = 3  # panels in one row or column; more are wrapped
 _INCHES_PER_CHARACTER, _INCHES_PER_LINE = 0.072, 0.17
-_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ class Drawing:
         rows, x = [entries[i].row for i in np.argsort(x)], np.sort(x)
         scales = np.array([self._arranged.scale(row.measure) for row in rows])
         y = scales * [row.value if row.can_reject else np.nan for row in rows]
-        reach = _Z * scales * [row.mc_se for row in rows]
+        reach = Z_95 * scales * [row.mc_se for row in rows]
         look, is_joined = style(index), not is_named and np.isfinite(y).sum() > 1
         if self._view.errors and is_joined:
             axes.fill_between(x, y - reach, y + reach, color=look["color"], alpha=0.15, linewidth=0)
@@ -243,7 +243,7 @@ class Drawing:
         )
 
         def band(rates: Any, count: int, **look: Any) -> None:
-            reach = _Z * np.sqrt(rates * (1 - rates) / max(count, 1))
+            reach = Z_95 * np.sqrt(rates * (1 - rates) / max(count, 1))
             if self._view.errors:
                 low, high = scale * (rates - reach), scale * (rates + reach)
                 axes.fill_between(levels, low, high, linewidth=0, **look)
@@ -255,7 +255,9 @@ class Drawing:
         for k, (line, row) in enumerate(rows.items()):
             cell, look = summary.experiment.cells[row.cell], style(self._lines.index(line))
             least = cell.methods[row.method].least_p_value(cell.holdout, cell.tau)
-            rates = np.where(levels >= least - 1e-12, summary.curves[row.cell, row.method], np.nan)
+            rates = np.where(
+                levels >= least - ROUNDING_OF_ALPHA, summary.curves[row.cell, row.method], np.nan
+            )
             if row.shows == "power":
                 band(rates, row.n_valid, color=look["color"], alpha=0.15)
             look |= {"markerfacecolor": "white"} if row.has_many_failures else {}

@@ -94,9 +94,13 @@ class Choice(Protocol):
 
 def unknown(name: object, choices: Iterable[str], key: str) -> InputError:
     """The error for a name that is not among the `choices`, to which a plug-in could add it."""
+    return InputError(f"'{name}' is unknown; {known_or_own(str(name), choices)}", (key,))
+
+
+def known_or_own(name: str, choices: Iterable[str]) -> str:
+    """The remedy for such a name."""
     plug_in = by_caller("--plugin FILE", "plugins=[...]")
-    remedy = f"{suggest(str(name), choices)} (one of your own needs {plug_in})"
-    return InputError(f"'{name}' is unknown; {remedy}", (key,))
+    return f"{suggest(name, choices)} (one of your own needs {plug_in})"
 
 
 def choose(

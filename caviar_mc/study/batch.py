@@ -7,12 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from caviar_mc.arrays import Array
+from caviar_mc.arrays import Array, Places
 from caviar_mc.inference.accuracy import FIT_COUNTS, MEASURES
 from caviar_mc.runtime.incidents import is_machine_failure
 
 OK, MISSING = b"ok", b""
-Indices = NDArray[np.intp]
 OF_ACCURACY = "measures", "counts"  # the largest arrays, which only the steps of accuracy fill
 _OF_EVERY_METHOD = "status", "statistic", "p_value", "std_errors"
 _OF_SOME_METHODS = "failed_draws", "covered", "widths", "measures", "counts", "warnings"
@@ -90,7 +89,7 @@ class Batch:
             if method in theirs and shared.size:
                 self._absorb_row(m, places, other, theirs.index(method), shared)
 
-    def _absorb_row(self, m: int, places: Indices, other: Self, row: int, shared: Indices) -> None:
+    def _absorb_row(self, m: int, places: Places, other: Self, row: int, shared: Places) -> None:
         """Into those `places` of method m, the `shared` ones of the other's `row`."""
         status = other.status[row, shared]
         if (failed := status != OK).any():
@@ -128,7 +127,7 @@ class Batch:
         return array
 
 
-def _as_slice(places: Indices) -> Indices | slice:
+def _as_slice(places: Places) -> Places | slice:
     """Where these rising places have no gap, as most have not. A slice is copied far sooner."""
     is_run = places.size and places[-1] - places[0] == places.size - 1
     return slice(places[0], places[-1] + 1) if is_run else places

@@ -17,7 +17,7 @@ from caviar_mc.models.equation import Equation
 from caviar_mc.models.estimators import ProfileEstimator
 from caviar_mc.models.model import Model, Schedule
 from caviar_mc.models.truth import unidentified
-from caviar_mc.processes.pilots import burn_in_parts, zero_is_typical
+from caviar_mc.processes.pilots import burn_in_parts, needed_burn_in, zero_is_typical
 from caviar_mc.processes.process import Dgp, Series, draw_path, replication_stream
 from caviar_mc.processes.recursion import is_built_in
 from caviar_mc.runtime.streams import Stream
@@ -184,9 +184,12 @@ class Cell:
         return sum(self._burn_in_parts)
 
     @property
+    def needed_burn_in(self) -> int:
+        return int(self.remembered("burn-in", lambda: needed_burn_in(self.dgp)))
+
+    @property
     def _burn_in_parts(self) -> tuple[int, int]:
-        burn_in, lead_in = self.remembered("burn-in", lambda: burn_in_parts(self.dgp, self.burn_in))
-        return burn_in, lead_in
+        return burn_in_parts(self.burn_in, lambda: self.needed_burn_in)
 
     def path(self, replication: int) -> Series:
         burn_in, lead_in = self._burn_in_parts
@@ -238,7 +241,7 @@ class Cell:
     @cached_property
     def subject(self) -> str:
         """The key to its `facts`, which takes none of them to find."""
-        return keys.digest([self._identity(0, 0, 0), self.burn_in])
+        return keys.digest(self._identity(0, 0, 0))
 
     def _identity(self, numerics: int, burn_in: int, lead_in: int) -> keys.Identity:
         of_dgp = self.dgp.param_names.union(*(one.param_names for _, one in self.dgp.exogenous))

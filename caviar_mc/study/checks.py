@@ -24,7 +24,6 @@ from caviar_mc.processes.pilots import (
     HARMLESS,
     USUAL,
     crossing_share,
-    needed_burn_in,
     pilot_path,
     stability,
     start_effect,
@@ -91,7 +90,7 @@ def pilot_findings(cell: Cell, *, fits_model: bool) -> tuple[list[Finding], list
         known = cell.remembered(subject, find)
         return [Finding(topic, text, warns, tuple(more)) for topic, text, warns, *more in known]
 
-    of_process = remembered("process", chain(_process_findings(cell), _burn_in_findings(cell)))
+    of_process = [*remembered("process", _process_findings(cell)), *_burn_in_findings(cell)]
     if not (cell.model and fits_model):
         return of_process, []
     return of_process, remembered("model", _model_findings(cell, cell.model))
@@ -120,8 +119,9 @@ def _unused_series(cell: Cell) -> Iterator[Finding]:
 
 
 def _burn_in_findings(cell: Cell) -> Iterator[Finding]:
-    steps, needed = cell.steps_before, needed_burn_in(cell.dgp)
-    if (effect := start_effect(cell.dgp, steps)) > HARMLESS:
+    steps, needed = cell.steps_before, cell.needed_burn_in
+    effect = cell.remembered(f"start after {steps}", lambda: start_effect(cell.dgp, steps))
+    if effect > HARMLESS:
         remedy = (
             "a longer burn_in" if cell.burn_in is None else f"burn_in: {needed}, or leave it out"
         )

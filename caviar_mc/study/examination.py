@@ -5,13 +5,11 @@ A cell finds any fact that it lacks by itself, so nothing here changes a result.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from caviar_mc.processes.pilots import USUAL
 from caviar_mc.processes.process import Dgp
 from caviar_mc.runtime.workers import Workers
 from caviar_mc.study.cell import Cell
@@ -29,7 +27,7 @@ def examine(experiment: Experiment, workers: Workers, store: Store) -> None:
     known: Facts = store.recall("checks") or {}
     by_dgp: dict[Dgp, list[Cell]] = defaultdict(list)
     for cell in (cell for cell in experiment.cells if not cell.process_calls):
-        cell.facts.update(known.get(cell.subject) or _as_configured(cell, known))
+        cell.facts.update(known.get(cell.subject, {}))
         if not cell.facts:
             by_dgp[cell.dgp].append(cell)
     if groups := list(by_dgp.values()):  # the cells of a DGP share its pilot paths
@@ -46,12 +44,6 @@ def remember(experiment: Experiment, store: Store) -> None:
     for cell in (cell for cell in experiment.cells if cell.facts):
         facts[cell.subject].update(cell.facts)
     store.keep("checks", facts)
-
-
-def _as_configured(cell: Cell, known: Facts) -> dict[str, Any]:
-    """A manifest spells out the usual burn-in, where the config may have left it to the DGP."""
-    facts = known.get(replace(cell, burn_in=None).subject, {}) if cell.burn_in == USUAL else {}
-    return facts if facts.get("burn-in") == [USUAL, 0] else {}
 
 
 def _facts_of(

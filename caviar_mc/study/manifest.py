@@ -169,7 +169,7 @@ def as_json(content: dict[str, Any]) -> str:
 def read_json(path: Path) -> dict[str, Any] | None:
     """A manifest's content, or None if it is damaged. A later format version is refused."""
     try:
-        content = json.loads(read_unicode(path, 400 * limits.CONFIG_BYTES))
+        content = json.loads(read_unicode(path, limits.RECORD_BYTES))
         found = content["format_version"]
     except (ValueError, LookupError, TypeError, RecursionError):
         return None

@@ -33,7 +33,8 @@ _MAY_LACK_DAYS = ("fz0_loss", "shortfall_mae")  # a day can be without a usable 
 
 # Past this share of failed replications, those that are left may be an unusual few.
 _MANY_FAILED = 0.03
-_ROUNDING = 1e-12  # of an α that equals a least p-value
+ROUNDING_OF_ALPHA = 1e-12  # where it equals a least p-value
+Z_95 = 1.96  # Monte Carlo errors, on each side of a 95% band
 
 
 class Row(NamedTuple):
@@ -70,7 +71,7 @@ class Row(NamedTuple):
             return False
         assert self.alpha is not None
         error = np.sqrt(self.alpha * (1 - self.alpha) / self.n_valid)
-        return bool(abs(self.value - self.alpha) > 1.96 * error)
+        return bool(abs(self.value - self.alpha) > Z_95 * error)
 
 
 # Each replication's influence on a figure: 0 for one that it leaves out. Made only on demand.
@@ -79,7 +80,7 @@ Figures = Iterator[tuple[Row, Influence]]
 
 
 def can_reject(method: Method, cell: Cell, alpha: float) -> bool:
-    return method.least_p_value(cell.holdout, cell.tau) <= alpha + _ROUNDING
+    return method.least_p_value(cell.holdout, cell.tau) <= alpha + ROUNDING_OF_ALPHA
 
 
 class Measurer:

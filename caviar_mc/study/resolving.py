@@ -19,7 +19,7 @@ from caviar_mc.inference.method import Method
 from caviar_mc.inference.needs import check_holdout, check_system, why_no_truth
 from caviar_mc.inference.registry import Registry
 from caviar_mc.inference.user_forecasts import PluginMeasure
-from caviar_mc.models.catalogue import ModelSettings
+from caviar_mc.models.catalogue import G_IS_ADAPTIVE, ModelSettings
 from caviar_mc.models.caviar import Caviar
 from caviar_mc.models.formula import Init
 from caviar_mc.models.model import Model
@@ -35,6 +35,9 @@ from caviar_mc.study.views import NOT_OF_ACCURACY
 
 Parsed = TypeVar("Parsed")
 Params = Mapping[str, float]
+
+_NEVER_NUMBERS = ("test", "density")  # settings of a method, whose values name no param
+_NAME_IS_TAKEN = "this name has a meaning of its own; choose another"
 
 
 class ModelEntry(Settings):
@@ -83,7 +86,7 @@ def resolve_cells(
     if not (config.methods or config.forecasters or any(map(_shows_a_fit, cells.values()))):
         raise InputError(NO_METHODS, ("methods",))
     if config.G is not None and config.models and not resolver.uses_G:
-        raise InputError("G is a setting of the adaptive model only", ("G",))
+        raise InputError(G_IS_ADAPTIVE, ("G",))
     written = config.model_dump(include={"dgps", "restrictions"}) if config.only else {}
     used = grid.with_inputs(words_in(written) & config.params.keys())
     for name in config.params.keys() - used.union(*(cell.params for cell in cells.values())):
@@ -246,7 +249,7 @@ class _Resolver:
         def parse(at: Params) -> Forecaster:
             check_name(name)
             if name in (FITTED, TRUTH):
-                raise InputError("this name has a meaning of its own; choose another")
+                raise InputError(_NAME_IS_TAKEN)
             return parse_forecaster(given, self._config, self._registry, tau, T, at)
 
         with under("forecasters", name):
@@ -258,7 +261,7 @@ class _Resolver:
         def parse(at: Params) -> Method:
             check_name(name)
             if name in (*MEASURES, *NOT_OF_ACCURACY):
-                raise InputError("this name has a meaning of its own; choose another")
+                raise InputError(_NAME_IS_TAKEN)
             return PluginMeasure(call=self._registry.measure(given, at))
 
         with under("measures", name):
@@ -284,9 +287,6 @@ class _Resolver:
 
         with under("methods", name):
             return self._once(("methods", row), given, params, parse)
-
-
-_NEVER_NUMBERS = ("test", "density")
 
 
 def _check_series(keys: tuple[str, ...], model: Model | None, dgp: Dgp) -> None:

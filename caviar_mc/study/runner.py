@@ -3,7 +3,7 @@
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import compress, islice
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from caviar_mc.errors import InputError, option
 from caviar_mc.runtime.workers import Workers, progress
 from caviar_mc.study.batch import MISSING, Batch, machine_failures
+from caviar_mc.study.cell import Cell
 from caviar_mc.study.cost import Costs, total_seconds
 from caviar_mc.study.experiment import Experiment
 from caviar_mc.study.manifest import Manifest
@@ -62,11 +63,10 @@ def missing_work(
 ) -> list[Task]:
     """For each cell and each set of methods, the shard's replications that lack just those.
 
-    Cells that share their paths, and lack the same replications, are one task. With `retry`,
-    a failure of the machine counts as lacking.
+    With `retry`, a failure of the machine counts as lacking.
     """
     experiment = manifest.experiment
-    work: dict[tuple[Hashable, Sequence[int]], dict[Hashable, list[Part]]] = {}
+    due: list[tuple[Part, Sequence[int]]] = []
     planned: dict[str, set[str]] = defaultdict(set)  # cells under different names can be the same
     for place, key in enumerate(here.each(manifest.cell_keys, "Reading", "cells")):
         cell, step_keys = experiment.cells[place], manifest.step_keys[place]
@@ -84,24 +84,28 @@ def missing_work(
                 methods = dict(
                     compress(zip(step_keys, experiment.steps(cell), strict=True), lacking)
                 )
-                groups = work.setdefault((cell.path_key, numbers), {})
-                groups.setdefault(cell.case_key, []).append(Part(key, cell, methods))
+                due.append((Part(key, cell, methods), numbers))
     store.set_aside_damaged()
-    return [
-        Task(tuple(map(tuple, groups.values())), numbers) for (_, numbers), groups in work.items()
-    ]
+    return _tasks(due)
 
 
 def all_work(experiment: Experiment) -> list[Task]:
     """What `missing_work` would find in an empty store."""
-    groups: dict[Hashable, list[Part]] = defaultdict(list)
-    for cell in experiment.cells:
-        steps = {cell.method_key(method): method for method in experiment.steps(cell)}
-        groups[cell.path_key, cell.case_key].append(Part(cell.key(), cell, steps))
-    return [
-        Task((tuple(parts),), range(1, experiment.config.replications + 1))
-        for parts in groups.values()
-    ]
+
+    def part(cell: Cell) -> Part:
+        steps = experiment.steps(cell)
+        return Part(cell.key(), cell, {cell.method_key(method): method for method in steps})
+
+    numbers = range(1, experiment.config.replications + 1)
+    return _tasks((part(cell), numbers) for cell in experiment.cells)
+
+
+def _tasks(due: Iterable[tuple[Part, Sequence[int]]]) -> list[Task]:
+    """Parts that share their paths, and lack the same replications, are one task."""
+    tasks: dict[tuple[Hashable, Sequence[int]], dict[Hashable, list[Part]]] = defaultdict(dict)
+    for part, numbers in due:
+        tasks[part.cell.path_key, numbers].setdefault(part.cell.case_key, []).append(part)
+    return [Task(tuple(map(tuple, one.values())), numbers) for (_, numbers), one in tasks.items()]
 
 
 def _by_pattern(

@@ -35,7 +35,6 @@ STORE = "store"
 _STALE = ".stale"
 _NPY_PREFIX = 10  # bytes, before the line of text that describes an array
 _CACHED_BYTES = 30_000_000
-_MOST_KEPT_BYTES = 100_000_000
 
 
 Versions = dict[str, str]
@@ -90,7 +89,7 @@ def _of_first_release(*records: Path) -> Versions | None:
     for path in filter(Path.is_file, records):
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             versions = parse_versions(
-                json.loads(read_unicode(path, 400 * limits.CONFIG_BYTES))["versions"]
+                json.loads(read_unicode(path, limits.RECORD_BYTES))["versions"]
             )
             if _UNMARKED_RELEASE.items() <= versions.items():
                 return versions
@@ -199,7 +198,7 @@ class Store:
     def recall(self, name: str, subject: object = None) -> Any:
         """That content; None if it is damaged, or was made of another subject or by other code."""
         with suppress(OSError, ValueError, LookupError, TypeError, RecursionError, CaviarError):
-            kept = json.loads(read_unicode(self.folder / f"{name}.json", _MOST_KEPT_BYTES))
+            kept = json.loads(read_unicode(self.folder / f"{name}.json", limits.RECORD_BYTES))
             if kept["seal"] == _seal(kept["content"], subject):
                 return kept["content"]
         return None
