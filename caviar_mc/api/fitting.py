@@ -364,7 +364,7 @@ def fit(
 
     model: sav, as, igarch, igjr, adaptive, an equation, or a function of your own; or garch, gjr or
         tgarch, each also with -normal, which are fitted by their likelihood. For mvcaviar, `y` is
-        a DataFrame or a mapping of names to series, and the result a `SystemResult`.
+        a DataFrame or a mapping of names to series, and the result has a column for each.
     x: the exogenous series that the equation uses, by name, each with a value for each return.
     holdout: how many of the last returns are kept out of the fit, for backtests.
     init: how the recursion starts: paper or engle-manganelli.

@@ -20,17 +20,11 @@ from caviar_mc.arrays import Array, Dates, Places
 from caviar_mc.data.columns import choose_column, columns_called, find_values
 from caviar_mc.data.recognition import open_table
 from caviar_mc.data.request import Reading, file_and_column
-from caviar_mc.data.returns import (
-    Returns,
-    holes_warning,
-    number_warnings,
-    steps_in_days,
-    table_warnings,
-)
+from caviar_mc.data.returns import Returns, number_warnings, steps_in_days, table_warnings
 from caviar_mc.data.rows import Column, DataTable, Row
 from caviar_mc.data.timeline import Timeline, ValueColumn, dating_column, find_timeline
 from caviar_mc.errors import InputError
-from caviar_mc.phrases import count
+from caviar_mc.phrases import count, holes_warning
 
 Finder = Callable[[DataTable, str, str], Column]  # as `find_values`
 

@@ -17,7 +17,7 @@ from caviar_mc.data.plausibility import (
 from caviar_mc.data.request import Conventions, Units
 from caviar_mc.errors import InputError
 from caviar_mc.models.forecasts import ForecastSample
-from caviar_mc.phrases import count
+from caviar_mc.phrases import count, holes_warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +108,7 @@ class Record:
         """`own` has the days of each forecast, and `shared` counts those that all have."""
         for name, days in own.items():
             if (holes := np.setdiff1d(np.arange(days[0], days[-1]), days)).size:
-                yield (
-                    f"{name} has no value for {count(holes.size, 'return')} within the series "
-                    f"(first on {self._when(holes[0])}); these were dropped, and their "
-                    "neighbours taken as consecutive."
-                )
+                yield holes_warning(name, holes.size, self._when(holes[0]))
         longest = max(own, key=lambda name: own[name].size)
         if own[longest].size > shared:
             yield (

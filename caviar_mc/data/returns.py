@@ -214,11 +214,3 @@ def _remedy(days: Dates, stretches: list[range]) -> str:
     if longest is not latest and len(latest) > _WINDOW:
         remedy += f" for the longest stretch, or --start {days[latest.start]} for the latest"
     return f"{remedy}."
-
-
-def holes_warning(name: str, holes: int, first: str) -> str:
-    """Of returns that are dropped within the series, because another series lacks a value."""
-    return (
-        f"{name} has no value for {count(holes, 'return')} within the series (first on {first}); "
-        "these were dropped, and their neighbours taken as consecutive."
-    )

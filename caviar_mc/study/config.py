@@ -225,7 +225,7 @@ class Config(Settings):
     distributions: Distributions = Field(default_factory=dict)
     """name: a sample. name(u) is then its quantile function."""
     exogenous: ExogenousEquations = Field(default_factory=dict)
-    """ExogenousEquations series, each with its own draws, as in: {x: 0.95 * x[t-1] + norm(u)}"""
+    """Exogenous series, each with its own draws, as in: {x: 0.95 * x[t-1] + norm(u)}"""
     dgp: Any = None
     """The quantile of y[t] at level u, as in norm(u) + 0.3 * y[t-1]; a GARCH; or a process."""
     model: Any = None

@@ -3,10 +3,9 @@
 YAML's own typing turns 010 into 8, `no` into False and 1e4 into a string. Here every value stays
 text until the setting that it belongs to reads it, and no tag builds an object.
 
-Equations inside YAML's braces, as in {x: 0.9 * x[t-1] + student(u, 5)}.
-
-There YAML reads a bracket or a comma as its own. Those of an equation are swapped for stand-ins
-while it parses. Each is one character, so every line and column stays where it was.
+Between braces, as in {x: 0.9 * x[t-1] + student(u, 5)}, YAML would read an equation's brackets and
+commas as its own. So they are swapped for stand-ins while it parses. Each stand-in is one
+character, and every line and column stays where it was.
 """
 
 import re

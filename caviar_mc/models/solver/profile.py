@@ -4,11 +4,9 @@ With φ fixed, every regressor passes through the filter x_t = z_t + Σ φ_i x_{
 s is linear in the other coefficients η. For a linear model, whose f is s, what is left is a linear
 quantile regression. `layout.py` defines η, and the coordinates λ of φ.
 
-A square-root model's least loss at fixed lag coefficients, by iterated reweighting.
-
-Its quantile is √s, with s linear in η, and y > √s just where y|y| > s. So the first-order
-conditions are those of a linear quantile regression of y|y| with the weights 1 / 2√s. That
-regression is solved, the weights are renewed, and so on while the model's own loss falls.
+A square-root model's quantile is √s, with s linear in η, and y > √s just where y|y| > s. So the
+first-order conditions are those of a linear quantile regression of y|y| with the weights 1 / 2√s.
+That regression is solved, the weights are renewed, and so on while the model's own loss falls.
 """
 
 from typing import NamedTuple
