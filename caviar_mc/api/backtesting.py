@@ -107,10 +107,8 @@ def backtest_file(
 
 
 def evaluate_record(record: Record, plugins: Plugins) -> Evaluation:
-    battery, (samples, found) = (
-        Battery.of(Registry.load(plugins), _SEED),
-        record.samples(),
-    )
+    battery = Battery.of(Registry.load(plugins), _SEED)
+    samples, found = record.samples()
     source, doubts = tuple(record.source), tuple(record.warnings)
     case = Case.of_forecasts(
         Series(record.y, dates=record.dates, source=source, doubts=doubts), samples

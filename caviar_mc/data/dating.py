@@ -206,10 +206,8 @@ def _counter_warning(table: DataTable, column: Column) -> str:
         return ""
     number = column.index + 1
     if numbers != sorted(numbers, reverse=True):
-        cause, remedy = (
-            "is a counter that is out of order",
-            f"sort the rows, or give {_KEEP_FILE_ORDER}",
-        )
+        cause = "is a counter that is out of order"
+        remedy = f"sort the rows, or give {_KEEP_FILE_ORDER}"
     else:
         cause = f"counts down from {numbers[0]:.10g} to {numbers[-1]:.10g}"
         remedy = f"give {_KEEP_FILE_ORDER}, or --date-column {number} if it is the newest"

@@ -254,10 +254,8 @@ class Draws:
             if workers is None:
                 rows = self._measured(lacking, range(count))
             else:
-                rows, light = (
-                    np.empty((count, len(lacking))),
-                    replace(self, most_kept=0, _kept={}, _values={}),
-                )
+                rows = np.empty((count, len(lacking)))
+                light = replace(self, most_kept=0, _kept={}, _values={})
                 perform = partial(light._measured, lacking)
                 for numbers, some in workers.share(perform, range(count), label, "draws"):
                     rows[numbers] = some

@@ -241,10 +241,8 @@ class _Reporter:
         self, case: Case, registry: Registry, wald: Wald, null: Restriction | None
     ) -> None:
         self._case, self._null, self._seed = case, null, case.seeds[FITTED]
-        self._own_tests, self.battery = (
-            registry.own("test"),
-            Battery.of(registry, self._seed),
-        )
+        self._own_tests = registry.own("test")
+        self.battery = Battery.of(registry, self._seed)
         self._dq, self._warnings = InSampleDQ(density=wald.density), _fit_warnings(case)
         fit, cases = case.fit(), cases_by_series(case)
         errors = np.full(fit.params.size, np.nan)

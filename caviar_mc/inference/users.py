@@ -116,10 +116,8 @@ class FitView:
         densities: Densities = DENSITIES
         if callable(density):
             function = UserFunction.live(density, "density")
-            density, densities = (
-                function.name,
-                {function.name: PluginChoice(function, PluginDensity)},
-            )
+            density = function.name
+            densities = {function.name: PluginChoice(function, PluginDensity)}
         if "bootstrap" in settings:
             raise InputError("standard errors take no bootstrap", ("bootstrap",))
         chosen = Wald.of(settings | {"density": density}, densities).density

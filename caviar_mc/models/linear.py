@@ -104,10 +104,8 @@ class LinearFormula(Equation):
         alone = (np.count_nonzero(matrix, axis=1) == 1) & (matrix[:, coefficient] != 0)
         weights = matrix[alone, coefficient]
         ends = limits[alone] / weights + 0.0
-        lowest, highest = (
-            ends[weights < 0].max(initial=-np.inf),
-            ends[weights > 0].min(initial=np.inf),
-        )
+        lowest = ends[weights < 0].max(initial=-np.inf)
+        highest = ends[weights > 0].min(initial=np.inf)
         return float(lowest), float(highest)
 
     def true_params(self, dgp: Dgp, tau: float) -> Array | None:

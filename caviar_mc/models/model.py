@@ -196,10 +196,8 @@ class Schedule:
 
     def _stretch(self, series: Series, tau: float, seed: Stream, day: int, stop: int) -> Forecasts:
         """From the fit on `day`, for the days from it to before `stop`."""
-        first, seed = (
-            0 if self.expanding else day - self.window,
-            self.model.seed_of_refit(seed, day),
-        )
+        first = 0 if self.expanding else day - self.window
+        seed = self.model.seed_of_refit(seed, day)
         return self.model.forecast(series.between(first, stop - 1), day - first, tau, seed)
 
     def _stretches(

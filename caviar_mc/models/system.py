@@ -260,10 +260,8 @@ class SeparateFit(Fit):
         order = [i, *(j for j in range(n) if j != i)]
         rows = np.empty((2 * n + 1, data.y.shape[1]))
         rows[0], rows[1::2] = data.inputs[0], data.inputs[1:][order]
-        rows[2::2, 0], rows[2::2, 1:] = (
-            data.before[order],
-            self.quantiles.reshape(n, -1)[order, :-1],
-        )
+        rows[2::2, 0] = data.before[order]
+        rows[2::2, 1:] = self.quantiles.reshape(n, -1)[order, :-1]
         filter_rows(self.params[self.formula.own_places[i, 1:2]], rows, rows)
         return rows
 

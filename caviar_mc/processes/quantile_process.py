@@ -208,10 +208,8 @@ def _tail_recursions(dgp: Recursion, tau: float) -> tuple[list[_Part], bool]:
     if (tail := Tail.of(with_start, tau)) is None:
         return [], False
     order = dgp.coefficients_at(tau)[0].size
-    plain, refined = (
-        _plain_parts(dgp, tau, on_grid[:order], on_grid[order:]),
-        _refined_parts(tail.values[:order], tail.terms[order:]),
-    )
+    plain = _plain_parts(dgp, tau, on_grid[:order], on_grid[order:])
+    refined = _refined_parts(tail.values[:order], tail.terms[order:])
     with np.errstate(all="ignore"):
         right = _responses(refined)
         error, size = np.abs(_responses(plain) - right).sum(axis=1), np.abs(right).sum(axis=1)

@@ -150,10 +150,8 @@ def write_replications(file: IO[str], summary: Summary, store: Store, here: Work
     order = sorted(range(len(places)), key=lambda i: [(v is not None, v) for v in places[i]])
     size = max(_ROWS_AT_ONCE // max(len(rows), 1), 1)
     for cell, stretch in here.each(list(product(order, manifest.stretches)), "Writing", "parts"):
-        batch, names = (
-            manifest.stored(store, cell, stretch, slice(len(rows))),
-            experiment.cells[cell].names,
-        )
+        batch = manifest.stored(store, cell, stretch, slice(len(rows)))
+        names = experiment.cells[cell].names
         for some in (slice(first, first + size) for first in range(0, len(stretch), size)):
             status, fit = batch.status[rows, some].T, _numerals(batch.loss[some])
             for name in experiment.names:

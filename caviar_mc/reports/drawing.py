@@ -236,11 +236,9 @@ class Drawing:
 
     def _curves(self, axes: Axes, lines: dict[Position, list[Entry]]) -> None:
         """Size has one band, about the diagonal, and each curve of power has its own."""
-        summary, scale, levels = (
-            self._arranged.summary,
-            self._arranged.scale("rate"),
-            NOMINAL_LEVELS,
-        )
+        summary = self._arranged.summary
+        scale = self._arranged.scale("rate")
+        levels = NOMINAL_LEVELS
 
         def band(rates: Any, count: int, **look: Any) -> None:
             reach = Z_95 * np.sqrt(rates * (1 - rates) / max(count, 1))

@@ -252,10 +252,8 @@ class Cell:
         ]
         named = {name for one in users for name in one.param_names} - of_dgp
         other_params = {name: value for name, value in self.params.items() if name in named}
-        null, estimator = (
-            self.restriction,
-            self.model.estimator if self.model else ProfileEstimator(),
-        )
+        null = self.restriction
+        estimator = self.model.estimator if self.model else ProfileEstimator()
         return keys.cell(
             numerics=numerics,
             tau=self.tau,

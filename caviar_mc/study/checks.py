@@ -289,11 +289,9 @@ def _method_findings(cell: Cell, alphas: Sequence[float]) -> Iterator[Finding]:
 
 def _forecaster_findings(cell: Cell, experiment: Experiment) -> Iterator[Finding]:
     for name, forecaster in cell.forecasters.items():
-        given, model, schedule = (
-            experiment.config.forecasters[name],
-            forecaster.model,
-            forecaster.schedule,
-        )
+        given = experiment.config.forecasters[name]
+        model = forecaster.model
+        schedule = forecaster.schedule
         rows = name, *(row for row, method in cell.methods.items() if name in method.forecasters)
         yield from _own_fit_findings(model, cell, rows)
         causes = {}

@@ -101,10 +101,8 @@ def as_if(
     distributions: Distributions | None = None,
 ) -> AsIf:
     """Read {dgp: ...}, which may use the `exogenous` series."""
-    scope, written = (
-        Scope.of({**params, "tau": tau, "τ": tau}, distributions or {}),
-        AsIfForecaster.parse(given).dgp,
-    )
+    scope = Scope.of({**params, "tau": tau, "τ": tau}, distributions or {})
+    written = AsIfForecaster.parse(given).dgp
     with under("dgp"):
         return AsIf(parse_recursion(written, scope, exogenous))
 

@@ -142,10 +142,8 @@ class Manifest:
     @property
     def stretches(self) -> list[range]:
         """All replications, in stretches of which every step fits in memory at once."""
-        count, size = (
-            self.experiment.config.replications,
-            limits.RESULTS_AT_ONCE // len(self.step_keys[0]),
-        )
+        count = self.experiment.config.replications
+        size = limits.RESULTS_AT_ONCE // len(self.step_keys[0])
         return [range(first, min(first + size, count + 1)) for first in range(1, count + 1, size)]
 
 

@@ -168,10 +168,8 @@ class Measurer:
             (source,) = sources
             cell = self._experiment.cells[source.cell]
             null, m = self.step(source.cell, list(cell.methods).index(source.method))
-            of_null, null_valid = (
-                scores_of(cell.methods[source.method], null, m),
-                null.status[m] == OK,
-            )
+            of_null = scores_of(cell.methods[source.method], null, m)
+            null_valid = null.status[m] == OK
             critical = CriticalValues.of(of_null, alphas)
         if critical is None:
             yield from ((row, partial(np.full, valid.size, np.nan)) for row in rows)
@@ -265,15 +263,11 @@ def _of_intervals(
             yield _median(row, "median_width", batch.optional("widths")[m, valid, j], valid)
         return
     for j, term in enumerate(cell.names):  # standard errors give intervals of any level
-        row, errors, estimates = (
-            blank._replace(term=term),
-            batch.std_errors[m, valid, j],
-            batch.params[valid, j],
-        )
-        median, miss = (
-            _median(row, "median_width", errors, valid),
-            np.abs(estimates - cell.truth[j]),
-        )
+        row = blank._replace(term=term)
+        errors = batch.std_errors[m, valid, j]
+        estimates = batch.params[valid, j]
+        median = _median(row, "median_width", errors, valid)
+        miss = np.abs(estimates - cell.truth[j])
         for alpha, z in zip(alphas.tolist(), ndtri(1 - alphas / 2).tolist(), strict=True):
             yield _share(row._replace(alpha=alpha), "coverage", miss <= errors * z, valid)
             yield _scaled(median, 2 * z, alpha)

@@ -34,10 +34,8 @@ class CriticalValues:
         if not scores.size:
             return None
         values = np.quantile(scores, 1 - alphas)
-        above, tied = (
-            (scores[:, None] > values).mean(axis=0),
-            (scores[:, None] == values).mean(axis=0),
-        )
+        above = (scores[:, None] > values).mean(axis=0)
+        tied = (scores[:, None] == values).mean(axis=0)
         shares = np.divide(alphas - above, tied, out=np.zeros(alphas.size), where=tied > 0)
         return cls(values, np.clip(shares, 0, 1))
 

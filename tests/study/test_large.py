@@ -53,11 +53,11 @@ def examined(monkeypatch):
     """The DGPs whose burn-in is worked out."""
     seen = []
 
-    def spy(dgp, given):
+    def spy(dgp):
         seen.append(dgp)
-        return pilots.burn_in_parts(dgp, given)
+        return pilots.needed_burn_in(dgp)
 
-    monkeypatch.setattr("caviar_mc.study.cell.burn_in_parts", spy)
+    monkeypatch.setattr("caviar_mc.study.cell.needed_burn_in", spy)
     return seen
 
 

@@ -101,10 +101,8 @@ def _valleys(places: Array, losses: Array) -> Iterator[int]:
 
 
 def _linearised_optimum(formula: Equation, sample: Sample, space: Subspace, params: Array) -> Array:
-    gradient, residuals = (
-        formula.gradient(params, sample),
-        sample.y - formula.quantiles(params, sample),
-    )
+    gradient = formula.gradient(params, sample)
+    residuals = sample.y - formula.quantiles(params, sample)
     matrix, limits = formula.bounds()
     room = limits - matrix @ params
     return params + linearised_step(gradient, residuals, sample.tau, space.directions, matrix, room)
