@@ -11,7 +11,7 @@ Places = NDArray[np.intp]  # in another array
 
 
 def median(values: Array) -> float:
-    """That of `np.median`, which takes five times as long. The values are finite."""
+    """The median of finite values. `np.median` takes five times as long."""
     middle = values.size // 2
     parted = np.partition(values, middle)
     return float(

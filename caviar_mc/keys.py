@@ -128,7 +128,7 @@ def riskmetrics() -> Identity:
 
 
 def as_if(process: Identity) -> Identity:
-    """Without the values of params, which are in the key of the cell."""
+    """A process as a forecaster, without the values of params, which are in the cell's key."""
     return {name: part for name, part in process.items() if name != "params"}
 
 

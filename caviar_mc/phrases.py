@@ -25,14 +25,14 @@ def capitalised(text: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """With a space in place of each line break or other control character."""
+    """The text with a space in place of each line break or other control character."""
     if text.isprintable():
         return text
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def holes_warning(name: str, holes: int, first: str) -> str:
-    """Of returns that are dropped within the series, because another series lacks a value."""
+    """Say that returns are dropped within the series, because another series lacks a value."""
     return (
         f"{name} has no value for {count(holes, 'return')} within the series (first on {first}); "
         "these were dropped, and their neighbours taken as consecutive."

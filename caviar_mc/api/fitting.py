@@ -265,7 +265,7 @@ class FitResult(FitView):
     _as_text = staticmethod(fit_summary)
 
     def _columns(self) -> dict[str, Any]:
-        """Those of `caviar-mc fit --out`."""
+        """The columns that `caviar-mc fit --out` writes."""
         series = self._series
         columns: dict[str, Any] = {"t" if series.dates is None else "date": series.written_days}
         for name, y, quantiles, hits in self._paths():

@@ -102,7 +102,7 @@ class ForecastResult:
 
     @property
     def shortfalls(self) -> dict[str, Array]:
-        """Likewise of the shortfall; NaN where there is none, as beside a wrong sign."""
+        """Each return's forecast shortfall; NaN where there is none, as beside a wrong sign."""
         none = np.full(self._case.holdout, np.nan)
         return {
             name: (none if one.shortfalls is None else one.shortfalls).copy()
@@ -317,7 +317,7 @@ def _forecaster(
     tau: float,
     series: list[str],
 ) -> tuple[str, Model]:
-    """With its name. Its own settings go before the `shared` ones."""
+    """A model's name, and the model. Its own settings go before the `shared` ones."""
     if "dgp" in written:
         model = as_if(written, tau, series)
         return model.process.describe(), model

@@ -58,7 +58,7 @@ def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
 def replay_lines(
     folder: Path, replication: int, wanted: Chosen, plugins: Plugins, out: Path | None
 ) -> Iterator[str]:
-    """With `out`, the series is saved too."""
+    """The lines that `replay` prints. With `out`, the series is saved too."""
     manifest, store = Manifest.read(folder), Store(folder, warn)
     experiment = with_plugins(manifest.experiment, Registry.load(plugins))
     if not 1 <= replication <= (count := experiment.config.replications):

@@ -231,7 +231,7 @@ def _costs(experiment: Experiment, work: Sequence[Task], cores: int | None) -> C
 
 
 def _replay_command(experiment: Experiment, folder: Path) -> str:
-    """Without the flags that choose a replication. A notebook's function must be put in a FILE."""
+    """`replay`, without the flags that choose a replication. FILE stands for a notebook's code."""
     codes = [function.code for function in experiment.plugins]
     files = [code.path if isinstance(code, SourceCode) else "FILE" for code in codes]
     plugins = [word for file in dict.fromkeys(files) for word in ("--plugin", file)]

@@ -153,7 +153,7 @@ def _series(path: Series) -> dict[str, Array]:
 
 
 def _true_quantiles(path: Series, levels: Iterable[float]) -> list[dict[float, Array]]:
-    """For each series, by τ."""
+    """The true quantiles of each series, by τ."""
     known, days = levels if path.truth.knows_quantiles else (), slice(-1 - path.y.size, -1)
     of_all = {tau: path.truth.quantiles_of_all(tau)[:, days] for tau in known}
     return [{tau: rows[i] for tau, rows in of_all.items()} for i in range(len(_series(path)))]

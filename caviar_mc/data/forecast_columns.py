@@ -143,7 +143,7 @@ def _is_outcome(column: Column) -> bool:
 
 
 def _numbers(table: DataTable, column: Column, reading: Reading) -> Array:
-    """With NaN for whatever is no number, since a column that is not used may hold anything."""
+    """A column's numbers, with NaN for any other cell: an unused column may hold anything."""
     try:
         mark = ValueColumn.of(table, column, reading).mark
     except InputError:

@@ -204,7 +204,7 @@ def _names(wanted: Sequence[Wanted], aligned: Mapping[str, Aligned]) -> list[str
 
 
 def _signed(one: Wanted, aligned: Mapping[str, Aligned], losses: bool) -> GivenForecast:
-    """With the sign of the returns. The 0.99-quantile of losses is a VaR at τ = 0.01."""
+    """A forecast with the sign of the returns. The 0.99-quantile of losses is a VaR at τ = 0.01."""
     tau, is_var = one.tau, one.flag == "--var"
     if losses and tau > 0.5:
         tau, is_var = tail_probability(tau), True
@@ -243,7 +243,7 @@ def _typical_size(forecasts: Mapping[str, GivenForecast]) -> float:
 
 
 def _price_warnings(joiner: Joiner, size: float) -> Iterator[str]:
-    """Of a column that was taken for prices by its values alone, and has the forecasts' `size`."""
+    """Warn of a column that was taken for prices by its values, and has the forecasts' `size`."""
     column, reading = joiner.main.column, joiner.main.reading
     is_said = reading.column or reading.kind or column.is_called(ANY_PRICE)
     if joiner.returns.kind == "prices" and not is_said:
@@ -366,7 +366,7 @@ def _side_by_side(models: Mapping[str, _Read]) -> _Read:
 
 
 def _times(joiner: Joiner) -> NDArray[Any]:
-    """Of the returns: in UTC, in local time, or as their places."""
+    """The times of the returns: in UTC, in local time, or as their places."""
     known = (times for times in (joiner.utc, joiner.returns.dates) if times is not None)
     return next(known, np.arange(joiner.returns.values.size))
 

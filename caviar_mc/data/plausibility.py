@@ -65,7 +65,7 @@ def forecast_warnings(
 
 
 def jump_warnings(sample: ForecastSample, when: Callable[[int], str]) -> Iterator[str]:
-    """Of quantiles or shortfalls that change their units. `when` names a day."""
+    """Warn of quantiles or shortfalls that change their units. `when` names a day."""
     if sample.p > FAR_TAIL:
         return
     for kind, values in (("forecasts", sample.quantiles), ("shortfalls", sample.shortfalls)):
@@ -127,7 +127,7 @@ def _other_scale(sample: ForecastSample) -> str | None:
 
 
 def _tail_warnings(sample: ForecastSample, losses: bool) -> Iterator[str]:
-    """Of a series with the opposite sign: too few exceedances, and far more in the other tail."""
+    """Warn of a reversed sign: too few exceedances, and far more in the other tail."""
     n, hits = sample.y.size, int(sample.hits.sum())
     mirrored = int(exceedances(-sample.y, sample.quantiles, sample.tau).sum())
     too_few = bdtr(hits, n, sample.p) < 0.05

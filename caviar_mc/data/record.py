@@ -81,7 +81,7 @@ class Record:
         return replace(self.on(shared), warnings=warnings)
 
     def samples(self) -> tuple[dict[str, ForecastSample], list[str]]:
-        """Of a `complete` record, with warnings. Refuses a sign or a level that looks reversed."""
+        """The samples of a `complete` record, and warnings. Refuses a reversed sign or level."""
         samples, warnings = {}, list(overlap_warnings(self.y))
         for name, one in self.forecasts.items():
             prefix = f"{name}: " if len(self.forecasts) > 1 else ""

@@ -41,7 +41,7 @@ class Reading:
         return _by_name("--x", self.x, "the word that the model uses, as in vix=vix.csv")
 
     def series_sources(self) -> dict[str, str]:
-        """The same of each --series."""
+        """What follows NAME= in each --series, by name."""
         return _by_name("--series", self.series, "a word of your choice, as in bank=bank.csv")
 
 

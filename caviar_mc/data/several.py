@@ -90,7 +90,7 @@ def _open(
 
 
 def _times(whole: dict[str, Joiner]) -> dict[str, Times]:
-    """Of each value: its line where all share their rows, and else its date."""
+    """The time of each value: its line where all series share their rows, and else its date."""
     dating = [dating_column(o.main.table, o.main.column, o.main.reading) for o in whole.values()]
     tables = [one.main.table for one in whole.values()]
     if all(t is tables[0] and d is dating[0] for t, d in zip(tables, dating, strict=True)):
@@ -109,7 +109,7 @@ def _times(whole: dict[str, Joiner]) -> dict[str, Times]:
 
 
 def _on(whole: Joiner, kept: NDArray[np.bool_]) -> Joiner:
-    """With the returns between the `kept` values."""
+    """The series with only the `kept` values, and the returns between them."""
     old = whole.timeline
     dates, utc = (None if times is None else times[kept] for times in (old.dates, old.utc))
     timeline = replace(old, rows=list(compress(old.rows, kept)), dates=dates, utc=utc)

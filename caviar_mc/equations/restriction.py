@@ -48,7 +48,7 @@ class Restriction:
 
     @property
     def is_linear(self) -> bool:
-        """As it is written: b2 / b3 = 1 is not."""
+        """Whether the restriction is linear as it is written: b2 / b3 = 1 is not."""
         return not self.functions
 
     @property

@@ -79,7 +79,7 @@ def differentiate(
 
 
 def shifted(expression: Expression, offsets: Mapping[str, float]) -> Expression:
-    """With each name less its offset in place of that name."""
+    """The expression with each name replaced by that name less its offset."""
     if isinstance(expression, tuple):
         return (expression[0], *(shifted(operand, offsets) for operand in expression[1:]))
     return ("-", expression, offsets[expression]) if isinstance(expression, str) else expression

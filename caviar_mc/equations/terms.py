@@ -35,7 +35,7 @@ class Regressor:
 
     @property
     def has_domain(self) -> bool:
-        """Whether it is undefined for some values of its source."""
+        """Whether the regressor is undefined for some values of its source."""
         return self.power == LOG or (self.power < 1 and self.down < 0)
 
     def of(self, past: Array) -> Array:

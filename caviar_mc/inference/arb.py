@@ -139,7 +139,7 @@ def _counting_sort(draws: Array, values: Array, edges: NDArray[np.int64]) -> flo
 
 @helper
 def _shell(share: float) -> int:
-    """Of a draw with this share of the greatest length; 0 is the outermost."""
+    """The shell of a draw with this share of the greatest length; 0 is the outermost."""
     shell = np.int64((1 - share) * _SHELLS)
     return 0 if shell < 0 else shell if shell < _SHELLS else _SHELLS - 1  # type: ignore[return-value]
 

@@ -131,7 +131,7 @@ class Battery:
         return cls(registry.own("backtest"), seed, registry.own_measures, registry.own_comparisons)
 
     def backtest(self, case: Case, name: str) -> Backtest:
-        """Of the forecasts of that name, taken as given."""
+        """The backtests of the forecasts of that name, taken as given."""
         sample, own = case.forecasts(name), [one.test for one in self.own]
         found = self._p_values(case, self._methods(case, name))
         measured = {
@@ -200,7 +200,7 @@ class Battery:
 
 
 def backtest_fit(case: Case, dq: InSampleDQ, seed: Stream, series: int = 0) -> Backtest:
-    """Of the fitted days of one `series`, which only a system has several of.
+    """The backtests of the fitted days of one `series`. Only a system has several.
 
     Only `dq` allows for the fitting, and it may have a bootstrap.
     """

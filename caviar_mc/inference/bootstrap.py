@@ -69,7 +69,7 @@ def enough_larger(draws: int) -> int:
 
 
 def valid_draws(values: Array) -> Array:
-    """Those that did not fail. The data's statistic, too, is seen only where it does not."""
+    """The values of the draws that did not fail. The data's statistic, too, did not."""
     valid = values[~np.isnan(values)]
     if 2 * valid.size < values.size:
         raise NumericalError("most bootstrap draws failed")

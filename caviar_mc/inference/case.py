@@ -79,7 +79,7 @@ class Case:
         return _once(self._made, "sample", self._sample)
 
     def fit(self, restriction: Restriction | None = None) -> Fit:
-        """Of the model, under the restriction if there is one."""
+        """The model's fit, under the restriction if there is one."""
         return _once(
             self._restricted if restriction else self._made,
             restriction or "fit",
@@ -99,7 +99,7 @@ class Case:
         return _once(self._made, ("forecasts", name), partial(self._forecasts, name, workers))
 
     def distribution(self, name: str, aspect: Aspect) -> Array | None:
-        """Of each held-out day, as that forecaster has it; None if it forecasts only a tail."""
+        """That forecaster's PIT or s.d. of each held-out day; None if it forecasts only a tail."""
 
         def make() -> tuple[Array | None]:
             if name in self.schedules:
@@ -221,7 +221,7 @@ class Draws:
         return cls(like, process, stream, _KEPT_FORECAST_DAYS // series.y.size, reseeds=True)
 
     def draw(self, number: int) -> tuple[Case, Stream]:
-        """With a seed for its statistics. Draws take consecutive stretches of one stream."""
+        """A draw, and a seed for its statistics. Draws take consecutive stretches of one stream."""
         if number in self._kept:
             return self._kept[number]
         like, bits = self.like, np.random.PCG64(self._sequence).advance(number * _STRETCH)
@@ -246,7 +246,7 @@ class Draws:
         workers: Workers | None = None,
         label: str = "",
     ) -> Array:
-        """All those values at once, shape (measures, count), which `values` then gives too.
+        """Each measure of each draw, shape (measures, count), which `values` then gives too.
 
         Each series is simulated once, and its fits serve all the measures.
         """

@@ -80,7 +80,7 @@ def dq_out_of_sample(
 
 
 def _standardised(values: Array) -> Array:
-    """With mean 0 and length 1, or all 0 if they are constant."""
+    """The values with mean 0 and length 1, or all 0 if they are constant."""
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         return np.zeros(values.size)
     deviations = values - values.mean()
@@ -164,7 +164,7 @@ def _close_pairs(days: Days, n: int) -> tuple[Days, Days, Days]:
 
 
 def _generalised_inverses(grams: Array) -> Array:
-    """Of each Z′Z, by Gauss–Jordan sweeps that pass over a collinear regressor.
+    """The inverse of each Z′Z, by Gauss–Jordan sweeps that pass over a collinear regressor.
 
     All the matrices are swept together, where LAPACK would take them one at a time.
     """

@@ -76,7 +76,7 @@ class Evaluation:
         return self.case.schedules[name].model.lag_range if self.schedule else None
 
     def to_dict(self) -> dict[str, Any]:
-        """In JSON's types. What cannot be computed is None."""
+        """The evaluation in JSON's types. What cannot be computed is None."""
         settings = ("window", "refit", "expanding") if self.schedule else ()
         return {
             "tau": self.levels[0] if len(self.levels) == 1 else None,
@@ -115,7 +115,7 @@ def evaluate(
     draws: Mapping[str, int] | None = None,
     dropped: int = 0,
 ) -> Evaluation:
-    """Of the forecasters in `descriptions`. Those in `draws` are bootstrapped, so many times."""
+    """Backtest and compare the forecasters in `descriptions`. `draws` sizes their bootstraps."""
     backtests, days = {}, case.series.days[case.T :]
     for name in descriptions:
         backtest = replace(battery.backtest(case, name), dropped=dropped)

@@ -162,7 +162,7 @@ class Patterns:
         return _log_splits(self.hits, self.runs) + _log_splits(self.n - self.hits, self.calm_runs)
 
     def log_likelihood(self, p: float) -> Array:
-        """Of one sample with each pattern, under the null."""
+        """The log-likelihood of one sample with each pattern, under the null."""
         return self.hits * np.log(p) + (self.n - self.hits) * np.log1p(-p)
 
 
@@ -175,7 +175,7 @@ def _log_splits(days: Array, runs: Array) -> Array:
 
 
 def _best_log_likelihood(hits: Array, misses: Array) -> Array:
-    """Of independent days, at the rate observed."""
+    """The log-likelihood of independent days, at the rate observed."""
     days = hits + misses
     return xlogy(hits, hits) + xlogy(misses, misses) - xlogy(days, days)
 
@@ -245,7 +245,7 @@ class RatioTest:
 
 @lru_cache(maxsize=24)
 def exact_null(test: RatioTest, n: int, p: float) -> NullDistribution:
-    """By counting the samples that share each pattern."""
+    """A test's null distribution, by counting the samples that share each pattern."""
     check_size(n, p)
     patterns = Patterns.likely(n, p)
     probabilities = np.exp(patterns.log_orderings() + patterns.log_likelihood(p))

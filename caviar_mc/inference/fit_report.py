@@ -142,7 +142,7 @@ class FitReport:
         return len(self.series) > 1
 
     def to_dict(self) -> dict[str, Any]:
-        """In JSON's types."""
+        """The report in JSON's types."""
         content = asdict(self)
         if not self.is_system:
             content |= content.pop("series")[""]
@@ -175,7 +175,7 @@ def suited_method(
 
 
 class _IntervalArguments(Settings):
-    """So that errors speak of `level`, which a config calls `intervals`."""
+    """The arguments of an interval. Errors then speak of `level`, not of a config's `intervals`."""
 
     invert: Literal["score", "lr"]
     bootstrap: Integer

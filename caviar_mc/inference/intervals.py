@@ -33,7 +33,7 @@ _EXCESS_OF_FAILURE = 0.5
 
 @dataclass(frozen=True)
 class Interval:
-    """From the least to the greatest value accepted. An end that was not found is infinite."""
+    """The least and the greatest value accepted. An end that was not found is infinite."""
 
     low: float
     high: float

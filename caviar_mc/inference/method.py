@@ -90,7 +90,7 @@ class Method(Settings):
 
     @property
     def takes_stacks(self) -> bool:
-        """Whether it needs only the true forecasts, and defines `apply_to_stack`."""
+        """Whether the method needs only the true forecasts, and defines `apply_to_stack`."""
         return False
 
     def apply_to_stack(self, true: ForecastSample) -> list[Outcome]:
@@ -123,11 +123,11 @@ class Method(Settings):
 
     @property
     def includes_alpha(self) -> bool:
-        """Whether it rejects at p = α too. A bootstrap's p-value is stored just below itself."""
+        """Whether the test rejects at p = α too. A bootstrap's p-value is stored just below it."""
         return False
 
     def least_p_value(self, holdout: int, tau: float) -> float:
-        """In a study it cannot reject at a smaller α, whatever the sample."""
+        """The least p-value of any sample of a study. The test cannot reject at a smaller α."""
         return 1 / (self.bootstrap + 1) if self.bootstrap else 0.0
 
     @property
@@ -137,7 +137,7 @@ class Method(Settings):
 
     @property
     def kernels(self) -> tuple[object, ...]:
-        """Those that it will call besides the fit's, for `compilation.expect`."""
+        """The kernels that the method will call besides the fit's, for `compilation.expect`."""
         return ()
 
     def flaw(self, case: Case, null: Restriction | None, seed: Stream) -> str | None:
@@ -179,15 +179,15 @@ class Method(Settings):
         )
 
     def draws(self, case: Case) -> Draws:
-        """Those of its bootstrap."""
+        """The draws of the method's bootstrap."""
         return case.draws(self.forecasts if self.forecasters else None)
 
     def measure(self, case: Case, null: Restriction | None) -> Measure:
-        """Its statistic in those draws."""
+        """The method's statistic, as a measure of those draws."""
         return DrawnStatistic.of(self, null, self.draws(case))
 
     def measures(self, case: Case, null: Restriction | None) -> list[Measure]:
-        """That, and all that its `intervals` need of a draw."""
+        """The statistic, and all that `intervals` need of a draw."""
         own = self.measure(case, null if self.takes_restriction else None)
         if self.intervals is None:
             return [own]
@@ -237,7 +237,7 @@ class Method(Settings):
         return self.having(call=self.call and self.call.at(params), density=density)
 
     def having(self, **settings: object) -> Self:
-        """With these settings changed. They are not checked."""
+        """The method with these settings changed. They are not checked."""
         return self.model_copy(update=settings)
 
     def describe(self) -> str:

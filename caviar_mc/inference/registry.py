@@ -140,7 +140,7 @@ class Registry:
         return cls(tuple(map(UserFunction.of_record, records)))
 
     def adopting(self, function: Any, kind: Kind) -> tuple[Self, str]:
-        """With a function that stands where a `kind` belongs; and its name."""
+        """The registry with a function that stands where a `kind` belongs; and its name."""
         adopted = UserFunction.live(function, kind)
         for known in self.functions:
             if isinstance(known.code, LiveCode) and known.code.get("") is function:
@@ -200,14 +200,14 @@ class Registry:
         return settings.caviar(self._formula(name, own), series, self._estimators)
 
     def forecaster(self, name: str, settings: ModelSettings, own: Mapping[str, Any] = {}) -> Model:
-        """Likewise for forecasts, which any model can make."""
+        """`ModelSettings.forecaster`, where the model may be the user's."""
         if function := self.of_kind("forecaster").get(name):
             return PluginForecaster(function.call(own))
         others = self.of_kind("forecaster", "model")
         return settings.forecaster(self._formula(name, own), others, self._estimators)
 
     def own_settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of a mapping that belong to its `model`, if that is a function of the user's."""
+        """The settings of a mapping that belong to its `model`, if that is the user's function."""
         function = self.of_kind("forecaster", "model").get(str(given.get("model")))
         taken = _TAKEN_SETTINGS[function.kind] if function else given
         return {key: value for key, value in given.items() if key not in taken}
@@ -243,13 +243,13 @@ class Registry:
 
     @property
     def own_comparisons(self) -> list[Method]:
-        """Likewise the backtests of two, which are as yet `fitted` and `truth`."""
+        """The user's backtests of two forecasters, which are as yet `fitted` and `truth`."""
         pairs = [name for name, one in self.of_kind("backtest").items() if 2 in one.arguments]
         return [self.method({"test": name, "against": TRUTH}) for name in pairs]
 
     @property
     def own_measures(self) -> dict[str, PluginMeasure]:
-        """Likewise the measures that need no truth."""
+        """The user's measures that need no truth, with their default settings."""
         measures = {
             name: one for name, one in self.of_kind("measure").items() if 1 in one.arguments
         }

@@ -45,7 +45,7 @@ class ForecastView:
 
     @property
     def shortfalls(self) -> Array | None:
-        """Of the mean beyond it: None if the forecaster gives none, and NaN on a day without."""
+        """The mean beyond each quantile: None if none is forecast, and NaN on a day without."""
         return self.shortfall(self.tau)
 
     def quantile(self, level: float) -> Array:
@@ -53,7 +53,7 @@ class ForecastView:
         return self._at(level).quantiles.copy()
 
     def shortfall(self, level: float) -> Array | None:
-        """Likewise the shortfalls."""
+        """The shortfalls at another level."""
         shortfalls = self._at(level).shortfalls
         return None if shortfalls is None else shortfalls.copy()
 

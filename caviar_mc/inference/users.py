@@ -192,7 +192,7 @@ class PluginDensity(Density):
 
 
 class PluginTest(Method):
-    """Its null is the restriction; without one, that the model is right."""
+    """A user's test. Its null is the restriction; without one, that the model is right."""
 
     call: InstanceOf[Call]
 

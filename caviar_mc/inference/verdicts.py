@@ -59,7 +59,7 @@ _OWN_SENTENCES = {
     _TOO_LARGE: f"{_TOO_LARGE.reason}, so the rates are neither size nor power",
 }
 
-# The same of a forecaster, and of the config's own model.
+# Verdicts on a forecaster; `_OF_MODEL` words them for the config's own model.
 _RIGHT = Verdict(True, "the forecasts are true but for any estimation error")
 _WRONG = Verdict(False, "the forecaster is misspecified")
 _WRONG_SHORTFALLS = Verdict(False, "the quantiles are right, but the shortfalls are wrong")
@@ -154,7 +154,7 @@ def _of_quantiles(model: Model, dgp: Dgp, tau: float) -> Verdict:
 
 
 def _of_rate(model: Model, dgp: Dgp, tau: float) -> Verdict:
-    """On average over the days, an exceedance has that chance."""
+    """On average over the days, an exceedance has the chance that τ says."""
     if (found := _of_quantiles(model, dgp, tau)) != _WRONG:
         return found
     if (pilot := _pilot(model, dgp, tau)) and _has_wrong_rate(*pilot, tau):
@@ -228,7 +228,7 @@ def _of_any_test(model: Model, dgp: Dgp, tau: float) -> Verdict:
 
 
 def _of_any_backtest(model: Model, dgp: Dgp, tau: float) -> Verdict:
-    """Likewise, where the test is shown the shortfalls too."""
+    """As `_of_any_test`, where the test is shown the shortfalls too."""
     shortfalls = model.gives_shortfalls(tau)
     return _RIGHT if _is_right(model, dgp, tau, shortfalls=shortfalls) else _UNKNOWN
 

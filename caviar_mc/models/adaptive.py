@@ -108,7 +108,7 @@ class Adaptive(Formula):
         return (sys.modules[__name__],)
 
     def nests(self, dgp: Dgp, tau: float) -> bool | None:
-        """With b1 = 0 it is a constant, but one that its start decides: so never True."""
+        """Never True: with b1 = 0 the quantile is a constant, but one that the start decides."""
         if (path := settled_path(dgp)) is None:
             return None
         true = path.true_quantiles(tau)

@@ -25,7 +25,7 @@ _VALUES_AT_ONCE = 1_000_000  # 8 MB of sorted histories
 
 @dataclass(frozen=True)
 class HistoricalSimulation(Model):
-    """Of the last `days` returns, the ⌈p days⌉ most extreme: their mildest, and their mean."""
+    """The mildest, and the mean, of the ⌈p days⌉ most extreme of the last `days` returns."""
 
     days: int
     is_fitted = False
@@ -51,7 +51,7 @@ class HistoricalSimulation(Model):
         return None
 
     def null_process(self, series: Series, window: int, tau: float) -> Process:
-        """It takes the days for independent draws from one distribution."""
+        """Independent draws from the days of the series."""
         return _Resampled(series.y)
 
     def describe(self, tau: float | None = None) -> str:

@@ -212,7 +212,7 @@ class _Family:
         return float(np.mean(weights @ self.rows))
 
     def _signs(self, weights: Array) -> set[int]:
-        """Those of ±1 that make a column never negative, whatever y is."""
+        """The signs, of ±1, that make a column never negative, whatever y is."""
         parts: dict[Regressor, float] = {}
         for regressor, weight in zip(self.regressors, weights, strict=True):
             for part, sign in regressor.parts() if regressor.source == "y" else ():

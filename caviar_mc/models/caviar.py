@@ -112,7 +112,7 @@ class Caviar(Model):
 
     @property
     def kernels(self) -> tuple[object, ...]:
-        """Those of a fit, for `compilation.expect`."""
+        """The kernels of a fit, for `compilation.expect`."""
         return self.estimator.kernels(self.formula)
 
     def describe(self, tau: float | None = None) -> str:

@@ -77,7 +77,7 @@ class Estimator(Settings):
         return WHOLE_RANGE
 
     def kernels(self, formula: Formula) -> tuple[object, ...]:
-        """Those that it will call, for `compilation.expect`."""
+        """The kernels that the estimator will call, for `compilation.expect`."""
         return ()
 
     def check(self, formula: Formula) -> None:

@@ -82,7 +82,7 @@ class ForecastSample:
         return self.shortfalls
 
     def losses(self, loss: Loss) -> Array:
-        """Of each day. The FZ0 loss is NaN on a day that has no usable shortfall."""
+        """The loss of each day. The FZ0 loss is NaN on a day that has no usable shortfall."""
         if loss == "tick":
             return tick_losses(self.y, self.quantiles, self.tau)
         if self.shortfalls is None:

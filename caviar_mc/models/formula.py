@@ -139,7 +139,7 @@ class Formula(ABC):
 
     @property
     def series_names(self) -> tuple[str, ...]:
-        """Those of a system; none for a model of one series."""
+        """The names of a system's series; none for a model of one series."""
         return ()
 
     def sample(self, y: Array, x: Mapping[str, Array], tau: float, init: Init) -> Sample:
@@ -169,7 +169,7 @@ class Formula(ABC):
         """The β with the least check loss: what the estimator `profile` returns."""
 
     def separates(self, restriction: Restriction | None) -> bool:
-        """Whether it is a system whose series, under this restriction, are fitted one by one."""
+        """Whether the formula is a system whose series are fitted one by one under this null."""
         return False
 
     @property
@@ -216,7 +216,7 @@ class Formula(ABC):
             raise InputError("it needs a model with a coefficient on f[t-1], and no other lag of f")
 
     def lag_coefficient(self, params: Array) -> float:
-        """That on f[t-1], where `has_one_lag`."""
+        """The coefficient on f[t-1], where `has_one_lag`."""
         raise NotImplementedError
 
     def region(self, coefficient: int, lag_range: LagRange) -> tuple[float, float]:

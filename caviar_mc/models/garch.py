@@ -193,7 +193,7 @@ class GarchModel(Model):
 
     @property
     def _formula(self) -> LinearFormula:
-        """Its coefficients are the intercept, that on the lag, and the slopes."""
+        """The family's CAViaR formula: its intercept, its coefficient on the lag, its slopes."""
         return parse_equation(EQUATIONS[FAMILIES[self.family][1]])
 
     def _finds(self, scale: Scale, dgp: Dgp) -> bool:

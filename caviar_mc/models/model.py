@@ -27,7 +27,7 @@ from caviar_mc.runtime.workers import Workers
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """Its fields are all that decides its forecasts."""
+    """Anything that forecasts a series. Its fields are all that decides the forecasts."""
 
     is_fitted: ClassVar[bool] = True  # if not, it is renewed every day and has no use for refits
     sees_burn_in: ClassVar[bool] = False  # of a simulated series, as the truth does
@@ -41,7 +41,7 @@ class Model(ABC):
 
     @abstractmethod
     def identity(self) -> keys.Identity:
-        """Its settings, in words that will never change: they key the store."""
+        """The model's settings, in words that will never change: they key the store."""
 
     def check(self, window: int, tau: float) -> None:  # noqa: B027
         """Raise an InputError if a window of this length does not suit it."""
@@ -54,7 +54,7 @@ class Model(ABC):
         yield from ()
 
     def distribution(self, aspect: Aspect, series: Series, window: int) -> Array | None:
-        """For each day of the series after the first `window`; None if it forecasts only a tail."""
+        """The PIT or s.d. of each day after the first `window`; None if only a tail is forecast."""
         return None
 
     def seed_of_refit(self, seed: Stream, day: int) -> Stream:
@@ -71,7 +71,7 @@ class Model(ABC):
         return ()
 
     def uses(self, name: str) -> bool:
-        """Whether it may use the exogenous series of that name."""
+        """Whether the model may use the exogenous series of that name."""
         return name in self.exogenous_names or any(call.takes_x for call in self.calls)
 
     @property
@@ -101,7 +101,7 @@ class Model(ABC):
         return False
 
     def ideal_forecasts(self, path: Series, tau: float) -> Forecasts | None:
-        """Those that it would make without estimation error, if they are known.
+        """The forecasts that the model would make without estimation error, if they are known.
 
         They are for every day of a built-in DGP's `settled_path`, and for the next.
         """
@@ -195,7 +195,7 @@ class Schedule:
         return range(self.window, end, self.refit if self.refit and self.model.is_fitted else end)
 
     def _stretch(self, series: Series, tau: float, seed: Stream, day: int, stop: int) -> Forecasts:
-        """From the fit on `day`, for the days from it to before `stop`."""
+        """The forecasts of the fit on `day`, for the days from then to before `stop`."""
         first = 0 if self.expanding else day - self.window
         seed = self.model.seed_of_refit(seed, day)
         return self.model.forecast(series.between(first, stop - 1), day - first, tau, seed)

@@ -116,7 +116,7 @@ class SystemFormula(Formula):
 
     @cached_property
     def own_places(self) -> Indices:
-        """In β, of each series' b0, b1 and b2 in the model `ALONE`; shape (n, 3)."""
+        """The places in β of each series' b0, b1 and b2 in the model `ALONE`; shape (n, 3)."""
         n = self.n
         return np.array([(i, n + n * n + i * (n + 1), n + i * (n + 1)) for i in range(n)])
 
@@ -132,7 +132,7 @@ class SystemFormula(Formula):
         return system_gradient(params, _of_system(sample).data, path.reshape(self.n, -1)).T
 
     def separates(self, restriction: Restriction | None) -> bool:
-        """Whether it says that nothing spills over, and no more: each is then fitted alone."""
+        """Whether the null says only that nothing spills over. Each series is then fitted alone."""
         return restriction is not None and _separates(self, restriction)
 
     def search(self, sample: Sample, restriction: Restriction | None, lag_range: LagRange) -> Array:
@@ -215,7 +215,7 @@ def _collinear(rows: Array) -> tuple[int, ...] | None:
 
 @lru_cache(maxsize=1)  # cells that differ in τ alone share a path, and so this
 def _calibrated(formula: SystemFormula, y: bytes, is_upper: bool) -> CalibratedSystem:
-    """It depends on τ only through its tail."""
+    """The null process of a system, which depends on τ only through its tail."""
     returns, tau = np.frombuffer(y).reshape(formula.n, -1).copy(), 0.75 if is_upper else 0.25
     processes = [ALONE.null_process(Sample.of(one, tau), WHOLE_RANGE) for one in returns]
     parts = dict(zip(formula.series, processes, strict=True))
@@ -277,7 +277,7 @@ class SeparateFit(Fit):
 
 @dataclass(frozen=True)
 class SystemModel(Caviar):
-    """Its free fit is far dearer than separate ones, and a score test has no use for it."""
+    """A system's model. Its free fit is dear, and a score test has no use for that fit."""
 
     formula: SystemFormula
 

@@ -137,7 +137,7 @@ class PluginFormula(Formula):
         return self.call.function.ranges[self.names[coefficient]]
 
     def slack(self, params: Array) -> float:
-        """As a share of a range's width."""
+        """The distance to the nearest end of a range, as a share of the range's width."""
         low, high = self._box.T
         return float((np.minimum(params - low, high - params) / (high - low)).min())
 

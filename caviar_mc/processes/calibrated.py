@@ -67,7 +67,7 @@ class Calibrated(Process):
         return self.driven_by(rng.random(BURN_IN + size), x)
 
     def driven_by(self, u: Array, x: Exogenous) -> Series:
-        """From uniform draws, of which the first BURN_IN come before the series."""
+        """The series from uniform draws, of which the first BURN_IN come before it."""
         shocks = _interpolate(self.innovations, 1 - u if self.mirrored else u)
         feedback, start, floor = self._dynamics
         drive, limits = self._drive(u.size - BURN_IN, x), (floor, self.cap)

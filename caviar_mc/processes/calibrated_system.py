@@ -20,7 +20,7 @@ _NO_SERIES: Exogenous = {}  # one object, which a process recognises from draw t
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CalibratedSystem(Calibrated):
-    """As a `Series` is its first series with the others beside it, so is this process."""
+    """The first series' process, with the others beside it as they are in a `Series`."""
 
     others: Mapping[str, Calibrated]
     ranks: Array  # of each day's standardised residual in its series, from 0; shape (n, T)
@@ -55,7 +55,7 @@ class CalibratedSystem(Calibrated):
 
 
 def residual_ranks(process: Calibrated, y: Array) -> Array:
-    """Of the standardised residuals, from 0; from the top where the process is mirrored."""
+    """The ranks of the standardised residuals, from 0; from the top if the process is mirrored."""
     rows = regressor_rows(process.regressors, y, _NO_SERIES, process.presample)[:, :-1]
     weights = np.array([process.location, process.scale])
     location, scale = filtered(weights @ rows, process.lags, weights @ process.presample)

@@ -22,7 +22,7 @@ _DECIMALS = 5  # enough to keep the most collinear series that a system takes ap
 
 
 class CopulaSettings(Settings):
-    """It ties the series' draws u within a day. A number may be an expression in params."""
+    """What ties the series' draws u within a day. A number may be an expression in params."""
 
     correlation: Any
     """One number for every pair, or a matrix with a row for each series."""

@@ -48,7 +48,7 @@ class Variance:
 
 @dataclass(frozen=True)
 class Garch(Recursion):
-    """Its state is the variance h, and `innovation` is the quantile function η(u).
+    """A process whose state is the variance h. `innovation` is the quantile function η(u).
 
     For example, {variance: 0.05 + 0.9 * h[t-1] + 0.05 * y[t-1]^2, innovation: std_student(u, 5)}.
     """
@@ -147,7 +147,7 @@ class Garch(Recursion):
         return bool((sides_of(tau, self.functions_of_u) > 0).all())
 
     def stability(self) -> Stability:
-        """By the persistence; past 1, and with one lag, by the mean growth of log h."""
+        """Judge by the persistence; past 1, and with one lag, by the mean growth of log h."""
         variance = self.variance
         mean_up = quadrature.mean(lambda u: np.maximum(self.innovations(u), 0) ** 2)
         mean_down = quadrature.mean(lambda u: np.minimum(self.innovations(u), 0) ** 2)
@@ -304,7 +304,7 @@ class GarchWithMean(Garch):
         return None
 
     def stability(self) -> Stability:
-        """That of the errors, if the mean passes on less than all of any return."""
+        """The stability of the errors, if the mean passes on less than all of any return."""
         verdict = super().stability()
         in_y = {term: value for term, value in self.mean_equation.items() if term.source == "y"}
         damped = sum(map(abs, in_y.values())) < 1 and all(term.power <= 1 for term in in_y)

@@ -89,7 +89,7 @@ def parse_recursion(written: Written, scope: Scope, exogenous: Iterable[str]) ->
 
 
 def series_names(written: Written) -> tuple[str, ...]:
-    """Those of a system; none where the DGP is that of one series."""
+    """The names of a system's series; none where the DGP is that of one series."""
     if not isinstance(written, Mapping) or _family_of(written) not in ("series", "copula"):
         return ()
     from caviar_mc.processes import system  # which a study of one series need not load
@@ -109,7 +109,7 @@ def check_defined(name: str, defined: Collection[str]) -> None:
 
 
 class _Parser:
-    """Of the series `own`, which may use the past of the series `others`."""
+    """A parser for the series `own`, which may use the past of the series `others`."""
 
     def __init__(
         self, scope: Scope, own: str, others: list[str], processes: Processes | None

@@ -122,7 +122,7 @@ def level_of(path: Series, day: int, value: float) -> float | None:
 
 @dataclass(frozen=True)
 class Scale:
-    """Of a DGP that is y_t = σ_t z_t, with independent z of one distribution and E z² = 1.
+    """The scale of a DGP y_t = σ_t z_t, with independent z of one distribution and E z² = 1.
 
     `volatilities` has σ for the settled path, and `quantiles` is the quantile function of z.
     """

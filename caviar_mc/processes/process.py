@@ -53,7 +53,7 @@ class Truth:
         raise NotImplementedError
 
     def quantiles_of_all(self, tau: float) -> Array:
-        """With a row for y, and one for each further series of a system."""
+        """The quantiles, with a row for y and one for each further series of a system."""
         return self.quantiles(tau)[None]
 
     def shortfalls(self, tau: float) -> Array:
@@ -65,7 +65,7 @@ class Truth:
         raise NotImplementedError
 
     def distribution(self, aspect: Aspect, y: Array) -> Array:
-        """Of the last days of the series, whose values are y. By default from its `quantiles`."""
+        """The PIT or s.d. of the last days, whose values are y. By default from `quantiles`."""
         days = slice(-1 - y.size, -1)
         if aspect == "sd":
             levels, weights = quadrature.whole_nodes(quadrature.COARSE / 4)
@@ -120,11 +120,11 @@ class Series:
 
     @property
     def whole(self) -> "Series":
-        """With any burn-in."""
+        """The series with any burn-in."""
         return self.with_burn_in or self
 
     def true_quantiles(self, tau: float) -> Array:
-        """Of each day and the next, shape (n + 1,); as are the shortfalls and the densities."""
+        """The quantile of each day and the next, shape (n + 1,)."""
         return self.truth.quantiles(tau)[-1 - self.y.size :]
 
     def true_shortfalls(self, tau: float) -> Array | None:
@@ -229,7 +229,7 @@ class Dgp(Process):
 
     @property
     def series_names(self) -> tuple[str, ...]:
-        """Of a system: y's, and then those of the series that it draws beside y, in x."""
+        """The names in a system: y's, and then those of the series that it draws beside y, in x."""
         return ()
 
     @property
@@ -278,7 +278,7 @@ class Dgp(Process):
 
 
 def replication_stream(seed: int, T: int, replication: int) -> Stream:
-    """It draws the replication's series, and its children all else that is random in it."""
+    """The stream of a replication's series. Its children draw all else that is random there."""
     return Stream(seed, (T, replication))
 
 

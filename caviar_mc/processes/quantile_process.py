@@ -32,7 +32,7 @@ from caviar_mc.processes.recursion import LEVELS, Recursion, recursion, sides_of
 
 @dataclass(frozen=True)
 class QuantileProcess(Recursion):
-    """Its coefficients are functions of u."""
+    """A recursion whose coefficients are functions of u."""
 
     def series(self, u: Array, x: Mapping[str, Array]) -> Array:
         draw = draws.by_shared_filters if self._has_few_lags else draws.by_stored_history
@@ -62,7 +62,7 @@ class QuantileProcess(Recursion):
         return self.worked_out[tau]
 
     def sparsity(self, z: Array, tau: float) -> Array:
-        """By differentiating the recursion."""
+        """∂f_t/∂u, by differentiating the recursion."""
         lags, _ = self.coefficients_at(tau)
         lag_rates, slope_rates = _rates(self, tau)
         start_rate = np.sqrt(2 * np.pi) * np.exp(ndtri(tau) ** 2 / 2)
@@ -130,7 +130,7 @@ class QuantileProcess(Recursion):
             return self._never_falls(lags, np.diff(self.functions_of_u(LEVELS)))
 
     def _never_falls(self, lags: Array, moves: Array) -> bool:
-        """From how φ and c move as u rises. A regressor that has a sign needs a fixed slope."""
+        """Whether f never falls, from how φ and c move with u. A signed regressor's c must not."""
         has_sign = [z != INTERCEPT and (z.down < 0 or z.power == LOG) for z in self.regressors]
         is_fixed = [True] * lags.size + has_sign
         return bool((lags >= 0).all() and (moves >= 0).all() and not moves[is_fixed].any())
@@ -218,7 +218,7 @@ def _tail_recursions(dgp: Recursion, tau: float) -> tuple[list[_Part], bool]:
 
 @lru_cache(maxsize=8)
 def _plain_grid(tau: float) -> tuple[Array, Array]:
-    """Its levels, and their normal quantiles, which all the DGPs of a study share."""
+    """The plain grid's levels, and their normal quantiles, which all DGPs of a study share."""
     levels, _ = tail_nodes(min(tau, 1 - tau), upper=tau > 0.5)
     return levels, ndtri(levels)
 
@@ -233,7 +233,7 @@ def _responses(parts: list[_Part]) -> Array:
 
 
 def _refined_parts(lags: Array, terms: Array) -> list[_Part]:
-    """From φ at each level of a `Tail`, and its terms for c and the start.
+    """The parts, from φ at each level of a `Tail`, and its terms for c and the start.
 
     A recursion is smooth in φ, however c jumps. So each level's terms are shared between two
     filters, as in linear interpolation. A stretch of levels is halved until the filters at its ends
@@ -283,7 +283,7 @@ _AWAY_FROM_TAILS = np.abs(LEVELS - 0.5) < 0.4505
 
 
 def root_conditions(dgp: Recursion) -> Stability:
-    """They decide where the process is linear in y with fixed slopes, or its slopes are small."""
+    """Conditions that decide if the process is linear in y with fixed slopes, or has small ones."""
     lags, slopes = dgp.coefficients(LEVELS)
     rows = dict(zip(dgp.regressors, slopes, strict=True))
     in_y = {term: row for term, row in rows.items() if term.source == "y"}
@@ -334,6 +334,6 @@ def _polynomials(lags: Array, in_y: dict[Regressor, Array], linear: bool) -> dic
 
 
 def _roots(coefficients: Array) -> NDArray[np.inexact]:
-    """Of 1 − Σ_i coefficients[i−1] x^i, smallest first."""
+    """The roots of 1 − Σ_i coefficients[i−1] x^i, smallest first."""
     roots = np.roots([*-coefficients[::-1].round(14), 1.0])
     return roots[np.argsort(np.abs(roots))]

@@ -65,7 +65,7 @@ class Scope:
         )
 
     def used_by(self, expressions: Iterable[Expression]) -> "Scope":
-        """Without what `expressions` do not mention."""
+        """The scope without what `expressions` do not mention."""
         parts = [part for expression in expressions for part in walk(expression)]
         called = {part[0] for part in parts if isinstance(part, tuple)}
         return Scope(
@@ -130,11 +130,11 @@ class Recursion(Dgp):
 
     @abstractmethod
     def shortfalls(self, z: Array, tau: float) -> Array:
-        """The mean of f_t(u) over the u beyond τ, likewise."""
+        """The mean of f_t(u) over the u beyond τ, shape (n + 1,)."""
 
     @abstractmethod
     def sparsity(self, z: Array, tau: float) -> Array:
-        """∂f_t/∂u at τ, likewise."""
+        """∂f_t/∂u at τ, shape (n + 1,)."""
 
     @abstractmethod
     def quantiles_at(self, z: Array, days: slice) -> Callable[[Array], Array]:
@@ -260,7 +260,7 @@ class Recursion(Dgp):
 
     @cached_property
     def _program(self) -> Program:
-        """Of each lag of the state in turn, with 0 for one that is left out; and then of z."""
+        """The coefficient of each lag of the state, with 0 for one that is left out; then of z."""
         lags = {term.lag: value for term, value in self.terms if term.source == "f"}
         on_lags = [lags.get(lag + 1, 0.0) for lag in range(max(lags, default=0))]
         return self.scope.program(

@@ -95,7 +95,7 @@ def _add(out: Array, row: Array, weight: float) -> None:
 def quantile_paths(
     lags: Array, slopes: Array, table: Array, owners: Indices, start: float, y: Array
 ) -> Array:
-    """At one level, on each day of y and the next."""
+    """Every series' quantile at one level, on each day of y and the next."""
     n, size = y.shape
     past, paths = np.full((len(lags) + 1, n, 1), start), np.empty((n, size + 1))
     for t in range(size + 1):

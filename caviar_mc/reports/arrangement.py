@@ -86,7 +86,7 @@ class Arrangement:
         self.entries = list(filter(is_kept, self.entries))
 
     def count(self, columns: Sequence[str]) -> int:
-        """Of the combinations of their values."""
+        """How many combinations of these columns' values the entries have."""
         return len({entry.at(columns) for entry in self.entries})
 
     @property
@@ -124,7 +124,7 @@ class Arrangement:
     def split(
         self, entries: Iterable[Entry], columns: Sequence[str]
     ) -> dict[Position, list[Entry]]:
-        """By their position, in the order of `where`, or else of the config."""
+        """The entries by their position, in the order of `where`, or else of the config."""
         found: dict[Position, list[Entry]] = {}
         for entry in entries:
             found.setdefault(entry.at(columns), []).append(entry)
@@ -194,7 +194,7 @@ class Arrangement:
 
     @property
     def level(self) -> str:
-        """That of `against`."""
+        """The level of `against`, in words."""
         level = self.columns.selection(self.view.against)
         return self.phrase(list(level), tuple(values[0] for values in level.values()))
 

@@ -45,7 +45,7 @@ def canvas(width: float, height: float) -> Iterator[Figure]:
 
 
 def style(index: int, **changes: object) -> dict[str, Any]:
-    """Of the line at `index`. Its marker and dashes tell it apart in grey too."""
+    """The look of the line at `index`. Its marker and dashes tell it apart in grey too."""
     marker, dashes = _MARKERS[index % 8], _DASHES[index % 5]
     colour = COLOURS[(index + index // 8) % 8]
     return {"color": colour, "marker": marker, "linestyle": dashes, **changes}

@@ -91,7 +91,7 @@ def power(summary: Summary) -> Rows:
 
 
 def long_rows(summary: Summary, rows: Iterable[Row]) -> Rows:
-    """As in summary.csv: one figure in each row."""
+    """The rows of summary.csv: one figure in each."""
     fields = Row._fields[1 : Row._fields.index("shows") + 1]
     yield _extended(summary.experiment.columns, fields)
     for row in rows:
@@ -176,7 +176,7 @@ def _fields(*values: Any) -> str:
 
 
 def _numerals(values: Array) -> NDArray[np.object_]:
-    """Likewise. Spelling a number out is the slow part, so each is spelt once."""
+    """Each number after a comma. Spelling one out is the slow part, so each is spelt once."""
     distinct, which = np.unique(values.ravel().view(np.int64), return_inverse=True)
     texts = [f",{value!r}" if value == value else "," for value in distinct.view(float).tolist()]
     return np.array(texts, dtype=object)[which].reshape(values.shape)

@@ -67,7 +67,7 @@ class Drawing:
             axes[owner or ("rows" if is_wide else "columns")].append(name)
 
     def _panels(self) -> tuple[list[list[_Panel | None]], int]:
-        """Those that are drawn, by rows; and how many there are in all."""
+        """The panels that are drawn, by rows; and how many there are in all."""
         arranged = self._arranged
         down, across, lines = (arranged.axes[key] for key in ("rows", "columns", "lines"))
         columns = list(arranged.split(arranged.entries, across))

@@ -81,7 +81,7 @@ def claim(folder: Path, manifest: Manifest) -> None:
 
 
 def _view_files(folder: Path, config: object) -> Iterator[str]:
-    """Those that the config of a manifest has written. It may be damaged, or someone else's."""
+    """The files of the views in a manifest's config, which may be damaged or someone else's."""
     for kind, suffixes in _VIEW_FILES.items():
         views = config.get(kind) if isinstance(config, dict) else None
         if isinstance(views, dict) and not (folder / kind).is_symlink():

@@ -48,7 +48,7 @@ def as_latex(*tables: Table) -> str:
 
 
 def _pages(parts: Sequence[Table], room: int) -> list[list[_Block]]:
-    """Of at most `room` lines."""
+    """The blocks of each page, which has at most `room` lines."""
     pages: list[list[_Block]] = [[]]
     for block in (block for part in parts for block in _blocks(part, room)):
         if pages[-1] and _filled([*pages[-1], block]) > room:
@@ -58,7 +58,7 @@ def _pages(parts: Sequence[Table], room: int) -> list[list[_Block]]:
 
 
 def _filled(page: Sequence[_Block]) -> float:
-    """In lines. Each further block has a header and rules of its own."""
+    """The lines that a page holds. Each further block has a header and rules of its own."""
     return sum(block.height + 2 for block in page) - 2
 
 
@@ -136,7 +136,7 @@ def _wrapped(table: Table) -> Table:
 
 
 def _stacked(table: Table) -> Table:
-    """With what follows a figure beneath it, and its star still beside it."""
+    """The table with each figure's error and marks beneath it, and its star still beside it."""
 
     def lines(row: Sequence[str]) -> list[list[str]]:
         cells = [
@@ -233,7 +233,7 @@ def _blocks(table: Table, room: int) -> Iterator[_Block]:
 
 
 def _runs(group: Sequence[Sequence[str]], labels: int, most: int) -> Iterator[list[Sequence[str]]]:
-    """Of at most so many lines. Each repeats the labels that its first row would leave blank."""
+    """Runs of at most so many lines. Each repeats the labels that its first row leaves blank."""
     run: list[Sequence[str]] = []
     whole = [""] * labels
     for row in group:

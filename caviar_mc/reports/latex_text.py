@@ -8,7 +8,7 @@ from caviar_mc.phrases import one_line
 
 
 def _pairs(text: str) -> dict[str, str]:
-    """From words such as `≤le`: a character, and then the name of its command."""
+    """Commands by character, from words such as `≤le`: a character, then the command's name."""
     return {word[0]: word[1:] for word in text.split()}
 
 

@@ -25,12 +25,12 @@ class StudyTables:
 
     @property
     def main(self) -> list[Table]:
-        """Those that a run prints."""
+        """The tables that a run prints."""
         return [table for table, _ in self.asked] or self.usual
 
     @cached_property
     def asked(self) -> list[tuple[Table, list[Row]]]:
-        """Those of the config's `tables` that have an entry, each with its figures."""
+        """The config's `tables` that have an entry, each with its figures."""
         views = self.summary.experiment.config.tables
         every = {name: Arrangement(self.summary, view) for name, view in views.items()}
         return [(tabulate(one, name), one.rows) for name, one in every.items() if one.entries]
@@ -61,7 +61,7 @@ def _table(summary: Summary, name: str, rows: Sequence[Row], view: TableView) ->
 
 
 def _rates(summary: Summary) -> list[Table]:
-    """With several α, the paper's layout: a row for each cell and method, a column for each α."""
+    """The table of rates. With several α, a row for each cell and method, a column for each α."""
     adjusted = size_adjusted_powers(summary)
     show, measure = (("rate", "size_adjusted"), ("measure",)) if adjusted else (("rate",), ())
     down: tuple[str, ...] = (*summary.experiment.view_columns.of_cell, "method")

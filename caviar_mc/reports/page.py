@@ -78,7 +78,7 @@ def page(
 
 
 def _named(experiment: Experiment, name: str) -> str:
-    """With its label, if it has one."""
+    """The name, with its label if it has one."""
     label = experiment.config.labels.get(name, name)
     return name if label == name else f"{name} ({label})"
 

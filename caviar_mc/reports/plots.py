@@ -23,7 +23,7 @@ class Plot:
 
 
 def kept_or_drawn(summary: Summary, store: Store, draw: Callable[[], Iterable[Plot]]) -> list[Plot]:
-    """They are drawn anew unless nothing has changed but the title or the tables."""
+    """The plots, drawn anew unless nothing has changed but the title or the tables."""
     design = json.loads(summary.manifest.to_json())
     for key in ("title", "tables"):
         design["config"].pop(key, None)

@@ -46,7 +46,7 @@ class Table:
 
     @property
     def spans(self) -> list[list[Span]]:
-        """For each line of `above`. None reaches across the edge of one that is over it."""
+        """The spans of each line of `above`. None reaches across the edge of one over it."""
         lines = []
         for depth in range(1, len(self.above) + 1):
             heads = list(zip(*self.above[:depth], strict=True))
@@ -55,7 +55,7 @@ class Table:
         return lines
 
     def parts(self, fits: Callable[[Self], bool]) -> list[Self]:
-        """Its columns of numbers in runs that fit, each with the labels. Spans are kept whole."""
+        """Tables of as many columns of numbers as fit, each with the labels. Spans stay whole."""
 
         def split(columns: list[int], depth: int) -> Iterator[list[int]]:
             if len(columns) < 2 or fits(self._with(columns)):

@@ -109,7 +109,7 @@ def _row_labels(
 
 
 def _digits(arranged: Arrangement, measure: str) -> int:
-    """Those of the measure's entries, after the point."""
+    """The digits after the point of a measure's entries."""
     view, scale = arranged.view, arranged.scale(measure)
     if isinstance(view, TableView) and view.digits is not None:
         return view.digits

@@ -83,7 +83,7 @@ def warnings_recorded(where: str) -> Iterator[None]:
 
 
 def _failure(error: BaseException, fallback: str) -> PluginError:
-    """At the last line that is the user's own."""
+    """The error as a PluginError, at the last line that is the user's own."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [i for i, frame in enumerate(frames) if _is_own(frame.filename)]
     where = (

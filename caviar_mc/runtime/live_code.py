@@ -48,7 +48,7 @@ class LiveCode:
         return chdir(".")
 
     def copy(self) -> "LiveCode":
-        """With its own copy of each value that it refers to, if all of them can be seen.
+        """The code with a copy of each value that it refers to, if all of them can be seen.
 
         Unpickling a user's class would rewrite the class itself.
         """

@@ -242,7 +242,7 @@ class Call:
 
     @property
     def takes_x(self) -> bool:
-        """Whether it gets the exogenous series."""
+        """Whether the function gets the exogenous series."""
         return self.function.takes_x and "x" not in dict(self.settings)
 
     def __call__(self, *arguments: Any, seed: Stream = NO_SEED, x: Mapping[str, Array] = {}) -> Any:
@@ -373,7 +373,7 @@ def _compiled_mapping() -> Any:
 
 
 def _signature(function: Any) -> inspect.Signature:
-    """From Python 3.14, an annotation may name what is imported only for a type checker."""
+    """The signature. From Python 3.14, an annotation may name what only a type checker imports."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -392,7 +392,7 @@ def _place(function: Any) -> tuple[str, int]:
 
 
 def _type_of(parameter: inspect.Parameter) -> str:
-    """By its annotation, or else its default."""
+    """The type of a setting, by its annotation or else its default."""
     annotation = getattr(parameter.annotation, "__name__", parameter.annotation)
     names = (annotation, type(parameter.default).__name__)
     return next((name for name in names if name in ("bool", "int", "float", "str")), "")

@@ -61,7 +61,7 @@ _SILENT_SECONDS = 2  # which nobody minds
 
 
 class Bar(tqdm):  # type: ignore[type-arg]
-    """Its clock leaves out the start of the workers, and any time in which they compiled."""
+    """A progress bar whose clock leaves out the workers' start, and any time that they compile."""
 
     monitor_interval = 0  # no thread of its own, beside which workers could not be forked
     _delays: int | None = None  # the cache's count at the last update

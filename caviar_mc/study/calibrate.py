@@ -176,7 +176,7 @@ def _dynamics(
 
 
 def fit_autoregression(x: Array, bound: float | None = None) -> Autoregression:
-    """By least squares, kept stationary, and with the sample's mean.
+    """An autoregression by least squares, kept stationary, and with the sample's mean.
 
     `bound` is a value that no x lies beyond, and that the autoregression is to keep to.
     """
@@ -269,7 +269,7 @@ def _rounded(values: Array, digits: int = _DIGITS) -> Array:
 
 
 def _terms(formula: Equation, sample: Sample, process: Calibrated, *params: Array) -> list[Term]:
-    """Of a base and a scale β. They are rounded first, so that tied coefficients stay tied."""
+    """The terms of a base and a scale β, rounded first so that tied coefficients stay tied."""
     digits = max(_digits(sample.values(term)) for term in process.regressors)
     base, scale = (_rounded(one, digits) for one in params)
     terms = [
@@ -310,5 +310,5 @@ def _departure(
 
 
 def _replications(cost: int, T: int) -> int:
-    """As many hundreds as take about a minute, if each takes `cost` times the usual time."""
+    """As many hundred replications as take a minute, if each takes `cost` times the usual time."""
     return int(np.clip(round(_OBSERVATIONS / cost / T, -2), *_REPLICATIONS))

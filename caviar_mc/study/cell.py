@@ -72,7 +72,7 @@ class Cell:
 
     @property
     def whole_place(self) -> Place:
-        """With the holdout, even where that is no column."""
+        """The place with the holdout, even where that is no column."""
         return {**self.place, "holdout": self.place.get("holdout", self.holdout)}
 
     @property
@@ -91,7 +91,7 @@ class Cell:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the model's coefficients."""
+        """The names of the model's coefficients."""
         return self.model.formula.names if self.model else ()
 
     @cached_property
@@ -135,7 +135,7 @@ class Cell:
 
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
-        """Of the model, which is fitted once to the first T days, and of the `forecasters`."""
+        """The schedules of the model, fitted once to the first T days, and of the `forecasters`."""
         fitted = {FITTED: Schedule(self.model, self.T)} if self.model else {}
         return fitted | {name: one.schedule for name, one in self.forecasters.items()}
 
@@ -147,7 +147,7 @@ class Cell:
 
     @property
     def shared_calls(self) -> tuple[Call, ...]:
-        """Those and any that fit its model, on which all its methods may depend."""
+        """The user's functions that draw its paths or fit its model: any method may need them."""
         return self.process_calls + (self.model.calls if self.model else ())
 
     @property
@@ -158,7 +158,7 @@ class Cell:
         return (*self.shared_calls, *(call for one in users for call in one.calls))
 
     def _forecasters_of(self, method: Method) -> dict[str, Forecaster]:
-        """Those of the config's `forecasters` that the method tests."""
+        """The config's `forecasters` that the method tests."""
         known = self.forecasters
         return {name: known[name] for name in method.forecasters if name in known}
 
@@ -175,7 +175,7 @@ class Cell:
 
     @property
     def case_key(self) -> Hashable:
-        """Those that also have the same one of these share their fits and forecasts."""
+        """Cells that share their paths, and have the same case key, share fits and forecasts."""
         return self.tau, *self.schedules.items()
 
     @property

@@ -81,7 +81,7 @@ def check(experiment: Experiment) -> list[Finding]:
 
 
 def pilot_findings(cell: Cell, *, fits_model: bool) -> tuple[list[Finding], list[Finding]]:
-    """Those that take pilot paths, and which the cell remembers: of its DGP, and of its model."""
+    """The findings that take pilot paths, and are remembered: of the DGP, and of the model."""
 
     def remembered(subject: str, findings: Iterable[Finding]) -> list[Finding]:
         def find() -> list[tuple[object, ...]]:

@@ -55,7 +55,7 @@ def _number_or_expression(given: Any) -> float | str:
 
 
 def _named(given: Any) -> Any:
-    """In a list, each entry is its own name."""
+    """Entries by name. In a list, each entry is its own name."""
     if isinstance(given, list | tuple) and all(isinstance(one, str) for one in given):
         return dict(zip(given, given, strict=True))
     return {str(name): one for name, one in given.items()} if isinstance(given, dict) else given
@@ -267,7 +267,7 @@ class Config(Settings):
 
     @property
     def plurals(self) -> dict[str, dict[str, Any]]:
-        """Those that are given, by their column."""
+        """The plurals that are given, such as `dgps`, by their column."""
         return {key: several for key in SINGULARS if (several := getattr(self, f"{key}s"))}
 
     def entry(self, key: str, place: Mapping[str, object]) -> tuple[tuple[str, ...], Any]:

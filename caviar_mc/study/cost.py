@@ -37,7 +37,7 @@ _FEW_DRAWS, _MORE_DRAWS, _FEW_FITS, _FEW_STARTS = 2, 6, 4, 10  # of a shortened 
 
 
 def total_seconds(work: Sequence[Task], costs: Costs) -> float:
-    """On one core."""
+    """The seconds that the work takes on one core."""
     parts = ((part, len(task.replications)) for task in work for part in task.parts)
     return sum(size * costs[part.key, *part.methods] for part, size in parts)
 
@@ -49,7 +49,7 @@ def in_words(seconds: float) -> str:
 
 
 def guessed(work: Sequence[Task]) -> Costs:
-    """From the settings alone, and so at once."""
+    """The costs from the settings alone, and so at once."""
     return _costs(work, _guess)
 
 
@@ -107,19 +107,19 @@ def _kind(group: Group) -> tuple[Hashable, Hashable]:
 
 
 def _steps(group: Group) -> Iterator[tuple[Cell, Method]]:
-    """Those that are stacked cost little beside their paths, and are left out."""
+    """Each cell with each of its methods, but for stacked ones, which cost little."""
     steps = ((part.cell, method) for part in group for method in part.methods.values())
     return ((cell, method) for cell, method in steps if not is_stacked(method, cell))
 
 
 def _searches(schedule: Schedule, holdout: int) -> int:
-    """In all the fits of one replication."""
+    """The local searches in all the fits of one replication."""
     is_refitted = schedule.refit and schedule.model.is_fitted
     return (-(-holdout // schedule.refit) if is_refitted else 1) * schedule.model.searches
 
 
 def _draws(cell: Cell, method: Method) -> float:
-    """Those that a replication can expect to make.
+    """The bootstrap draws that a replication can expect to make.
 
     A test stops at h larger statistics: under a true null after h (1 + log(B/h)) of its B draws.
     Under a false one it is taken to reject, and so to make them all, half of the time.

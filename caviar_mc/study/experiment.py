@@ -83,7 +83,7 @@ class Experiment:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Of the coefficients of all its models."""
+        """The names of the coefficients of all its models."""
         return tuple(dict.fromkeys(name for model in self.models for name in model.formula.names))
 
     @cached_property
@@ -125,7 +125,7 @@ class Experiment:
 
     @property
     def measures(self) -> tuple[str, ...]:
-        """Those of a forecaster's accuracy: ours, and then the user's."""
+        """The measures of a forecaster's accuracy: ours, and then the user's."""
         return *MEASURES, *self.config.measures
 
     @property
@@ -234,7 +234,7 @@ def load_experiment(
 
 
 def _plain(value: Any) -> Any:
-    """In the types that a manifest can hold."""
+    """The value in the types that a manifest can hold."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

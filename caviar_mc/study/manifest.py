@@ -41,7 +41,7 @@ class Manifest:
 
     @property
     def method_keys(self) -> list[str]:
-        """In the first cell, and in all unless a param changes a method."""
+        """The methods' keys in the first cell, and in all unless a param changes a method."""
         return self.step_keys[0][: len(self.experiment.methods)]
 
     @property
@@ -50,7 +50,7 @@ class Manifest:
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        """Its plug-ins are known by their records alone, and cannot be called."""
+        """A folder's manifest. Plug-ins are known by their records alone, and cannot be called."""
         path = folder / MANIFEST
         if not path.is_file():
             raise InputError(f"{folder} is no results folder: it has no {MANIFEST}")
@@ -95,7 +95,7 @@ class Manifest:
         )
 
     def crediting(self, store: Store) -> Self:
-        """With the versions of the results that were read from `store`, if there are any."""
+        """The manifest with the versions of the results that were read from `store`, if any."""
         return replace(self, versions=store.versions_read() or self.versions)
 
     def to_json(self) -> str:
@@ -148,7 +148,7 @@ class Manifest:
 
 
 def migrated(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """Its config. Up to 1.1, a model such as `hs250` was a constant; in brackets it still is."""
+    """A manifest's config. Up to 1.1, a model such as `hs250` was a constant; in brackets it is."""
     config: dict[str, Any] = manifest["config"]
     model, own = config.get("model"), [one["name"] for one in manifest.get("plugins", ())]
     if (

@@ -56,7 +56,7 @@ class Row(NamedTuple):
 
     @property
     def level(self) -> float:
-        """Of an interval."""
+        """The confidence level of an interval."""
         assert self.alpha is not None
         return round(1 - self.alpha, 12)
 
@@ -66,7 +66,7 @@ class Row(NamedTuple):
 
     @property
     def is_distorted(self) -> bool:
-        """Whether it is a size that differs from α by more than 1.96 Monte Carlo errors."""
+        """Whether the figure is a size that differs from α by more than 1.96 Monte Carlo errors."""
         if self.measure != "rate" or self.shows != "size" or not (self.n_valid and self.can_reject):
             return False
         assert self.alpha is not None

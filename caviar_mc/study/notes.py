@@ -141,7 +141,7 @@ def _critical_values(summary: Summary, rows: Sequence[Row]) -> Iterator[str]:
 def _warnings(
     summary: Summary, cells: Collection[int], names: Collection[str], *, has_tests: bool
 ) -> Iterator[str]:
-    """Those of `check` that bear on these cells and methods. Like ones are summed up."""
+    """The warnings of `check` that bear on these cells and methods. Like ones are summed up."""
     alike: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for one in summary.findings:
         bears = not one.cells.isdisjoint(cells) and (not one.methods or set(one.methods) & {*names})

@@ -78,7 +78,7 @@ def _recomputed(
 
 
 def _result(method: Method, batch: Batch, m: int, i: int) -> Result:
-    """With the loss of its fit: a statistic may not show that the returns have another scale."""
+    """A result with its fit's loss: a statistic may not show that returns have another scale."""
     result = Result.of(batch, m, i)
     loss = [batch.loss.item(i)] if method.needs_fit else []
     return replace(result, statistics=[*result.statistics, *loss])

@@ -35,13 +35,13 @@ class Result:
 
     @classmethod
     def of(cls, batch: Batch, m: int, i: int) -> Self:
-        """Of method m in the batch's replication i."""
+        """The result of method m in the batch's replication i."""
         measures = np.nan if batch.measures is None else batch.measures[m, i]
         numbers = batch.statistic[m, i : i + 1] if np.isnan(measures).all() else measures
         return cls(batch.status[m, i], np.asarray(numbers).tolist(), batch.p_value[m, i])
 
     def differs_from(self, old: Self) -> bool:
-        """By more than rounding. Failures are alike if their type and file are."""
+        """Whether they differ by more than rounding. Failures are alike if type and file are."""
         if self.status != OK or old.status != OK:
             return self.status.partition(b", line ")[0] != old.status.partition(b", line ")[0]
         return (self.against(old) or "").startswith("DIFFERS")

@@ -53,7 +53,7 @@ class Task:
 
     @property
     def days(self) -> int:
-        """In a path, without its burn-in."""
+        """The days of a path, without its burn-in."""
         cell = self.groups[0][0].cell
         return cell.T + cell.holdout
 
@@ -120,7 +120,7 @@ def is_stacked(method: Method, cell: Cell) -> bool:
 
 
 def _whereabouts(cell: Cell, replication: int) -> tuple[str, str]:
-    """In words, and as the flags of `replay`."""
+    """A replication in words, and as the flags of `replay`."""
     flags = ["--replication", str(replication)]
     for name, value in cell.place.items():
         if name in ("tau", "T", "holdout"):
@@ -173,7 +173,7 @@ class _Sheet:
         return sheet
 
     def record_case(self, i: int, case: Case, of_path: Iterable[str]) -> None:
-        """Of the batch's replication i. `of_path` holds the warnings of its process."""
+        """Run the methods on the batch's replication i. `of_path` has its process's warnings."""
         batch, replication = self.batch, self.batch.replications.item(i)
         for m, method in self.one_by_one.items():
             outcome: Outcome | NumericalError
@@ -200,7 +200,7 @@ class _Sheet:
             batch.loss[i], batch.params[i], batch.on_bound[i] = fit.loss, fit.params, fit.on_bound
 
     def record_stack(self, paths: Mapping[int, Series]) -> None:
-        """Of the `paths`, which are by their places in the batch."""
+        """Run the stacked methods on the `paths`, which are by their places in the batch."""
         true = _true_forecasts(self.cell, [path.whole for path in paths.values()])
         for m, method in self.stacked.items():
             for i, outcome in zip(paths, method.apply_to_stack(true), strict=True):

@@ -72,7 +72,7 @@ def method_rows(config: Config) -> dict[str, tuple[str, Any]]:
 def resolve_cells(
     config: Config, registry: Registry, grid: Grid, here: Workers
 ) -> tuple[Cell, ...]:
-    """Of the user's functions only a process is called, and only for what it states."""
+    """The cells. Of the user's functions only a process is called, for what it states."""
     resolver, cells = _Resolver(config, registry, grid), {}
     for place in here.each(list(grid.places(resolver.params_named)), "Config", "cells"):
         # A design may name a param and yet not use it; its values then give one cell.
@@ -222,7 +222,7 @@ class _Resolver:
     def _null(
         self, place: Place, model: Caviar | None, params: Params
     ) -> tuple[Null | None, set[str]]:
-        """With the params that it uses. A word that names a coefficient too is the coefficient."""
+        """The null, and the params that it uses. A coefficient goes before a param of its name."""
         keys, given = self._config.entry("restriction", place)
         if given is None or model is None:
             return None, set()
@@ -268,7 +268,7 @@ class _Resolver:
             return self._once(("measures", name), given, params, parse)
 
     def _method(self, row: str, params: Params) -> tuple[Method, set[str]]:
-        """With the params that it uses. A param stands in wherever its name is no valid setting."""
+        """A method, and the params that it uses. A param stands in where its name is no setting."""
         name, given = self._rows[row]
 
         def parse(at: Params) -> tuple[Method, set[str]]:

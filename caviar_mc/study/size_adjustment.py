@@ -50,7 +50,7 @@ class CriticalValues:
 
 
 def scores_of(method: Method, batch: Batch, row: int) -> Array:
-    """Of the valid replications: the larger, the further from the null."""
+    """The score of each valid replication: the larger, the further from the null."""
     valid = batch.status[row] == OK
     return (
         batch.statistic[row, valid]

@@ -110,7 +110,7 @@ class Piece:
     versions: Versions
 
     def holds(self, methods: Sequence[str], replications: range) -> bool:
-        """Whether it has a result of one of these methods for one of these replications."""
+        """Whether the piece has a result of one of these methods for one of these replications."""
         numbers = self.batch.replications
         wanted = (replications.start <= numbers) & (numbers < replications.stop)
         status = self.batch.status[np.isin(self.batch.methods, methods)]
@@ -152,7 +152,7 @@ class Store:
     def read(
         self, key: str, wanted: range, methods: Sequence[str], k: int, spared: Collection[str] = ()
     ) -> Batch:
-        """Those replications of a cell, with MISSING where nothing is stored.
+        """The `wanted` replications of a cell, with MISSING where nothing is stored.
 
         The caller has no use for the optional arrays in `spared`, which may then be incomplete.
         """
@@ -196,7 +196,7 @@ class Store:
             files.write(self.folder / f"{name}.json", text + "\n", follow=False)
 
     def recall(self, name: str, subject: object = None) -> Any:
-        """That content; None if it is damaged, or was made of another subject or by other code."""
+        """What `keep` saved; None if it is damaged, or was made of another subject or code."""
         with suppress(OSError, ValueError, LookupError, TypeError, RecursionError, CaviarError):
             kept = json.loads(read_unicode(self.folder / f"{name}.json", limits.RECORD_BYTES))
             if kept["seal"] == _seal(kept["content"], subject):
@@ -309,7 +309,7 @@ def _seal(content: object, subject: object) -> str:
 
 @cache
 def _source_digest() -> str:
-    """So that whoever changes a check or a plot sees the change, whatever the release is called."""
+    """The package's hash, so that a changed check or plot shows whatever the release is called."""
     digest = hashlib.sha256()
     for path in sorted(Path(keys.__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())

@@ -119,7 +119,7 @@ class Summary:
         return check(self.experiment)
 
     def true_value(self, row: Row) -> float:
-        """Of the coefficient that is the row's term."""
+        """The true value of the coefficient that is the row's term."""
         cell = self.experiment.cells[row.cell]
         assert cell.truth is not None
         return float(cell.truth[cell.names.index(row.term)])
@@ -159,7 +159,7 @@ def summarise(manifest: Manifest, store: Store, here: Workers = ALONE) -> Summar
 
 
 def _tally(experiment: Experiment, batches: Iterable[Batch]) -> Tally:
-    """Of a cell's replications, which come in stretches."""
+    """The tally of a cell's replications, which come in stretches."""
     methods, forecasters = len(experiment.methods), experiment.config.forecasters
     missing, on_bound, draws = [], 0, np.zeros(methods)
     causes = {name: Counter[tuple[bytes, ...]]() for name in experiment.step_names}

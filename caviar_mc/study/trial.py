@@ -71,7 +71,7 @@ def _meets_own_code(cell: Cell, method: Method) -> bool:
 
 
 def _trials(cell: Cell, methods: Sequence[Method]) -> Iterator[tuple[Hashable, _Trial]]:
-    """Each with what tells it from the trials of other cells."""
+    """A cell's trials, each with what tells it from the trials of other cells."""
     if cell.process_calls:
         yield cell.process_calls, _try_process
     for method in methods:
@@ -82,7 +82,7 @@ def _trials(cell: Cell, methods: Sequence[Method]) -> Iterator[tuple[Hashable, _
 
 
 def _until_it_works(trial: _Trial, cells: Sequence[Cell]) -> None:
-    """In each of the cells once, and then on until it has worked in one."""
+    """Make the trial in each of the cells once, and then on until it has worked in one."""
     failures = []
     for index, cell in enumerate(islice(cycle(cells), max(_TRIES, len(cells))), start=1):
         try:
@@ -146,7 +146,7 @@ def _try_method(method: Method, cell: Cell, index: int) -> None:
 
 
 def _numbers(cell: Cell, method: Method) -> list[float]:
-    """Of the `_REPEATED` replications, but for any that fail. A bootstrap makes no draws."""
+    """A method's numbers in the `_REPEATED` replications that work. A bootstrap makes no draws."""
     numbers: list[float] = []
     for index in _REPEATED:
         with suppress(NumericalError), watch.step(partial(_whereabouts, cell, index)):

@@ -111,7 +111,7 @@ def _standardised(lag_matrix: Array, origin: Array, outer: Array) -> tuple[Array
 
 
 def _last_range(region: Array) -> Array:
-    """From the corners of the segment or polygon `region`."""
+    """The range of λ's last coordinate, from the corners of the segment or polygon `region`."""
     matrix, values = region[:, :-1], region[:, -1]
     if matrix.shape[1] == 1:  # much the commonest case, and quicker so
         rates, places = matrix[:, 0], values / matrix[:, 0]

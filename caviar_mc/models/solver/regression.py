@@ -196,7 +196,7 @@ def _irregular(t: int) -> float:
 def _band(
     design: Array, tau: float, constraints: Array, at: Solution, width: float, shift: float
 ) -> _Band:
-    """Of the residuals within `width`, each with a tie breaker of up to `shift`.
+    """The band of the residuals within `width`, each with a tie breaker of up to `shift`.
 
     `at.psi` is filled in for the others.
     """

@@ -117,7 +117,7 @@ class _Surface:
         return min(found, key=lambda end: end.loss).params
 
     def _rough_covariance(self) -> Array:
-        """That of the free estimates under independent Laplace errors."""
+        """The covariance of the free estimates under independent Laplace errors."""
         count, tau = self._estimates.size, self._sample.tau
         gradient = self._formula.gradient(self._estimates, self._sample).reshape(-1, count)
         mean_loss = self._loss(self._estimates) / len(gradient)

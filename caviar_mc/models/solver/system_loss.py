@@ -33,7 +33,7 @@ class SystemData(NamedTuple):
 
 @helper
 def place(n: int, equation: int, regressor: int) -> int:
-    """In β, of the coefficient on one of 1, the n |y| and the n f."""
+    """The place in β of an equation's coefficient on one of 1, the n |y| and the n f."""
     if regressor == 0:
         return equation
     return n + (regressor - 1) // n * n * n + equation * n + (regressor - 1) % n
@@ -166,7 +166,7 @@ def _polynomial(B: Array, work: Array, lags: Array) -> None:
 
 @allocating_helper
 def _barrier_of_lags(lags: Array, slope: Array) -> float:
-    """By the Durbin–Levinson recursion in reverse. Each φ carries its slopes in the first φ."""
+    """The barrier, by Durbin–Levinson in reverse. Each φ carries its slopes in the first φ."""
     n, value = lags.size, 0.0
     orders = np.empty((n, n, n + 1))
     for i in range(n):
@@ -219,7 +219,7 @@ def _filter_pair(B: Array, x: Array, first: int, step: int) -> None:
 
 @helper_in_order
 def _filter_four(B: Array, x: Array, first: int, step: int) -> None:
-    """Of three series, the last also stands in for the fourth, on which none then depends."""
+    """Filter three or four series. The third of three stands in for a fourth that none uses."""
     last = len(x) - 1
     has_fourth = 1.0 if last == 3 else 0.0
     b0 = B[0, 0], B[0, 1], B[0, 2], has_fourth * B[0, last]

@@ -180,7 +180,7 @@ class _Track:
         return runners
 
     def run(self, runners: list[_Runner], heats: Iterable[Heat]) -> list[_Runner]:
-        """Those of the last heat, the best first."""
+        """The runners of the last heat, the best first."""
         origin, directions = self.space.origin, np.ascontiguousarray(self.space.directions)
         for count, width, steps in heats:
             unit, runners = width * self.noise, runners[:count]
@@ -194,7 +194,7 @@ class _Track:
 
 
 def _finished(data: SystemData, params: Array, inner: Array) -> Array:
-    """With the exact minimum along the directions `inner`, which leave B alone."""
+    """β at the exact minimum along the directions `inner`, which leave B alone."""
     if not inner.size:
         return params
     path = system_path(params, data)
@@ -249,7 +249,7 @@ def _descend(
 def _objective(
     data: SystemData, course: _Course, position: Array, path: Array, psi: Array, slope: Array
 ) -> float:
-    """With its `slope` in η. Infinite, and never NaN, where there is no such β."""
+    """Loss plus barrier, and its `slope` in η. Infinite, never NaN, where there is no such β."""
     size = course.origin.size
     params, of_barrier, of_loss = np.empty(size), np.empty(size), np.empty(size)
     for i in range(size):

@@ -136,7 +136,7 @@ def _size(returns: Array) -> float:
 
 @helper
 def _guess_residuals(y: Array, initial: float, mean_size: float, is_root: bool, out: Array) -> None:
-    """Those of a quantile that is `initial` in the first tenth, and follows the size of returns."""
+    """The residuals of a quantile that starts at `initial`, and follows the size of returns."""
     stride, first_size = y.size // out.size, _size(y[: y.size // 10 + 1])
     for i in range(out.size):
         date = i * stride + stride // 2

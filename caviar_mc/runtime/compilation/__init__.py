@@ -50,7 +50,7 @@ def kernel(signature: object = None) -> Callable[[Function], Function]:
 
 
 def helper(function: Function) -> Function:
-    """It makes and returns no array, so it need not count references to those that it is given."""
+    """A function for compiled code that makes no array, and so need not count references."""
     return cast(Function, Helper(function))
 
 

@@ -85,7 +85,7 @@ class Compiled(Helper):
 
     @cached_property
     def name(self) -> str:
-        """In the cache."""
+        """The function's name in the cache."""
         return f"{self.py_func.__name__}-{fingerprint.of(self.py_func, self.signature)}"
 
     @cached_property
@@ -170,7 +170,7 @@ class Compiled(Helper):
 
 
 class Subroutine(Compiled):
-    """Its callers hold no code of it. They call it through its `address`, filled in on loading."""
+    """A function that is compiled apart. Callers reach it through `address`, set on loading."""
 
     def __init__(
         self, function: Callable[..., Any], allocates: bool, in_order: bool, is_optional: bool

@@ -60,7 +60,7 @@ def _deferring() -> type:
 
 
 def serialised(dispatcher: Dispatcher) -> bytes | None:
-    """Its machine code; None if that holds addresses which are valid in this process alone."""
+    """The machine code; None if that holds addresses which are valid in this process alone."""
     [result] = dispatcher.overloads.values()
     return None if result.library.has_dynamic_globals else pickle.dumps(result._reduce())
 
@@ -75,7 +75,7 @@ def restore(dispatcher: Dispatcher, content: bytes) -> None:
 
 
 def address(dispatcher: Dispatcher) -> int:
-    """Of the machine code, which `call_through` can call."""
+    """The address of the machine code, which `call_through` can call."""
     [result] = dispatcher.overloads.values()
     if not (found := result.library.get_pointer_to_function(result.fndesc.llvm_func_name)):
         raise LookupError(f"no machine code for {dispatcher.__name__}")
