@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -202,3 +203,103 @@ def test_the_sizes_of_the_dq_test_in_sample():
         for tau in (0.01, 0.05)
     ]
     assert_quotes(EVIDENCE, "rejects #% at τ = 0.01 and #% at * and #% and #% by its", *values)
+
+
+@pytest.mark.parametrize(
+    ("study", "where"),
+    [
+        *(
+            (f"bootstrap/boot_confirm_{one}", "tau > 0")
+            for one in ("tails", "memory", "gjr", "lags")
+        ),
+        ("asymptotic/granger", "effect == 0"),
+    ],
+)
+def test_the_table_of_later_designs(study, where):
+    ends = np.reshape(spans(["bootstrap", "lr", "score"], study, where=where, scale=1), (3, 2))
+    cells = [pair[:1] if f"{pair[0]:.3f}" == f"{pair[1]:.3f}" else pair for pair in ends]
+    row = "".join(f" {'–'.join('#' * len(cell))} |" for cell in cells)
+    assert_quotes(EVIDENCE, f"{study}/table.md)*|*|{row}", *np.concatenate(cells))
+
+
+@pytest.mark.parametrize("tau", [0.01, 0.05])
+@pytest.mark.parametrize(("delta", "slopes"), [(0.06, "0.04 and 0.16"), (0.1, "0 and 0.2")])
+def test_the_table_of_power(tau, delta, slopes):
+    where = f"tau == {tau} and delta == {delta}"
+    values = spans(["bootstrap", "lr", "score"], "bootstrap/boot_power", where=where, scale=1)[::2]
+    assert_quotes(EVIDENCE, f"| {tau} | {slopes} | # | # | # |", *values)
+
+
+@pytest.mark.parametrize("tau", [0.01, 0.05])
+@pytest.mark.parametrize("T", [1000, 2500])
+def test_the_table_of_intervals(tau, T):
+    rows = table("coverage.csv", "bootstrap/boot_intervals")
+    rows = rows.query("level == 0.95 and tau == @tau and T == @T")
+    covers, widths = (
+        rows.set_index(["method", "coefficient"])[k] for k in ("coverage", "median_width")
+    )
+    values = [*span(covers["lr"].drop("forecast"), 1), *span(covers["arb"], 1)]
+    values += [widths[method, name] for name in ("b1", "b3") for method in ("lr", "arb")]
+    values += [covers["lr", "forecast"], widths["lr", "forecast"]]
+    assert_quotes(EVIDENCE, f"| {tau} | {T} | #–# | #–# | #, # | #, # | # | # |", *values)
+
+
+@pytest.mark.parametrize("design", ["banks", "tails", "weak", "three"])
+def test_the_tables_of_spillover(design):
+    studies, methods = (
+        ("spillover/wald", "spillover/score"),
+        "wald_kernel wald_arb score score_bootstrap",
+    )
+    sizes = spans(methods.split(), *studies, where=f"dgp == '{design}' and spill == 0")
+    assert_quotes(EVIDENCE, f"| `{design}`:*|" + " #–# |" * 4, *sizes)
+    powers = rates("score_bootstrap", *studies, where=f"dgp == '{design}' and spill > 0")
+    assert_quotes(EVIDENCE, f"| `{design}` | # | # | # | # |", *100 * powers)
+
+
+def test_the_table_of_four_banks():
+    for _, row in table("four_banks.csv", "spillover").iterrows():
+        name = row.bank.upper() if row.bank == "hsbc" else row.bank.title()
+        assert_quotes(EVIDENCE, f"| {name} | {row.tau} | # | # | # | # |", *row.iloc[-4:])
+
+
+@pytest.mark.parametrize(("sign", "words"), [(">=", "with 50 or more*"), ("<", "with fewer ")])
+def test_the_sizes_of_comparisons(sign, words):
+    sizes = rates(".*", "backtesting/comparison_sizes", where=f"tau * holdout {sign} 50")
+    assert_quotes(EVIDENCE, f", {words}| #–# |", *span(sizes))
+
+
+@pytest.mark.parametrize(("name", "words"), [("constant", "A constant*"), ("symmetric", "`sav`,*")])
+def test_the_power_of_backtests_that_allow_for_the_fitting(name, words):
+    powers = rates(f"dq:{name}", "backtesting/fitted_power")
+    assert_quotes(EVIDENCE, f"| {words}| # | # | # | # |", *100 * powers)
+
+
+def test_the_accuracy_of_forecasters():
+    rows = table("accuracy.csv", "forecasting/accuracy").query("measure == 'quantile_mae'")
+    means = rows.pivot(index=["dgp", "tau", "T"], columns="forecaster", values="value")
+    means = means[["gjr", "tgarch", "igjr", "as", "hs250"]]
+    pattern = " ".join(f"|*| {tau} | {T} |" + " # |" * 5 for _, tau, T in means.index)
+    assert_quotes(EVIDENCE, pattern, *means.to_numpy().ravel())
+    rows = table("accuracy.csv", "forecasting/shortfall_means").set_index("mean")
+    errors = rows.query("measure == 'shortfall_mae' and forecaster == 'as' and tau == 0.05").value
+    assert_quotes(EVIDENCE, "of # standard deviations on GARCH * it is #.", errors[0], errors[1])
+
+
+@pytest.mark.parametrize("tau", [0.01, 0.05])
+@pytest.mark.parametrize(("skewed", "name"), [(0, "Normal"), (1, "Skew-t")])
+def test_our_estimates_beside_those_of_patton_ziegel_and_chen(tau, skewed, name):
+    cell, study = f"tau == {tau} and skewed == {skewed}", "asymptotic/garch"
+    b1 = table("estimates.csv", study).query(f"{cell} and coefficient == 'b1'").squeeze()
+    wald = f"{cell} and coefficient == 'b1' and method == 'wald_arb' and level == 0.95"
+    values = b1["median"], -b1.bias, b1.sd, table("coverage.csv", study).query(wald).coverage.item()
+    accepted = 1 - rates("lr", study, where=cell).item()
+    assert_quotes(EVIDENCE, f"| {name} | {tau} | #,*| −#,*| #,*| #,*| # |", *values, accepted)
+
+
+def test_the_trials_of_lag_ranges_and_of_look_ahead():
+    row = table("lag_ranges.csv", "forecasting").set_index("lag range").loc["0 to 0.95"]
+    gains = -row["mean %"], -row["median %"]
+    assert_quotes(EVIDENCE, "a tick loss #% below * and #% in the median", *gains)
+    trials = table("look_ahead.csv", "backtesting")
+    assert not trials.warned_aligned.any()
+    assert_quotes(EVIDENCE, "none of #,# rightly aligned", *divmod(trials.trials.sum(), 1000))
