@@ -1,6 +1,7 @@
 """Looking into a study: `check` before a run, and `replay` and `simulate` for one replication."""
 
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from caviar_mc.inference.registry import Plugins, Registry
 from caviar_mc.runtime.watch import watching
 from caviar_mc.runtime.workers import Workers, worker_count
 from caviar_mc.study.cell import Cell
-from caviar_mc.study.checks import check
+from caviar_mc.study.checks import Finding, check
 from caviar_mc.study.cost import in_words, timed, total_seconds
 from caviar_mc.study.examination import examine
 from caviar_mc.study.experiment import Experiment, load_experiment
@@ -25,8 +26,9 @@ from caviar_mc.study.runner import all_work
 from caviar_mc.study.store import Store
 from caviar_mc.study.trial import try_plugins
 
-_OVERHEAD, _PATIENCE = 3, 4  # the seconds of starting and reporting, and of timing some cells
-
+# In seconds: of starting and reporting, of storing and reporting a cell, and of timing some cells.
+_OVERHEAD, _PER_CELL, _PATIENCE = 2, 0.008, 4
+_MOST_IN_DETAIL = 6  # stable DGPs whose conditions are listed
 Chosen = Mapping[str, object]  # the values by which cells are chosen; None for any
 
 
@@ -40,19 +42,31 @@ def check_lines(config: Path, plugins: Plugins) -> Iterator[str]:
         f"{experiment.config.replications:,} replications{methods}."
     )
     here, folder = Workers(worker_count(None), show_progress=True), default_folder(experiment)
+    began = time.monotonic()
     examine(experiment, here, Store(folder, warn))
-    for finding in check(experiment):
-        mark = "WARNING: " if finding.is_warning else ""
-        yield f"{finding.topic + ':':14}{mark}{finding.text}"
-        for detail in finding.details:
-            yield f"{'':16}{detail}"
+    besides = _OVERHEAD + _PER_CELL * len(experiment.cells) + time.monotonic() - began
+    yield from _finding_lines(check(experiment))
     try:
         check_room(experiment, folder)
     except InputError as error:
         yield f"{'Size:':14}WARNING: {error}"
     work = all_work(experiment)
-    seconds = _OVERHEAD + total_seconds(work, timed(work, _PATIENCE)) / here.jobs
+    seconds = besides + total_seconds(work, timed(work, _PATIENCE)) / here.jobs
     yield f"{'Time:':14}{in_words(seconds)} on {here.jobs} core(s)"
+
+
+def _finding_lines(findings: Sequence[Finding]) -> Iterator[str]:
+    """Every warning is listed. Of many stable DGPs, the last are only counted."""
+    counted = [one for one in findings if one.details and not one.is_warning][_MOST_IN_DETAIL:]
+    left_out = set(counted) if len(counted) > 1 else set()
+    for finding in findings:
+        topic, mark = f"{finding.topic + ':':14}", "WARNING: " if finding.is_warning else ""
+        if finding not in left_out:
+            yield topic + mark + finding.text
+            yield from (f"{'':16}{detail}" for detail in finding.details)
+        elif finding is counted[-1]:
+            cells = len(frozenset().union(*(one.cells for one in counted)))
+            yield f"{topic}the DGP is stable in {cells:,} more cells"
 
 
 def replay_lines(

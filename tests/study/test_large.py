@@ -12,6 +12,7 @@ import pytest
 import caviar_mc as cm
 from caviar_mc import limits
 from caviar_mc.api import running
+from caviar_mc.api.inspecting import check_lines
 from caviar_mc.errors import InputError
 from caviar_mc.processes import pilots
 from caviar_mc.processes.parsing import parse_dgp
@@ -170,3 +171,13 @@ def test_what_memory_cannot_hold_is_refused_with_its_size():
     assert done.returncode == 2
     assert "10,000,000 replications takes about 5.4 GB of memory" in done.stderr
     assert not Path("results").exists()
+
+
+def test_check_lists_every_unstable_dgp_and_counts_the_last_stable_ones():
+    slopes = [*(i / 10 for i in range(10)), 1.1, 1.2]
+    study = {"tau": 0.1, "holdout": 20, "dgp": "norm(u) + b * y[t-1]", "params": {"b": slopes}}
+    Path("many.yaml").write_text(json.dumps(study | {"forecasters": {"it": {"dgp": "norm(u)"}}}))
+    lines = [line for line in check_lines(Path("many.yaml"), None) if "Stability:" in line]
+    assert sum("the DGP is stable:" in line for line in lines) == 6
+    assert sum("the DGP is stable in 4 more cells" in line for line in lines) == 1
+    assert sum("WARNING: the DGP is not stable" in line for line in lines) == 2
