@@ -1,10 +1,12 @@
 """The work around the fits: large studies against the last release, and the estimate of `check`."""
 
+import math
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ import yaml
 from benchmarks.commands import Cost, command, run
 from benchmarks.release import RELEASE, WORKING_TREE, environment_of, release_number
 from caviar_mc.reports.tables import Table
+from caviar_mc.study.document import Document
 from tests.reference import R1
 
 _OF_TRUTH = {"tau": 0.05, "methods": {"kupiec": {"test": "kupiec", "forecasts": "truth"}}}
@@ -39,11 +42,13 @@ _UNEVEN = {
     "T from 100 to 20,000": _BOOTSTRAP | {"replications": 40, "T": [100, 20_000, 200, 300, 400]},
 }
 _ROUNDS = 3
-_SHIPPED = "table1", "table3", "tables8_10"
+_LONGEST = 20  # seconds, to which a study is cut down by taking fewer replications
 
 
 def _written(folder: Path, name: str, config: dict[str, Any]) -> str:
-    (path := folder / f"{name}.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    (path := folder / f"{name}.yaml").write_text(
+        yaml.safe_dump(config, sort_keys=False), encoding="utf-8"
+    )
     return str(path)
 
 
@@ -110,20 +115,39 @@ def measure() -> Table:
     return Table("Studies", header, [rows])
 
 
+def _foreseen(path: str, *flags: str) -> float:
+    arguments = [sys.executable, "-m", "caviar_mc", "check", path, *flags]
+    said = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+    ((number, unit),) = re.findall(r"Time: +about ([\d,]+) (\w+)", said)
+    return float(number.replace(",", "")) * {"seconds": 1, "minutes": 60, "hours": 3600}[unit]
+
+
+def _shipped() -> Iterator[tuple[str, dict[str, Any], list[str]]]:
+    """Each bundled study's name, its config, and the flags for the plug-ins that it names."""
+    for path in sorted(Path("configs").rglob("*.yaml")):
+        if "tau" in (config := Document(path).data) and "series" not in config:
+            config.pop("published", None)
+            plugins = re.findall(r"--plugin (\S+\.py)", path.read_text(encoding="utf-8"))
+            name = path.relative_to("configs").with_suffix("").as_posix()
+            yield name, config, [f"--plugin={one}" for one in plugins]
+
+
 def estimates() -> Table:
     """What `check` foresees, against the run that follows."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        paths = {name: f"configs/{name}.yaml" for name in _SHIPPED}
-        paths |= {
-            name: _written(Path(folder), str(i), one)
-            for i, (name, one) in enumerate(_UNEVEN.items())
-        }
-        for name, path in paths.items():
-            arguments = [sys.executable, "-m", "caviar_mc", "check", path]
-            said = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
-            ((number, unit),) = re.findall(r"Time: +about ([\d,]+) (\w+)", said)
-            foreseen = float(number.replace(",", "")) * {"seconds": 1, "minutes": 60}[unit]
-            taken = run(path, "--quiet").seconds
-            rows.append([name, f"{foreseen:.0f}", f"{taken:.0f}", f"{foreseen / taken:.2f}"])
-    return Table("The estimate of check", ["study", "foreseen, s", "taken, s", "ratio"], [rows])
+        for name, config, flags in (*_shipped(), *((*one, []) for one in _UNEVEN.items())):
+            path = _written(Path(folder), "study", config)
+            run(path, "--quiet", "--replications=2", *flags)  # to compile
+            began, count = time.perf_counter(), int(config.get("replications", 1000))
+            foreseen, waited = _foreseen(path, *flags), time.perf_counter() - began
+            if foreseen > _LONGEST:
+                count = math.ceil(count * _LONGEST / foreseen)
+                path = _written(Path(folder), "study", config | {"replications": count})
+                foreseen = _foreseen(path, *flags)
+            taken = run(path, "--quiet", *flags).seconds
+            times = (f"{seconds:.0f}" for seconds in (waited, foreseen, taken))
+            rows.append([name, f"{count:,}", *times, f"{foreseen / taken:.2f}"])
+            print(*rows[-1], file=sys.stderr)
+    header = ["study", "replications", "check, s", "foreseen, s", "taken, s", "ratio"]
+    return Table("The estimate of check", header, [rows])
