@@ -9,9 +9,10 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import count, zip_longest
+from itertools import chain, zip_longest
+from statistics import fmean
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from caviar_mc.inference.bootstrap import enough_larger
 from caviar_mc.inference.case import FITTED
 from caviar_mc.inference.method import Method
 from caviar_mc.models.model import Schedule
+from caviar_mc.runtime.compilation.cache import Cache
 from caviar_mc.runtime.incidents import Recording
 from caviar_mc.runtime.threads import single_threaded
 from caviar_mc.runtime.user_function import on_copies
@@ -32,7 +34,8 @@ Group = tuple[Part, ...]  # cells that share their fits and forecasts
 # The guesses, in seconds: of any step, and for each day of a path and of a fit. A user's function
 # is taken to be so many times as slow.
 _STEP, _PATH_DAY, _FIT_DAY, _USERS = 5e-5, 2e-7, 1e-6, 20
-_SECONDS_PER_KIND = 0.05  # of timing, over as many replications as that takes
+_SECONDS_PER_KIND = 0.05  # of timing at first, over as many replications as that takes
+_SHARE_TIMED = 0.05  # of a study's time, beyond which timing it for longer is not worth the wait
 _FEW_DRAWS, _MORE_DRAWS, _FEW_FITS, _FEW_STARTS = 2, 6, 4, 10  # of a shortened replication
 
 
@@ -54,40 +57,97 @@ def guessed(work: Sequence[Task]) -> Costs:
 
 
 def timed(work: Sequence[Task], patience: float) -> Costs:
-    """Spends about `patience` seconds, on the dearest kinds of cell first."""
+    """The costs from timing for about `patience` seconds, not counting any compiling.
+
+    Each kind of cell is first timed briefly, the dearest first. Replications can differ far in
+    cost, as where ties slow some fits. So the time left goes to the least certain kinds.
+    """
+    timings: dict[Hashable, dict[Hashable, _Timing]] = defaultdict(dict)
+    every, spent = [], 0.0
+    with single_threaded(), np.errstate(all="ignore"), on_copies(), Recording():
+        for timing in _dearest_first(work):
+            family, kind = _kind(timing.group)
+            every.append(timings[family].setdefault(kind, timing))
+            spent += timing.begin()
+            if spent > patience:
+                break
+        while spent < min(patience, _SHARE_TIMED * sum(timing.total for timing in every)):
+            spent += max(every, key=lambda timing: timing.doubt).one_more()
+
+    def scaled(group: Group) -> float:
+        (family, kind), guess = _kind(group), _guess(group)
+        near = [own] if (own := timings[family].get(kind)) else timings[family].values() or every
+        return guess * min(near, key=lambda timing: abs(math.log(timing.guess / guess))).ratio
+
+    return _costs(work, scaled)
+
+
+@dataclass
+class _Timing:
+    """The timing of one `group`, which stands for all the groups of its kind."""
+
+    group: Group
+    guess: float  # the seconds of one of its replications
+    guessed_total: float  # those of all replications of the kind
+    seconds: list[float] = field(default_factory=list)  # of each that was timed
+
+    def begin(self) -> float:
+        """Time the first few replications, and return the seconds that took."""
+        loading = self._run(1)[1]  # the first may load kernels, or compile a user's function
+        spent = 0.0
+        while spent < _SECONDS_PER_KIND:
+            spent += self.one_more()
+        return loading + spent
+
+    def one_more(self) -> float:
+        """Time a replication, and return the seconds that took."""
+        seconds, spent = self._run(len(self.seconds) + 2)
+        self.seconds.append(seconds)
+        return spent
+
+    def _run(self, replication: int) -> tuple[float, float]:
+        """The seconds foreseen and spent. A replication that had to compile is run again."""
+        while True:
+            began, delays = time.monotonic(), Cache.current().delays()
+            seconds = _shortened(self.group, replication)
+            if Cache.current().delays() == delays:
+                return seconds, time.monotonic() - began
+
+    @property
+    def ratio(self) -> float:
+        """The time taken over the time guessed."""
+        return fmean(self.seconds) / self.guess
+
+    @property
+    def total(self) -> float:
+        """The seconds of all replications of the kind."""
+        return self.ratio * self.guessed_total
+
+    @property
+    def doubt(self) -> float:
+        """In proportion to the standard error of that total."""
+        return self.total / math.sqrt(len(self.seconds))
+
+
+def _dearest_first(work: Sequence[Task]) -> Iterator[_Timing]:
+    """One for each kind of cell. The dearest of every family comes before the second of any."""
     kinds: dict[Hashable, dict[Hashable, list[tuple[float, Group]]]] = defaultdict(dict)
     for task in work:
         for group in task.groups:
             family, kind = _kind(group)
-            kinds[family].setdefault(kind, []).append(
-                (_guess(group) * len(task.replications), group)
-            )
+            members = kinds[family].setdefault(kind, [])
+            members.append((_guess(group) * len(task.replications), group))
 
-    def weight(members: list[tuple[float, Group]]) -> float:
-        return sum(seconds for seconds, _ in members)
+    def of_middle(members: list[tuple[float, Group]]) -> _Timing:
+        group = members[len(members) // 2][1]
+        return _Timing(group, _guess(group), sum(seconds for seconds, _ in members))
 
-    # The dearest of every family comes before the second of any.
-    families = [sorted(family.values(), key=weight, reverse=True) for family in kinds.values()]
-    families.sort(key=lambda family: sum(map(weight, family)), reverse=True)
-    ratios: dict[Hashable, dict[Hashable, tuple[float, float]]] = defaultdict(dict)
-    deadline = time.monotonic() + patience
-    with single_threaded(), np.errstate(all="ignore"), on_copies(), Recording():
-        for members in filter(None, (one for turn in zip_longest(*families) for one in turn)):
-            group = members[len(members) // 2][1]
-            family, kind = _kind(group)
-            ratios[family][kind] = _guess(group), _timing(group) / _guess(group)
-            if time.monotonic() > deadline:
-                break
-    every = [pair for family in ratios.values() for pair in family.values()]
-
-    def scaled(group: Group) -> float:
-        (family, kind), guess = _kind(group), _guess(group)
-        near = (
-            [ratios[family][kind]] if kind in ratios[family] else ratios[family].values() or every
-        )
-        return guess * min(near, key=lambda pair: abs(math.log(pair[0] / guess)))[1]
-
-    return _costs(work, scaled)
+    families = [
+        sorted(map(of_middle, family.values()), key=lambda timing: -timing.guessed_total)
+        for family in kinds.values()
+    ]
+    families.sort(key=lambda family: -sum(timing.guessed_total for timing in family))
+    return filter(None, chain.from_iterable(zip_longest(*families)))
 
 
 def _costs(work: Sequence[Task], seconds: Callable[[Group], float]) -> Costs:
@@ -147,19 +207,6 @@ def _guess(group: Group) -> float:
         once = path * (_USERS if method.calls else 1)
         seconds += once + _draws(cell, method) * (once + sum(map(of_model, method.models)))
     return seconds
-
-
-def _timing(group: Group) -> float:
-    """The mean of some replications. The first may load kernels, and counts only if it is slow."""
-    began, estimates = time.monotonic(), [_shortened(group, 1)]
-    if time.monotonic() - began > 40 * _SECONDS_PER_KIND:
-        return estimates[0]
-    began = time.monotonic()
-    for replication in count(2):
-        estimates.append(_shortened(group, replication))
-        if time.monotonic() - began > _SECONDS_PER_KIND:
-            break
-    return float(np.mean(estimates[1:]))
 
 
 def _shortened(group: Group, replication: int) -> float:

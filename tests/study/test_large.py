@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections import namedtuple
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from caviar_mc.processes.parsing import parse_dgp
 from caviar_mc.processes.recursion import LEVELS
 from caviar_mc.reports import datafiles
 from caviar_mc.runtime import workers
+from caviar_mc.runtime.compilation.cache import Cache
 from caviar_mc.study import cost
 from caviar_mc.study.experiment import load_experiment
 from caviar_mc.study.runner import all_work
@@ -126,6 +128,7 @@ def test_the_estimate_counts_every_fit_in_any_order(monkeypatch):
     fits, fit = [], Estimator.fit
     monkeypatch.setattr(Estimator, "fit", lambda *a, **k: fits.append(1) or fit(*a, **k))
     monkeypatch.setattr(cost.time, "perf_counter", lambda: len(fits))
+    monkeypatch.setattr(cost, "_SHARE_TIMED", 0)
     for days in ([1, 40, 20], [20, 40, 1]):
         study = STUDY | {"model": None, "restriction": None, "holdout": 40, "replications": 4}
         study |= {
@@ -139,6 +142,25 @@ def test_the_estimate_counts_every_fit_in_any_order(monkeypatch):
         assert cost.total_seconds(work, cost.timed(work, 60)) == 4 * (1 + 19) * (40 + 2 + 1)
         guesses = cost.guessed(work).values()
         assert max(guesses) > 10 * min(guesses)
+
+
+def test_the_estimate_leaves_out_compiling_and_sees_past_the_first_replications(monkeypatch):
+    """By a clock on which replications 2 to 4 and every tenth take 1 second, and others 0.01."""
+    clock, compiled = [0.0], set()
+
+    def shortened(_, replication):
+        seconds = 1.0 if replication in (2, 3, 4) or not replication % 10 else 0.01
+        if replication in {1, 7} - compiled:
+            compiled.add(replication)
+            Cache.current().note_delay()
+            seconds += 500
+        clock[0] += seconds
+        return seconds
+
+    monkeypatch.setattr(cost, "_shortened", shortened)
+    monkeypatch.setattr(cost, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    work = all_work(load_experiment(STUDY | {"params": {"c": 0}, "replications": 10_000}))
+    assert 1 < cost.total_seconds(work, cost.timed(work, 20)) / (10_000 * 0.109) < 1.25
 
 
 def test_a_long_run_says_so_and_its_bar_ends_full(no_plots, monkeypatch, capsys):
