@@ -13,7 +13,8 @@ Places = NDArray[np.intp]  # in another array
 def median(values: Array) -> float:
     """The median of finite values. `np.median` takes five times as long."""
     middle = values.size // 2
-    parted = np.partition(values, middle)
-    return float(
-        parted[middle] if values.size % 2 else (parted[:middle].max() + parted[middle]) / 2
-    )
+    parted = values.copy()
+    parted.partition(middle)
+    if values.size % 2:
+        return float(parted[middle])
+    return float(parted[parted[:middle].argmax()] + parted[middle]) / 2

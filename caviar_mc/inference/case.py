@@ -139,7 +139,8 @@ class Case:
         return schedule, series.between(self.T - schedule.window, series.y.size)
 
     def _sample(self) -> Sample:
-        check_domains(self.model.formula, self.series.x)
+        if self.series.x:
+            check_domains(self.model.formula, self.series.x)
         return self.model.sample(self.series.between(0, self.T), self.tau)
 
     def _forecasts(self, name: str, workers: Workers | None) -> ForecastSample:
@@ -224,8 +225,9 @@ class Draws:
         """A draw, and a seed for its statistics. Draws take consecutive stretches of one stream."""
         if number in self._kept:
             return self._kept[number]
-        like, bits = self.like, np.random.PCG64(self._sequence).advance(number * _STRETCH)
-        seed = Stream(int(bits.random_raw()))
+        like, (bits, start) = self.like, self._bits
+        bits.state = start
+        seed = Stream(int(bits.advance(number * _STRETCH).random_raw()))
         series = self.process.draw(np.random.Generator(bits), like.series.y.size, like.series.x)
         seeds = dict.fromkeys(like.schedules, seed) if self.reseeds else like.seeds
         draw = Case(series, like.tau, like.T, like.schedules, seeds), seed
@@ -273,8 +275,10 @@ class Draws:
         return self.process
 
     @cached_property
-    def _sequence(self) -> np.random.SeedSequence:
-        return self.stream.sequence()
+    def _bits(self) -> tuple[np.random.PCG64, Any]:
+        """The stream and its first state. To rewind is quicker than to seed again for each draw."""
+        bits = np.random.PCG64(self.stream.sequence())
+        return bits, bits.state
 
     def _measured(self, measures: Sequence[Measure], numbers: Iterable[int]) -> Array:
         with np.errstate(all="ignore"):

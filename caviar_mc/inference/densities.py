@@ -88,9 +88,14 @@ def _deviation(fit: Fit) -> float | Array:
 
     In a system, each residual has that of its own series.
     """
-    rows = fit.residuals.reshape(fit.sample.series_count, -1)
-    each = [_positive(median(np.abs(row - median(row))), fit) for row in rows]
-    return each[0] if len(each) == 1 else np.repeat(each, rows.shape[1])
+
+    def of(residuals: Array) -> float:
+        return _positive(median(np.abs(residuals - median(residuals))), fit)
+
+    if (count := fit.sample.series_count) == 1:
+        return of(fit.residuals)
+    rows = fit.residuals.reshape(count, -1)
+    return np.repeat([of(row) for row in rows], rows.shape[1])
 
 
 def _positive(bandwidth: float, fit: Fit) -> float:

@@ -30,8 +30,9 @@ def score_statistic(
     rows, which is the same for equivalent forms.
     """
     tau, gradient = fit.sample.tau, density.gradient(fit, series)
-    directions = allowed(fit.tangent, fit.params.size).directions.T
-    free, remainder = directions @ gradient.T, fit.tangent.R @ gradient.T
+    tangent = fit.tangent
+    directions = allowed(tangent, fit.params.size).directions.T
+    free, remainder = directions @ gradient.T, tangent.R @ gradient.T
     weights = density.estimate(fit, series, seed)
     if correction:
         weights[fit.interpolated] = 0  # the fit put them at zero, whatever their density

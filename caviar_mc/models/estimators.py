@@ -1,5 +1,6 @@
 """The estimators that a user can choose, and the fit that they return."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -124,7 +125,7 @@ class Estimator(Settings):
                         formula, sample, restriction, self.searched_lags, search
                     )
                 fit = Fit(formula, sample, params, restriction, self, seed)
-            if not np.isfinite(fit.loss):
+            if not math.isfinite(fit.loss):
                 raise NumericalError("fit failed")
         return fit
 
@@ -286,7 +287,7 @@ class Fit:
     def loss(self) -> float:
         return check_loss(self.residuals, self.sample.tau)
 
-    @cached_property
+    @property
     def tangent(self) -> Restriction:
         """The restriction if it is linear, and otherwise its tangent plane at the estimates."""
         assert self.restriction is not None

@@ -112,7 +112,8 @@ def typical_near_zero(y: Array) -> float:
 
     Far from the data, 0 would make the first row of regressors an outlier of great leverage.
     """
-    if y.size / 4 + 1 < np.count_nonzero(y < 0) < 3 * y.size / 4 - 1:  # which needs no sorting
+    negative = int(np.count_nonzero(y < 0))
+    if y.size / 4 + 1 < negative < 3 * y.size / 4 - 1:  # which needs no sorting
         return 0.0
     return float(np.clip(0.0, *np.quantile(y, [0.25, 0.75])))
 
