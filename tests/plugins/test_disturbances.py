@@ -38,7 +38,6 @@ from caviar_mc.inference.registry import Registry
 from caviar_mc.runtime import forking, watch
 from caviar_mc.study.experiment import load_experiment
 
-watch.SLOW_SECONDS = 0.3
 if sys.argv[1] == "spawned":
     forking.can_fork = lambda: False
 methods = {"m": {"test": "mine", "forecasts": "truth"}}
@@ -50,6 +49,7 @@ for _ in range(2):
         cm.run(study, "out", plugins="mine.py", jobs=2, quiet=True)
     except cm.CaviarError as error:
         print(error, file=sys.stderr)
+    watch.SLOW_SECONDS = 0.3  # for the hang alone: to notice a death can take longer than that
 """
 
 
