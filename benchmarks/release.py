@@ -51,17 +51,23 @@ def _medians(seconds: Array) -> tuple[float, float, float]:
     return float(np.median(old)), float(np.median(new)), float(np.median(old / new))
 
 
+def in_turns(one: Callable[[Path], Cost], rounds: int) -> tuple[float, float, float, float]:
+    """The `_medians` of rounds in which both versions run once, and today's most megabytes."""
+    turns = np.array([[one(version) for version in (RELEASE, WORKING_TREE)] for _ in range(rounds)])
+    return *_medians(turns[:, :, 0]), float(turns[:, 1, 1].max())
+
+
 def _commands(
     title: str, work: dict[str, Command], measure: Callable[..., Cost], rounds: int
 ) -> Table:
-    """Medians over the `rounds`, in each of which both versions run once."""
+    def row(label: str, one: Command) -> list[str]:
+        old, new, ratio, megabytes = in_turns(
+            lambda version: measure(one, **environment_of(version)), rounds
+        )
+        return [label, f"{old:.1f}", f"{new:.1f}", f"{ratio:.2f}", f"{megabytes:.0f}"]
+
     header = ["command", f"{release_number()}, s", "now, s", "ratio", "largest process now, MB"]
-    environments, rows = [environment_of(version) for version in (RELEASE, WORKING_TREE)], []
-    for label, one in work.items():
-        turns = np.array([[measure(one, **each) for each in environments] for _ in range(rounds)])
-        (old, new, ratio), megabytes = _medians(turns[:, :, 0]), turns[:, 1, 1].max()
-        rows.append([label, f"{old:.1f}", f"{new:.1f}", f"{ratio:.2f}", f"{megabytes:.0f}"])
-    return Table(title, header, [rows])
+    return Table(title, header, [[row(*item) for item in work.items()]])
 
 
 def cold() -> Table:

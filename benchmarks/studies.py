@@ -15,7 +15,7 @@ import numpy as np
 import yaml
 
 from benchmarks.commands import Cost, command, run
-from benchmarks.release import RELEASE, WORKING_TREE, environment_of, release_number
+from benchmarks.release import RELEASE, WORKING_TREE, environment_of, in_turns, release_number
 from caviar_mc.reports.tables import Table
 from caviar_mc.study.document import Document
 from tests.reference import R1
@@ -53,12 +53,8 @@ def _written(folder: Path, name: str, config: dict[str, Any]) -> str:
 
 
 def _turns(label: str, one: Callable[[Path], Cost]) -> list[str]:
-    """Medians over the rounds, in each of which both versions run once."""
-    turns = np.array(
-        [[one(version) for version in (RELEASE, WORKING_TREE)] for _ in range(_ROUNDS)]
-    )
-    (old, new), ratio = np.median(turns[..., 0], axis=0), np.median(turns[:, 0, 0] / turns[:, 1, 0])
-    return [label, f"{old:.1f}", f"{new:.1f}", f"{ratio:.1f}", f"{turns[:, 1, 1].max():.0f}"]
+    old, new, ratio, megabytes = in_turns(one, _ROUNDS)
+    return [label, f"{old:.1f}", f"{new:.1f}", f"{ratio:.1f}", f"{megabytes:.0f}"]
 
 
 def measure() -> Table:
